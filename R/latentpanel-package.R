@@ -1,0 +1,3 @@
+#' @keywords internal
+#' @useDynLib latentpanel, .registration = TRUE
+"_PACKAGE"

@@ -1,0 +1,18 @@
+/* Registers the .Call entries. Each is declared in the header of its family in src/r/. */
+#include <R_ext/Rdynload.h>
+#include <R_ext/Visibility.h>
+#include <Rinternals.h>
+
+/* The cast through void (*)(void) is the one that C allows between function types. */
+#define ENTRY(name, n_args)                                                                        \
+  { #name, (DL_FUNC) (void (*)(void)) name, n_args }
+
+static const R_CallMethodDef entries[] = {
+    {NULL, NULL, 0},
+};
+
+attribute_visible void R_init_latentpanel(DllInfo *dll) {
+  R_registerRoutines(dll, NULL, entries, NULL, NULL);
+  R_useDynamicSymbols(dll, FALSE);
+  R_forceSymbols(dll, TRUE);
+}

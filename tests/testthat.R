@@ -1,0 +1,4 @@
+library(testthat)
+library(latentpanel)
+
+test_check("latentpanel")
