@@ -1,15 +1,19 @@
 /* Registers the .Call entries. Each is declared in the header of its family in src/r/. */
+#include "r/ffi.h"
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
-#include <Rinternals.h>
 
 /* The cast through void (*)(void) is the one that C allows between function types. */
 #define ENTRY(name, n_args)                                                                        \
   { #name, (DL_FUNC) (void (*)(void)) name, n_args }
 
+// clang-format off
 static const R_CallMethodDef entries[] = {
+    ENTRY(ffi_available_threads, 0),
+    ENTRY(ffi_unwind_token, 0),
     {NULL, NULL, 0},
 };
+// clang-format on
 
 attribute_visible void R_init_latentpanel(DllInfo *dll) {
   R_registerRoutines(dll, NULL, entries, NULL, NULL);
