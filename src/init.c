@@ -1,5 +1,6 @@
 /* Registers the .Call entries. Each is declared in the header of its family in src/r/. */
 #include "r/ffi.h"
+#include "r/twostep.h"
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
 
@@ -10,6 +11,8 @@
 // clang-format off
 static const R_CallMethodDef entries[] = {
     ENTRY(ffi_available_threads, 0),
+    ENTRY(ffi_twostep_assign, 5),
+    ENTRY(ffi_twostep_fit, 3),
     ENTRY(ffi_unwind_token, 0),
     {NULL, NULL, 0},
 };

@@ -1,0 +1,63 @@
+#include "r/twostep.h"
+#include "twostep/assign.h"
+#include "twostep/fit.h"
+
+static lp_glm unpack_glm(SEXP model) {
+  const size_t family = lp_count(lp_field(model, "family"), 1) - 1;
+  if (family > LP_POISSON) Rf_error("Unknown family code.");
+  lp_glm glm = {.family = (lp_family) family,
+                .n_units = lp_count(lp_field(model, "n_units"), 1),
+                .n_groups = lp_count(lp_field(model, "n_groups"), 1),
+                .n_blocks = lp_count(lp_field(model, "n_blocks"), 1)};
+  size_t varying_rows;
+  glm.common = lp_matrix(lp_field(model, "common"), &glm.n_rows, &glm.n_common);
+  glm.varying = lp_matrix(lp_field(model, "varying"), &varying_rows, &glm.n_varying);
+  if (varying_rows != glm.n_rows) Rf_error("The regressors differ in their number of rows.");
+  glm.y = lp_doubles(lp_field(model, "y"), glm.n_rows);
+  glm.weights = lp_doubles_or_null(lp_field(model, "weights"), glm.n_rows);
+  glm.offset = lp_doubles_or_null(lp_field(model, "offset"), glm.n_rows);
+  glm.unit = lp_codes(lp_field(model, "unit"), glm.n_rows, glm.n_units);
+  glm.block = lp_codes(lp_field(model, "block"), glm.n_rows, glm.n_blocks);
+  for (size_t row = 1; row < glm.n_rows; row++)
+    if (glm.unit[row] < glm.unit[row - 1]) Rf_error("The rows are not sorted by unit.");
+  return glm;
+}
+
+SEXP ffi_twostep_fit(SEXP model, SEXP group, SEXP native) {
+  const lp_glm glm = unpack_glm(model);
+  const int *groups = lp_codes(group, glm.n_units, glm.n_groups);
+  const char *names[] = {"slopes", "effects",    "index",  "direction", "separated",
+                         "value",  "iterations", "status", ""};
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  lp_glm_estimate estimate = {.slopes = lp_put_doubles(out, 0, lp_glm_slopes(&glm)),
+                              .effects = lp_put_doubles(out, 1, lp_glm_cells(&glm)),
+                              .index = lp_put_doubles(out, 2, glm.n_rows),
+                              .direction = lp_put_doubles(out, 3, lp_glm_slopes(&glm)),
+                              .separated = lp_put_integers(out, 4, glm.n_rows)};
+  lp_session session;
+  lp_session_begin(&session, native);
+  const lp_status status = lp_glm_fit(&session.run, &glm, groups, &estimate);
+  lp_session_end(&session, status);
+  lp_put_number(out, 5, estimate.loglik);
+  lp_put_number(out, 6, (double) estimate.iterations);
+  lp_put_status(out, 7, status);
+  UNPROTECT(1);
+  return out;
+}
+
+SEXP ffi_twostep_assign(SEXP model, SEXP slopes, SEXP effects, SEXP index, SEXP native) {
+  const lp_glm glm = unpack_glm(model);
+  const char *names[] = {"best", "gain", ""};
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  const lp_assignment assignment = {.slopes = lp_doubles(slopes, lp_glm_slopes(&glm)),
+                                    .effects = lp_doubles(effects, lp_glm_cells(&glm)),
+                                    .index = lp_doubles_or_null(index, glm.n_rows),
+                                    .best = lp_put_integers(out, 0, glm.n_units),
+                                    .gain = lp_put_doubles(out, 1, glm.n_units)};
+  lp_session session;
+  lp_session_begin(&session, native);
+  const lp_status status = lp_glm_assign(&session.run, &glm, &assignment);
+  lp_session_end(&session, status);
+  UNPROTECT(1);
+  return out;
+}
