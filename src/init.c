@@ -1,6 +1,7 @@
 /* Registers the .Call entries. Each is declared in the header of its family in src/r/. */
 #include "r/ffi.h"
 #include "r/twostep.h"
+#include "r/grouped.h"
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
 
@@ -14,6 +15,10 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_twostep_assign, 5),
     ENTRY(ffi_twostep_fit, 3),
     ENTRY(ffi_unwind_token, 0),
+    ENTRY(ffi_grouped_search, 3),
+    ENTRY(ffi_grouped_within, 4),
+    ENTRY(ffi_grouped_residuals, 4),
+    ENTRY(ffi_grouped_scores, 5),
     {NULL, NULL, 0},
 };
 // clang-format on

@@ -7,9 +7,13 @@
  * calling convention differs with AVX. */
 #ifndef LP_COMMON_SIMD_H
 #define LP_COMMON_SIMD_H
+#include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
 enum { LP_LANES = 4 };
 typedef double lp_vec __attribute__((vector_size(32), aligned(8), may_alias));
@@ -25,6 +29,17 @@ typedef int64_t lp_mask __attribute__((vector_size(32), aligned(8), may_alias));
   ((lp_vec) (((lp_mask) (test) & (lp_mask) (a)) | (~(lp_mask) (test) & (lp_mask) (b))))
 
 #define LP_INLINE static inline __attribute__((always_inline))
+
+/* The square root of each lane, which must not be negative. */
+LP_INLINE void lp_vec_sqrt(lp_vec *v) {
+#ifdef __SSE2__
+  const __m128d low = _mm_sqrt_pd((__m128d){(*v)[0], (*v)[1]});
+  const __m128d high = _mm_sqrt_pd((__m128d){(*v)[2], (*v)[3]});
+  *v = (lp_vec){low[0], low[1], high[0], high[1]};
+#else
+  *v = (lp_vec){sqrt((*v)[0]), sqrt((*v)[1]), sqrt((*v)[2]), sqrt((*v)[3])};
+#endif
+}
 
 /* GCC on Windows does not align the stack for AVX. */
 #if defined(__x86_64__) && !defined(_WIN32) && !defined(LP_NO_AVX2)

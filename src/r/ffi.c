@@ -51,10 +51,14 @@ void lp_session_begin(lp_session *session, SEXP native) {
   };
 }
 
-void lp_session_end(const lp_session *session, lp_status status) {
-  if (session->run.stopped) R_ContinueUnwind(session->unwind);
+void lp_check_memory(lp_status status) {
   if (status == LP_NO_MEMORY)
     Rf_errorcall(R_NilValue, "There is not enough memory for this problem.");
+}
+
+void lp_session_end(const lp_session *session, lp_status status) {
+  if (session->run.stopped) R_ContinueUnwind(session->unwind);
+  lp_check_memory(status);
 }
 
 SEXP ffi_unwind_token(void) { return R_MakeUnwindCont(); }

@@ -19,6 +19,8 @@ typedef struct {
 /* `native` is the list from native_run() in R, which also keeps the session's R objects alive. */
 void lp_session_begin(lp_session *session, SEXP native);
 void lp_session_end(const lp_session *session, lp_status status);
+/* For an entry with no session: raises the error for LP_NO_MEMORY. */
+void lp_check_memory(lp_status status);
 
 /* These raise an R error unless the value has the stated type and size. */
 SEXP lp_field(SEXP list, const char *name); /* R_NilValue if there is none */

@@ -1,0 +1,139 @@
+#' The default effort of a search for groups
+#'
+#' Up to about a thousand units, starts are cheap and local minima many: 40 starts find a minimum
+#' that one start in ten reaches 98 times in 100. Larger panels have smoother criteria and dearer
+#' starts, so they get fewer, each of which explores a sample before it takes in the other units.
+#' @param model A list from `grouped_model()`.
+#' @param n_groups An integer scalar.
+#' @param control A `search_control` object.
+#' @return The list from `search_effort()`, with `sample`, the units that a start explores.
+#' @noRd
+grouped_effort <- function(model, n_groups, control) {
+  sample <- max(1000, 50 * n_groups)
+  sampled <- model$n_units > 1.5 * sample
+  share <- sqrt(1000 / max(model$n_units, length(model$y) / 50))
+  starts <- 2 * ceiling(min(20 * share, max(20, 10 * share), 32))
+  effort <- search_effort(
+    control,
+    starts = starts, max_starts = ceiling(starts * min(max(6 * share, 1), 6)),
+    agree = ceiling(0.4 * starts), patience = 100, tolerance = if (sampled) 1e-5 else 1e-9
+  )
+  effort$sample <- if (sampled) sample else model$n_units
+  effort
+}
+
+#' Refuse a search whose workspace would not fit in memory
+#' @inheritParams grouped_effort
+#' @param call An environment: where the error is reported.
+#' @return Nothing.
+#' @noRd
+check_search_memory <- function(model, n_groups, call) {
+  p <- length(model$columns) + 1
+  cells <- as.double(model$n_cells)
+  state <- n_groups * (2 * p^2 + cells * (2 * p + 3 + model$unit_effects * cells))
+  bytes <- 8 * (length(model$y) * (p + 2) + thread_count() * (2 * state + 6 * model$n_units))
+  check_memory(bytes, "The search for groups", "Use fewer groups, periods or regressors.", call)
+}
+
+#' Search for the best partition
+#'
+#' @inheritParams check_search_memory
+#' @param control A `search_control` object.
+#' @param given `NULL`, or an integer vector or matrix with a row for each unit: partitions for the
+#'   first starts to begin from. A unit labelled 0 is placed, and an empty group is seeded.
+#' @return A list: `group` (an integer for each unit, in no particular order of labels),
+#'   `objective`, `objectives` (of each start), `starts`, `hits` (the starts that reached the best)
+#'   and `tolerance` (how closely).
+#' @noRd
+search_groups <- function(model, n_groups, control = search_control(), given = NULL,
+                          call = parent.frame()) {
+  check_search_memory(model, n_groups, call)
+  plan <- c(
+    grouped_effort(model, n_groups, control),
+    list(groups = n_groups, by_deviation = model$by_deviation, given = as.integer(given))
+  )
+  found <- .Call(ffi_grouped_search, model, plan, native_run(paste("Forming", n_groups, "groups")))
+  if (found$status != "ok") {
+    abort(c(
+      "The sums of squares of these data overflow.",
+      i = "Rescale the outcome, the regressors or the weights."
+    ), call = call)
+  }
+  found$tolerance <- plan$tolerance
+  found
+}
+
+#' Search at each number of groups, and again from the neighbouring solutions
+#'
+#' The last pass splits each solution to start the next, so the objective does not rise with the
+#' number of groups.
+#' @inheritParams search_groups
+#' @param groups An increasing integer vector.
+#' @return A list with an element for each of `groups`: `group`, and `search` (`starts`, `hits` and
+#'   `tolerance`), which is `NULL` for a single group.
+#' @noRd
+search_path <- function(model, groups, control, call = parent.frame()) {
+  check_search_memory(model, max(groups), call)
+  found <- rep(list(list(group = rep(1L, model$n_units))), length(groups))
+  searched <- which(groups > 1L)
+  for (i in cli::cli_progress_along(searched, "Numbers of groups")) {
+    found[[searched[i]]] <- search_groups(model, groups[searched[i]], control, call = call)
+  }
+
+  once <- search_control(starts = 1, patience = control$patience)
+  improve <- function(best, n_groups, neighbour) {
+    given <- match(neighbour$group, order(-tabulate(neighbour$group))[seq_len(n_groups)], 0L)
+    other <- search_groups(model, n_groups, once, given, call)
+    if (other$objective < best$objective * (1 - best$tolerance)) best$hits <- 1
+    if (other$objective < best$objective) {
+      best[c("group", "objective")] <- other[c("group", "objective")]
+    }
+    best
+  }
+  for (i in rev(searched)[-1L]) found[[i]] <- improve(found[[i]], groups[i], found[[i + 1L]])
+  for (i in searched[-1L]) found[[i]] <- improve(found[[i]], groups[i], found[[i - 1L]])
+
+  lapply(found, function(best) {
+    list(
+      group = best$group,
+      search = if (!is.null(best$starts)) best[c("starts", "hits", "tolerance")]
+    )
+  })
+}
+
+#' k-means by the search of `gfe()`
+#'
+#' @param points A double matrix, units by coordinates. `NA` marks a coordinate that a unit lacks;
+#'   each unit needs at least one.
+#' @param groups An integer scalar, at most the number of units.
+#' @param weights `NULL`, or a positive number for each unit.
+#' @inheritParams search_groups
+#' @param start `NULL`, or partitions for the first starts to begin from, as `given` there.
+#' @return A list: `group`, `objective` (the weighted sum of squares), `centres` (groups by
+#'   coordinates, `NA` where no member has the coordinate), `starts` and `hits`.
+#' @noRd
+cluster_points <- function(points, groups, weights = NULL, control = search_control(),
+                           start = NULL, call = parent.frame()) {
+  values <- t(points)
+  seen <- !is.na(values)
+  unit <- col(values)[seen]
+  model <- grouped_model(
+    list(
+      y = as.double(values[seen]), x = matrix(0, length(unit), 0L), unit = unit,
+      weights = if (!is.null(weights)) as.double(weights)[unit], time = row(values)[seen],
+      n_units = nrow(points), n_periods = ncol(points)
+    ),
+    list(estimator = "gfe", effects = "time", unit_effects = FALSE, varying = logical())
+  )
+  found <- if (groups > 1L) {
+    search_groups(model, groups, control, start, call)
+  } else {
+    list(group = rep(1L, nrow(points)), starts = 1, hits = 1)
+  }
+  fit <- fit_partition(model, found$group, groups)
+  list(
+    group = found$group, objective = fit$objective,
+    centres = structure(fit$effects, dimnames = list(NULL, colnames(points))),
+    starts = found$starts, hits = found$hits
+  )
+}

@@ -1,0 +1,65 @@
+/* The panel as the search reads it: period means and unit means removed, and the columns whitened.
+ * The outcome becomes the pooled residual, with mean square 1, so zero slopes are the pooled fit
+ * and nothing depends on the units of measure. The best partition is unchanged. */
+#ifndef LP_GROUPED_DATA_H
+#define LP_GROUPED_DATA_H
+#include "common/arena.h"
+#include "common/run.h"
+#include "common/status.h"
+#include "grouped/panel.h"
+
+typedef enum {
+  LP_BALANCED, /* every unit has every cell once, with one weight */
+  LP_UNEVEN,   /* gaps, or weights that vary within a unit */
+  LP_TWO_WAY,  /* uneven with unit effects, which demeaning then does not remove */
+  LP_CONSTANT  /* all rows of a unit share one cell */
+} lp_layout;
+
+typedef struct {
+  lp_layout layout;
+  size_t n_units, n_cells, n_columns, n_varying, longest;
+  size_t *source; /* the panel's unit at each position */
+  size_t *first;
+  double *values;  /* a unit's rows by columns block, column-major, at first[i] * n_columns */
+  int *cells;      /* from 0, for each row; for one unit if all units are alike */
+  double *weights; /* likewise, with mean 1 */
+  bool has_cells, has_weights; /* whether they are held for each row */
+  double *unit_weight;         /* the sum over each unit's rows */
+  double *no_slopes;           /* the whitened slopes that stand for slopes of zero */
+  double scale;                /* of the outcome, before whitening */
+  double mean_weight;
+} lp_grouped_data;
+
+typedef struct {
+  size_t n_rows;
+  const double *values, *weights;
+  const int *cells;
+  double weight;
+} lp_unit;
+
+static inline lp_unit lp_unit_at(const lp_grouped_data *data, size_t i) {
+  const size_t first = data->first[i];
+  return (lp_unit){.n_rows = data->first[i + 1] - first,
+                   .values = data->values + first * data->n_columns,
+                   .weights = data->weights + (data->has_weights ? first : 0),
+                   .cells = data->cells + (data->has_cells ? first : 0),
+                   .weight = data->unit_weight[i]};
+}
+
+/* Adds `sign` times the unit's weighted cross-products to the lower triangle of `products`. */
+static inline void lp_add_products(const lp_unit *unit, size_t n_columns, double sign,
+                                   double *products) {
+  const size_t n = unit->n_rows;
+  for (size_t j = 0; j < n_columns; j++)
+    for (size_t l = j; l < n_columns; l++) {
+      const double *a = unit->values + j * n, *b = unit->values + l * n;
+      double sum = 0;
+      for (size_t t = 0; t < n; t++) sum += unit->weights[t] * a[t] * b[t];
+      products[l + j * n_columns] += sign * sum;
+    }
+}
+
+/* With `shuffle`, units are put in random order, so that any run of them is a random sample. */
+lp_status lp_grouped_prepare(const lp_grouped_panel *panel, bool shuffle, lp_run *run,
+                             lp_arena *arena, lp_grouped_data *data);
+#endif

@@ -1,0 +1,230 @@
+#include "grouped/search.h"
+#include "grouped/refit.h"
+#include "grouped/walk.h"
+#include <string.h>
+
+enum {
+  MEMORY = 2048,             /* partitions that a start remembers having descended from */
+  MOST_SWEEPS = 20000,       /* in one descent, in case rounding should make moves cycle */
+  LEAST_FOR_SHORTLIST = 200, /* units */
+  SETTLE = 200               /* the most rounds of reweighting at the end of a descent */
+};
+
+typedef struct {
+  lp_walk walk;
+  lp_state best;
+  double best_objective; /* INFINITY until the first descent on these units has ended */
+  double last_objective; /* after the last full sweep */
+  size_t patience, failures, sweeps;
+  size_t unlisted_moves; /* since the shortlist was drawn up */
+  bool sweep_all;
+  bool exploring; /* on its first sample of units */
+  uint64_t seen[MEMORY];
+} searcher;
+
+typedef struct {
+  const lp_grouped_data *data;
+  const lp_grouped_plan *plan;
+  searcher **slots;
+} search_context;
+
+static size_t in_play(const searcher *s) { return s->walk.state.end - s->walk.state.begin; }
+
+static void begin_descent(searcher *s) {
+  s->sweep_all = true;
+  s->sweeps = 0;
+  s->last_objective = INFINITY;
+}
+
+/* Jumps cost more on more units, and matter less once a smaller sample has been explored. */
+static void begin_level(searcher *s, const lp_grouped_plan *plan) {
+  const double n = (double) in_play(s), share = 0.5 * sqrt((double) plan->sample / n);
+  s->exploring = in_play(s) <= plan->sample;
+  s->patience = s->exploring ? plan->patience : (size_t) (share * (double) plan->patience);
+  s->failures = 0;
+  s->best_objective = INFINITY;
+  s->walk.sweeper.margin = 0.2 * lp_state_objective(&s->walk.state) / n;
+  memset(s->seen, 0, sizeof s->seen);
+  begin_descent(s);
+}
+
+static void begin_start(void *context, size_t slot, size_t start, lp_rng *rng) {
+  const search_context *search = context;
+  const lp_grouped_plan *plan = search->plan;
+  const size_t n = search->data->n_units;
+  searcher *s = search->slots[slot];
+  s->walk.frozen = s->walk.blind = s->walk.hot = 0;
+  if (start < plan->n_given) {
+    lp_state_clear(&s->walk.state, 0, n);
+    lp_walk_adopt(&s->walk, plan->given + start * n, rng);
+  } else {
+    const size_t size = plan->sample < n ? plan->sample : n;
+    const size_t begin = lp_rng_index(rng, n - size + 1);
+    lp_state_clear(&s->walk.state, begin, begin + size);
+    lp_walk_draw(&s->walk, start - plan->n_given, rng);
+  }
+  begin_level(s, plan);
+}
+
+/* Takes in about four times the units, in steps that end at all of them. */
+static void grow(const search_context *search, searcher *s) {
+  lp_state *state = &s->walk.state;
+  const size_t n = search->data->n_units;
+  const size_t size = 6 * in_play(s) >= n ? n : 4 * in_play(s);
+  if (state->begin > n - size) state->begin = n - size;
+  state->end = state->begin + size;
+  lp_walk_place(&s->walk);
+  lp_refit(state, 1);
+  begin_level(s, search->plan);
+  if (search->plan->patience > 0) lp_walk_heat(&s->walk, 0.5, 30);
+}
+
+static bool seen_before(searcher *s) {
+  const uint64_t hash = lp_state_hash(&s->walk.state);
+  const bool seen = s->seen[hash % MEMORY] == hash;
+  s->seen[hash % MEMORY] = hash;
+  return seen;
+}
+
+/* Most moves are made by a few units near the boundaries, so sweeps go over a shortlist of those
+ * until it is spent or stale. Only a full sweep can end a descent. */
+static void plan_next_sweep(searcher *s, bool was_all, size_t moved) {
+  lp_sweeper *sweeper = &s->walk.sweeper;
+  const double n = (double) in_play(s), listed = (double) sweeper->n_listed;
+  if (n < LEAST_FOR_SHORTLIST) return;
+  if (was_all) {
+    const double wanted = 0.2 * n * pow(1000 / n, 0.25);
+    if (!sweeper->by_squares) sweeper->margin *= fmin(fmax(wanted / (listed + 1), 0.6), 1.6);
+    s->unlisted_moves = 0;
+  }
+  s->unlisted_moves += moved;
+  if (s->walk.hot > 0)
+    s->sweep_all = s->walk.hot % 6 == 0;
+  else
+    s->sweep_all = moved == 0 || (double) s->unlisted_moves > 0.4 * listed;
+}
+
+/* One sweep of the opening that a jump or a start has asked for. */
+static void open_descent(searcher *s, lp_rng *rng) {
+  lp_walk *walk = &s->walk;
+  const bool all = s->sweep_all || walk->hot == 0;
+  walk->sweeper.by_squares = walk->blind > 0;
+  if (walk->hot == 0) walk->sweeper.temperature = 0;
+  const size_t moved = lp_sweep(&walk->state, &walk->sweeper, all, rng);
+  if (walk->hot > 0) {
+    walk->hot--;
+    walk->sweeper.temperature *= (double) walk->hot / (double) (walk->hot + 1);
+  }
+  plan_next_sweep(s, all, moved);
+  if (walk->blind > 0 && --walk->blind == 0) lp_walk_fill(walk, rng);
+  if (walk->frozen > 0) walk->frozen--;
+  if (walk->frozen == 0) lp_refit(&walk->state, 1);
+}
+
+typedef enum { DESCENDING, AT_MINIMUM, HOPELESS } descent;
+
+static descent descend(searcher *s, lp_rng *rng) {
+  lp_walk *walk = &s->walk;
+  if (walk->frozen + walk->blind + walk->hot > 0) {
+    open_descent(s, rng);
+    return DESCENDING;
+  }
+  const bool all = s->sweep_all, judged = isfinite(s->best_objective);
+  if (all && seen_before(s) && judged) return HOPELESS;
+  walk->sweeper.by_squares = false;
+  walk->sweeper.temperature = 0;
+  const size_t moved = lp_sweep(&walk->state, &walk->sweeper, all, rng);
+  if ((all && moved == 0) || ++s->sweeps == MOST_SWEEPS) return AT_MINIMUM;
+  if (moved > 0) lp_refit(&walk->state, 1);
+  plan_next_sweep(s, all, moved);
+  if (!all) return DESCENDING;
+
+  const double objective = lp_state_objective(&walk->state), fall = s->last_objective - objective;
+  s->last_objective = objective;
+  /* Give up on a jump that would need many more sweeps like this one to catch up. */
+  if (objective - (s->exploring ? 10 : 4) * fall > s->best_objective) return HOPELESS;
+  return fall > 1e-13 * (double) in_play(s) ? DESCENDING : AT_MINIMUM;
+}
+
+static bool advance_start(void *context, size_t slot, lp_rng *rng) {
+  const search_context *search = context;
+  searcher *s = search->slots[slot];
+  lp_state *state = &s->walk.state;
+  const descent outcome = descend(s, rng);
+  if (outcome == DESCENDING) return false;
+
+  if (outcome == AT_MINIMUM) lp_refit(state, SETTLE);
+  const double objective = lp_state_objective(state);
+  const double gain = s->best_objective - objective;
+  if (!isfinite(s->best_objective) || gain > 1e-11 * objective + 1e-13 * (double) in_play(s)) {
+    lp_state_copy(&s->best, state);
+    s->best_objective = isfinite(objective) ? objective : 0;
+    s->failures = 0;
+  } else {
+    lp_state_copy(state, &s->best);
+    s->failures++;
+  }
+
+  if (s->failures < s->patience) {
+    (s->exploring ? lp_walk_jump : lp_walk_refine)(&s->walk, rng);
+    begin_descent(s);
+  } else if (in_play(s) < search->data->n_units) {
+    grow(search, s);
+  } else {
+    return true;
+  }
+  return false;
+}
+
+/* The objective is put back on the scale of the user's outcome and weights. */
+static double finish_start(void *context, size_t slot, void *solution) {
+  const search_context *search = context;
+  const lp_grouped_data *data = search->data;
+  const lp_state *state = &search->slots[slot]->walk.state;
+  int *group = solution;
+  for (size_t i = 0; i < data->n_units; i++) group[data->source[i]] = state->group[i] + 1;
+  const double objective = lp_state_objective(state);
+  if (state->by_deviation) return objective * data->scale / (double) data->first[data->n_units];
+  return objective * data->scale * data->scale * data->mean_weight;
+}
+
+static searcher *new_searcher(const search_context *search, bool avx2, lp_arena *arena) {
+  const lp_grouped_plan *plan = search->plan;
+  searcher *s = LP_NEW(arena, searcher, 1);
+  if (s == NULL) return NULL;
+  lp_state_init(&s->walk.state, search->data, plan->n_groups, plan->by_deviation, avx2, arena);
+  lp_state_init(&s->best, search->data, plan->n_groups, plan->by_deviation, avx2, arena);
+  lp_sweeper_init(&s->walk.sweeper, &s->walk.state, arena);
+  return s;
+}
+
+static lp_status run_starts(search_context *search, lp_run *run, lp_arena *arena, int *group,
+                            double *objectives, lp_search_report *report) {
+  const lp_grouped_data *data = search->data;
+  lp_effort effort = search->plan->effort;
+  if (run->n_threads > effort.max_starts) run->n_threads = effort.max_starts;
+  search->slots = LP_NEW(arena, searcher *, run->n_threads);
+  for (size_t slot = 0; slot < run->n_threads && !arena->failed; slot++)
+    search->slots[slot] = new_searcher(search, run->avx2, arena);
+  if (arena->failed) return LP_NO_MEMORY;
+
+  /* Objectives come from sums of squares, which hold this much of the pooled fit's as rounding. */
+  effort.floor = search->plan->by_deviation
+                     ? 1e-11 * data->scale
+                     : 1e-12 * data->scale * data->scale * data->mean_weight *
+                           (double) data->first[data->n_units];
+  const lp_local_search local = {search, data->n_units * sizeof *group, begin_start, advance_start,
+                                 finish_start};
+  return lp_multistart(run, &local, &effort, group, objectives, report);
+}
+
+lp_status lp_grouped_search(const lp_grouped_panel *panel, const lp_grouped_plan *plan, lp_run *run,
+                            int *group, double *objectives, lp_search_report *report) {
+  lp_arena arena = {0};
+  lp_grouped_data data;
+  lp_status status = lp_grouped_prepare(panel, plan->sample < panel->n_units, run, &arena, &data);
+  search_context search = {.data = &data, .plan = plan};
+  if (status == LP_OK) status = run_starts(&search, run, &arena, group, objectives, report);
+  lp_arena_free(&arena);
+  return status;
+}

@@ -1,0 +1,21 @@
+/* The search for the best partition: a variable neighbourhood search from many starts. */
+#ifndef LP_GROUPED_SEARCH_H
+#define LP_GROUPED_SEARCH_H
+#include "common/multistart.h"
+#include "grouped/panel.h"
+
+typedef struct {
+  size_t n_groups;   /* at least 2; at most the units, or half of them if by_deviation */
+  bool by_deviation; /* minimise sum P_g sigma_g in place of the sum of squares */
+  lp_effort effort;
+  size_t patience; /* failed jumps in a row that end a start */
+  size_t sample;   /* units that a start explores on before it takes in the rest */
+  /* Partitions for the first starts to begin from: n_units labels each, 0 for a unit to place. */
+  const int *given;
+  size_t n_given;
+} lp_grouped_plan;
+
+/* Writes each unit's group, from 1, and the objective of each start that was run. */
+lp_status lp_grouped_search(const lp_grouped_panel *panel, const lp_grouped_plan *plan, lp_run *run,
+                            int *group, double *objectives, lp_search_report *report);
+#endif

@@ -1,0 +1,169 @@
+#include "grouped/state.h"
+#include "common/rng.h"
+#include <string.h>
+
+/* Hands out the next `count` eight-byte items of the block; only counts if there is none yet. */
+static void *carve(lp_state *state, size_t count) {
+  char *part = state->block == NULL ? NULL : state->block + state->block_size;
+  state->block_size += lp_padded(count) * sizeof(double);
+  return part;
+}
+
+static void lay_out(lp_state *s) {
+  const lp_grouped_data *data = s->data;
+  const size_t cells = data->n_cells, p = data->n_columns;
+  s->block_size = 0;
+  s->size = carve(s, s->width);
+  s->weight = carve(s, s->width);
+  s->squares = carve(s, s->width);
+  s->root = carve(s, s->width);
+  s->redundancy = carve(s, s->width);
+  s->effect = carve(s, s->width * cells);
+  s->cell_weight = carve(s, s->width * cells);
+  s->cell_size = carve(s, s->width * cells);
+  s->slope = carve(s, s->width * data->n_varying);
+  s->theta = carve(s, p);
+  s->sums = carve(s, s->n_groups * cells * p);
+  s->products = carve(s, s->n_groups * p * p);
+  s->overlap = carve(s, data->layout == LP_TWO_WAY ? s->n_groups * cells * cells : 0);
+  s->means = carve(s, s->n_groups * cells * p);
+  s->factor = carve(s, s->n_groups * p * p);
+  s->key = carve(s, s->n_groups);
+  s->changed = carve(s, s->n_groups);
+}
+
+void lp_state_init(lp_state *state, const lp_grouped_data *data, size_t n_groups, bool by_deviation,
+                   bool avx2, lp_arena *arena) {
+  const bool two_way = data->layout == LP_TWO_WAY;
+  const size_t p = data->n_columns, order = two_way && data->n_cells > p ? data->n_cells : p;
+  *state = (lp_state){.data = data,
+                      .n_groups = n_groups,
+                      .width = lp_padded(n_groups),
+                      .by_deviation = by_deviation,
+                      .least_size = by_deviation ? 2 : 1,
+                      .avx2 = avx2};
+  lay_out(state);
+  state->block = LP_NEW(arena, char, state->block_size);
+  lay_out(state);
+  state->group = LP_NEW(arena, int, data->n_units);
+  state->misfit = LP_NEW(arena, float, data->n_units);
+  state->offset = two_way ? LP_NEW(arena, double, data->n_units) : NULL;
+  state->residual = LP_NEW(arena, double, lp_padded(data->longest));
+  state->work = LP_NEW2(arena, double, order, order + 2);
+}
+
+void lp_state_clear(lp_state *state, size_t begin, size_t end) {
+  memset(state->block, 0, state->block_size);
+  state->begin = begin;
+  state->end = end;
+  for (size_t i = 0; i < state->data->n_units; i++) {
+    state->group[i] = LP_NO_GROUP;
+    state->misfit[i] = 0;
+  }
+}
+
+void lp_state_copy(lp_state *to, const lp_state *from) {
+  const size_t begin = to->begin = from->begin, n = (to->end = from->end) - begin;
+  memcpy(to->block, from->block, from->block_size);
+  memcpy(to->group + begin, from->group + begin, n * sizeof *to->group);
+  memcpy(to->misfit + begin, from->misfit + begin, n * sizeof *to->misfit);
+  if (to->offset != NULL) memcpy(to->offset + begin, from->offset + begin, n * sizeof *to->offset);
+}
+
+/* The unit effect with which the unit joins group g most cheaply. */
+static double best_offset(const lp_state *state, const lp_unit *unit, const double *residual,
+                          size_t g) {
+  double sum = 0, total = 0;
+  for (size_t t = 0; t < unit->n_rows; t++) {
+    const double held = state->cell_weight[g + (size_t) unit->cells[t] * state->width];
+    const double share = unit->weights[t] * held / (held + unit->weights[t]);
+    sum += share * lp_state_error(state, unit, residual, t, g);
+    total += share;
+  }
+  return total > 0 ? sum / total : 0;
+}
+
+/* Adds (sign 1) or removes (sign -1) the unit's rows in the running means and squares of g. */
+LP_INLINE void update_effects(lp_state *state, const lp_unit *unit, const double *residual,
+                              double offset, size_t g, double sign) {
+  double squares = state->squares[g];
+  for (size_t t = 0; t < unit->n_rows; t++) {
+    const size_t cell = g + (size_t) unit->cells[t] * state->width;
+    const double weight = sign * unit->weights[t], before = state->cell_weight[cell];
+    state->cell_size[cell] += sign;
+    if (state->cell_size[cell] == 0 || before + weight <= 0) {
+      state->cell_weight[cell] = 0;
+      continue;
+    }
+    const double error = lp_state_error(state, unit, residual, t, g) - offset;
+    const double step = weight * error / (before + weight);
+    state->cell_weight[cell] = before + weight;
+    state->effect[cell] += step;
+    squares += before * step * error;
+  }
+  state->size[g] += sign;
+  state->weight[g] = state->size[g] > 0 ? state->weight[g] + sign * unit->weight : 0;
+  state->squares[g] = squares > 0 ? squares : 0;
+  if (state->by_deviation) state->root[g] = sqrt(fabs(state->weight[g]) * state->squares[g]);
+}
+
+LP_INLINE void update_sums(lp_state *state, const lp_unit *unit, size_t g, double sign) {
+  const size_t cells = state->data->n_cells, p = state->data->n_columns, n = unit->n_rows;
+  double *sums = state->sums + g * cells * p;
+  for (size_t j = 0; j < p; j++) {
+    const double *column = unit->values + j * n;
+    if (state->data->layout == LP_BALANCED)
+      lp_axpy(sign * unit->weights[0], column, sums + j * cells, n);
+    else
+      for (size_t t = 0; t < n; t++)
+        sums[(size_t) unit->cells[t] + j * cells] += sign * unit->weights[t] * column[t];
+  }
+  if (state->offset == NULL) return;
+  for (size_t t = 0; t < n; t++) {
+    double *column = state->overlap + (g * cells + (size_t) unit->cells[t]) * cells;
+    const double share = sign * unit->weights[t] / unit->weight;
+    for (size_t s = t; s < n; s++) column[unit->cells[s]] += share * unit->weights[s];
+  }
+}
+
+LP_INLINE void move_body(lp_state *state, size_t i, size_t g) {
+  const lp_unit unit = lp_unit_at(state->data, i);
+  const double *residual = lp_state_residual(state, &unit);
+  const size_t p = state->data->n_columns;
+  lp_rng unit_key = {i};
+  const uint64_t key = lp_rng_bits(&unit_key);
+  memset(state->work, 0, p * p * sizeof *state->work);
+  lp_add_products(&unit, p, 1, state->work);
+  for (int side = state->group[i] == LP_NO_GROUP; side < 2; side++) {
+    const size_t h = side ? g : (size_t) state->group[i];
+    const double sign = side ? 1 : -1;
+    if (side && state->offset != NULL) state->offset[i] = best_offset(state, &unit, residual, g);
+    update_effects(state, &unit, residual, state->offset != NULL ? state->offset[i] : 0, h, sign);
+    update_sums(state, &unit, h, sign);
+    lp_axpy(sign, state->work, state->products + h * p * p, p * p);
+    state->key[h] ^= key;
+    state->changed[h] = true;
+  }
+  state->group[i] = (int) g;
+}
+LP_DISPATCH(move, (lp_state * state, size_t i, size_t g), (state, i, g))
+
+void lp_state_move(lp_state *state, size_t i, size_t g) {
+  LP_KERNEL(state->avx2, move)(state, i, g);
+}
+
+double lp_state_objective(const lp_state *state) {
+  const double *parts = state->by_deviation ? state->root : state->squares;
+  double sum = 0;
+  for (size_t g = 0; g < state->n_groups; g++) sum += parts[g];
+  return sum;
+}
+
+uint64_t lp_state_hash(const lp_state *state) {
+  uint64_t hash = 0;
+  for (size_t g = 0; g < state->n_groups; g++) {
+    lp_rng mixer = {state->key[g]};
+    hash += lp_rng_bits(&mixer);
+  }
+  return hash;
+}

@@ -1,0 +1,75 @@
+/* A partition with its sums and parameters. Moving a unit keeps each effect at the mean residual
+ * of its cell, and each group's sum of squares exact, at the current slopes. */
+#ifndef LP_GROUPED_STATE_H
+#define LP_GROUPED_STATE_H
+#include "common/kernels.h"
+#include "grouped/data.h"
+
+enum { LP_NO_GROUP = -1 };
+
+typedef struct {
+  const lp_grouped_data *data;
+  size_t n_groups, width; /* width is n_groups in whole vectors */
+  bool by_deviation;      /* the criterion: sum sqrt(n_g S_g) if true, else sum S_g */
+  size_t least_size;      /* of a group */
+  bool avx2;
+  size_t begin, end; /* the units in play */
+
+  /* One block, so that a state is saved by one copy. */
+  char *block;
+  size_t block_size;
+  double *size, *weight, *squares;          /* units, n_g and S_g; width each */
+  double *root;                             /* sqrt(n_g S_g) */
+  double *redundancy;                       /* the cost of dissolving each group, roughly */
+  double *effect, *cell_weight, *cell_size; /* [g + t * width] */
+  double *slope;                            /* of varying regressors, [g + j * width] */
+  double *theta;                            /* of common regressors */
+  double *sums;                             /* for each group, n_cells by n_columns */
+  double *products;                         /* for each group, n_columns by n_columns */
+  double *overlap;                          /* LP_TWO_WAY: for each group, n_cells by n_cells */
+  double *means, *factor;                   /* see refit.c */
+  uint64_t *key;                            /* a hash of each group's members */
+  bool *changed;                            /* since the last refit */
+
+  /* For each unit. */
+  int *group;
+  float *misfit;  /* the gain from leaving its group, when it was last looked at */
+  double *offset; /* LP_TWO_WAY: its unit effect */
+
+  double *residual, *work; /* scratch */
+} lp_state;
+
+void lp_state_init(lp_state *state, const lp_grouped_data *data, size_t n_groups, bool by_deviation,
+                   bool avx2, lp_arena *arena);
+/* Empties the groups, zeroes the slopes, and puts units [begin, end) in play. */
+void lp_state_clear(lp_state *state, size_t begin, size_t end);
+void lp_state_copy(lp_state *to, const lp_state *from);
+
+/* Moves unit i, which may be in no group, to group g. */
+void lp_state_move(lp_state *state, size_t i, size_t g);
+double lp_state_objective(const lp_state *state);
+/* The same for equal partitions, whatever their labels. */
+uint64_t lp_state_hash(const lp_state *state);
+
+/* The unit's outcome less its common regressors' part. Valid until the next call. */
+LP_INLINE const double *lp_state_residual(const lp_state *state, const lp_unit *unit) {
+  const size_t n = unit->n_rows, n_common = state->data->n_columns - 1 - state->data->n_varying;
+  const double *x = unit->values + state->data->n_varying * n, *y = x + n_common * n;
+  if (n_common == 0) return y;
+  for (size_t t = 0; t < n; t += LP_LANES) {
+    lp_vec rest = LP_LOAD(y + t);
+    for (size_t j = 0; j < n_common; j++) rest -= state->theta[j] * LP_LOAD(x + t + j * n);
+    LP_VEC(state->residual + t) = rest;
+  }
+  return state->residual;
+}
+
+/* Row t's residual in group g, before any unit effect. */
+LP_INLINE double lp_state_error(const lp_state *state, const lp_unit *unit, const double *residual,
+                                size_t t, size_t g) {
+  double error = residual[t] - state->effect[g + (size_t) unit->cells[t] * state->width];
+  for (size_t j = 0; j < state->data->n_varying; j++)
+    error -= state->slope[g + j * state->width] * unit->values[t + j * unit->n_rows];
+  return error;
+}
+#endif

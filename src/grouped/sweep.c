@@ -1,0 +1,177 @@
+#include "grouped/sweep.h"
+
+void lp_sweeper_init(lp_sweeper *sweeper, const lp_state *state, lp_arena *arena) {
+  *sweeper = (lp_sweeper){.cost = LP_NEW(arena, double, state->width),
+                          .closed = LP_NEW(arena, double, state->width),
+                          .shortlist = LP_NEW(arena, int, state->data->n_units)};
+  for (size_t g = state->n_groups; g < state->width && !arena->failed; g++)
+    sweeper->closed[g] = INFINITY;
+}
+
+/* Four groups from g on, as one unit sees them. */
+typedef struct {
+  size_t g;
+  lp_mask own;
+  lp_vec sign; /* -1 for its own group, which it would leave, and 1 for the others */
+} lanes;
+
+LP_INLINE void row_errors(const lp_state *state, const lp_unit *unit, const double *residual,
+                          size_t t, size_t g, lp_vec *errors) {
+  *errors = residual[t] - LP_LOAD(state->effect + g + (size_t) unit->cells[t] * state->width);
+  for (size_t j = 0; j < state->data->n_varying; j++)
+    *errors -= unit->values[t + j * unit->n_rows] * LP_LOAD(state->slope + g + j * state->width);
+}
+
+/* 1 / (held + sign * weight), and 0 for a cell that the unit would leave empty. */
+LP_INLINE void inverse_after(const double *held, double weight, const lanes *at, lp_vec *inverse) {
+  const lp_vec after = LP_LOAD(held) + at->sign * weight;
+  *inverse = LP_SELECT(after > 1e-10 * weight, 1 / after, LP_SPLAT(0.0));
+}
+
+/* A row of weight w in a cell of weight c counts w c / (c + w) times its squared error on joining,
+ * and w c / (c - w) times on leaving. */
+LP_INLINE void uneven_cost(const lp_state *state, const lp_unit *unit, const double *residual,
+                           double offset, const lanes *at, lp_vec *cost) {
+  lp_vec squares = {0}, sum = {0}, total = {0}, errors, share;
+  for (size_t t = 0; t < unit->n_rows; t++) {
+    const double *held = state->cell_weight + at->g + (size_t) unit->cells[t] * state->width;
+    row_errors(state, unit, residual, t, at->g, &errors);
+    errors -= offset;
+    inverse_after(held, unit->weights[t], at, &share);
+    share *= unit->weights[t] * LP_LOAD(held);
+    squares += share * errors * errors;
+    sum += share * errors;
+    total += share;
+  }
+  /* In another group the unit may take another unit effect. */
+  if (state->offset != NULL)
+    squares -= LP_SELECT((total > 0) & ~at->own, sum * sum / total, LP_SPLAT(0.0));
+  *cost = squares;
+}
+
+LP_INLINE void even_cost(const lp_state *state, const lp_unit *unit, const double *residual,
+                         const lanes *at, lp_vec *cost) {
+  lp_vec squares = {0}, sum = {0}, errors, inverse;
+  for (size_t t = 0; t < unit->n_rows; t++) {
+    row_errors(state, unit, residual, t, at->g, &errors);
+    squares += unit->weights[t] * errors * errors;
+    sum += unit->weights[t] * errors;
+  }
+  inverse_after(state->weight + at->g, unit->weight, at, &inverse);
+  if (state->data->layout == LP_CONSTANT)
+    *cost = squares - at->sign * sum * sum * inverse;
+  else
+    *cost = squares * LP_LOAD(state->weight + at->g) * inverse;
+}
+
+/* From a change in S_g to the change in sqrt(n_g S_g). */
+LP_INLINE void deviation_cost(const lp_state *state, const lp_unit *unit, const lanes *at,
+                              lp_vec *cost) {
+  lp_vec after = (LP_LOAD(state->weight + at->g) + at->sign * unit->weight) *
+                 (LP_LOAD(state->squares + at->g) + at->sign * *cost);
+  after = LP_SELECT(after > 0, after, LP_SPLAT(0.0));
+  lp_vec_sqrt(&after);
+  *cost = at->sign * (after - LP_LOAD(state->root + at->g));
+}
+
+/* Fills the costs of unit i, and returns the least over the open groups other than its own. The
+ * commonest model is `plain`: balanced, with common slopes. */
+LP_INLINE double find_costs(const lp_state *state, const lp_sweeper *sweeper, size_t i,
+                            bool plain) {
+  const lp_unit unit = lp_unit_at(state->data, i);
+  const double *residual = lp_state_residual(state, &unit);
+  const size_t width = state->width;
+  const bool by_deviation = state->by_deviation && !sweeper->by_squares;
+  double *costs = sweeper->cost;
+  if (plain) lp_distances(residual, unit.n_rows, state->effect, width, costs);
+
+  const lp_vec own = LP_SPLAT((double) state->group[i]);
+  lp_vec least = LP_SPLAT(INFINITY), index = {0, 1, 2, 3};
+  for (size_t g = 0; g < width; g += LP_LANES, index += LP_LANES) {
+    lanes at = {.g = g, .own = (lp_mask) (index == own)};
+    at.sign = LP_SELECT(at.own, LP_SPLAT(-1.0), LP_SPLAT(1.0));
+    lp_vec cost;
+    if (plain) {
+      inverse_after(state->weight + g, unit.weight, &at, &cost);
+      cost *= LP_LOAD(state->weight + g) * unit.weights[0];
+      cost *= LP_LOAD(costs + g);
+    } else if (state->data->has_cells) {
+      const bool placed = state->offset != NULL && state->group[i] != LP_NO_GROUP;
+      uneven_cost(state, &unit, residual, placed ? state->offset[i] : 0, &at, &cost);
+    } else {
+      even_cost(state, &unit, residual, &at, &cost);
+    }
+    if (by_deviation) deviation_cost(state, &unit, &at, &cost);
+    LP_VEC(costs + g) = cost;
+    cost += LP_LOAD(sweeper->closed + g);
+    least = LP_SELECT((cost < least) & ~at.own, cost, least);
+  }
+  const double low = least[0] < least[1] ? least[0] : least[1];
+  const double high = least[2] < least[3] ? least[2] : least[3];
+  return low < high ? low : high;
+}
+
+static size_t cheapest(const lp_state *state, const lp_sweeper *sweeper, int own) {
+  size_t best = own == 0 && state->n_groups > 1;
+  double least = INFINITY;
+  for (size_t g = 0; g < state->n_groups; g++) {
+    const double cost = (int) g == own ? INFINITY : sweeper->cost[g] + sweeper->closed[g];
+    best = cost < least ? g : best;
+    least = cost < least ? cost : least;
+  }
+  return best;
+}
+
+static bool is_plain(const lp_state *state) {
+  return state->data->layout == LP_BALANCED && state->data->n_varying == 0;
+}
+
+LP_INLINE size_t best_group_body(const lp_state *state, const lp_sweeper *sweeper, size_t i) {
+  find_costs(state, sweeper, i, is_plain(state));
+  return cheapest(state, sweeper, state->group[i]);
+}
+LP_DISPATCH_VALUE(size_t, best_group, (const lp_state *state, const lp_sweeper *sweeper, size_t i),
+                  (state, sweeper, i))
+
+size_t lp_best_group(const lp_state *state, const lp_sweeper *sweeper, size_t i) {
+  return LP_KERNEL(state->avx2, best_group)(state, sweeper, i);
+}
+
+LP_INLINE size_t sweep_units(lp_state *state, lp_sweeper *sweeper, bool all, lp_rng *rng,
+                             bool plain) {
+  const size_t n = all ? state->end - state->begin : sweeper->n_listed;
+  const double temperature = sweeper->temperature;
+  /* Above this cost no move is made: a little below 0, so that rounding moves nothing. */
+  const double ceiling = temperature > 0 ? 6 * temperature : -1e-13;
+  size_t moved = 0, n_listed = 0;
+  for (size_t g = 0; all && g < state->n_groups; g++) state->redundancy[g] = 0;
+  for (size_t at = 0; at < n; at++) {
+    const size_t i = all ? state->begin + at : (size_t) sweeper->shortlist[at];
+    const int own = state->group[i];
+    const double least = find_costs(state, sweeper, i, plain), gain = sweeper->cost[own];
+    const double change = least - gain;
+    if (all) {
+      sweeper->shortlist[n_listed] = (int) i;
+      n_listed += change < sweeper->margin;
+      state->misfit[i] = (float) gain;
+      state->redundancy[own] += change;
+    }
+    if (!(change < ceiling) || state->size[own] <= (double) state->least_size) continue;
+    if (temperature > 0 && change > -temperature * log(lp_rng_uniform(rng))) continue;
+    lp_state_move(state, i, cheapest(state, sweeper, own));
+    moved++;
+  }
+  if (all) sweeper->n_listed = n_listed;
+  return moved;
+}
+
+LP_INLINE size_t sweep_body(lp_state *state, lp_sweeper *sweeper, bool all, lp_rng *rng) {
+  return is_plain(state) ? sweep_units(state, sweeper, all, rng, true)
+                         : sweep_units(state, sweeper, all, rng, false);
+}
+LP_DISPATCH_VALUE(size_t, sweep, (lp_state * state, lp_sweeper *sweeper, bool all, lp_rng *rng),
+                  (state, sweeper, all, rng))
+
+size_t lp_sweep(lp_state *state, lp_sweeper *sweeper, bool all, lp_rng *rng) {
+  return LP_KERNEL(state->avx2, sweep)(state, sweeper, all, rng);
+}
