@@ -1,5 +1,6 @@
 /* Registers the .Call entries. Each is declared in the header of its family in src/r/. */
 #include "r/ffi.h"
+#include "r/fuzzy.h"
 #include "r/twostep.h"
 #include "r/grouped.h"
 #include <R_ext/Rdynload.h>
@@ -14,6 +15,10 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_available_threads, 0),
     ENTRY(ffi_twostep_assign, 5),
     ENTRY(ffi_twostep_fit, 3),
+    ENTRY(ffi_fcm_derivatives, 4),
+    ENTRY(ffi_fcm_memberships, 3),
+    ENTRY(ffi_fcm_newton, 3),
+    ENTRY(ffi_fcm_search, 4),
     ENTRY(ffi_unwind_token, 0),
     ENTRY(ffi_grouped_search, 3),
     ENTRY(ffi_grouped_within, 4),

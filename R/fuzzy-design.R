@@ -1,0 +1,194 @@
+# From a panel to the matrices of the solver, and between the solver's coordinates and the user's.
+#
+# The solver sees orthonormal regressors and the pooled residuals, scaled to mean square one. So its
+# tolerances need no units, and the fit does not depend on how a regressor is scaled or shifted.
+# A "level" is an intercept: a group has one, one for each period, or none.
+
+#' The design of a fuzzy regression
+#'
+#' @param panel A panel from `build_panel()`, with a matrix outcome and no collinear column.
+#' @param spec A list: `varying`, a logical vector over the columns of `panel$x`; `effects`, a
+#'   string; `m`, a number; and `known`, `NULL` or an integer vector with each unit's group.
+#' @param call The frame or call to blame.
+#' @return A list: the elements of `fcm_frame()`; `columns`, the columns of `panel$x` with the
+#'   varying ones first; `n_varying`; `x`, those columns, with first-stage fitted values for the
+#'   endogenous ones; `basis`, theirs; `first_stage`; `y`, the scaled pooled residuals; `scale`;
+#'   `pooled`, the pooled levels and slopes of each outcome; `exact`, a flag for a pooled fit that
+#'   leaves no residual; and `m` and `known`.
+#' @noRd
+fcm_design <- function(panel, spec, call = parent.frame()) {
+  frame <- fcm_frame(panel, spec$effects)
+  columns <- order(!spec$varying)
+  x <- panel$x[, columns, drop = FALSE]
+  first_stage <- if (!is.null(panel$z)) fcm_first_stage(x, panel$z, frame)
+  if (!is.null(first_stage)) x[, first_stage$endogenous] <- first_stage$fitted
+  basis <- fcm_basis(x, frame)
+  if (length(basis$dependent) > 0L) fcm_abort_rank(basis$dependent, first_stage, call)
+
+  y <- panel$y - (panel$offset %||% 0)
+  pooled <- fcm_project(y, basis, frame)
+  scale <- sqrt(sum(frame$row_weight * pooled$residuals^2) / ncol(y))
+  exact <- scale <= 1e-14 * max(abs(y))
+  if (exact) scale <- max(abs(y), .Machine$double.xmin)
+  c(frame, list(
+    columns = columns, n_varying = sum(spec$varying), x = x, basis = basis,
+    first_stage = first_stage, y = pooled$residuals / scale, scale = scale,
+    pooled = pooled$coefficients, exact = exact, m = spec$m, known = spec$known
+  ))
+}
+
+#' The units, levels and weights of a panel's rows
+#'
+#' @param panel A panel from `build_panel()`.
+#' @param effects A string, `"constant"` or `"time"`.
+#' @return A list: `unit`, `unit_start` and `cluster` as in the panel; `by_period`, a flag;
+#'   `n_levels`; `level`, each row's; and `weight` and `row_weight`, which each sum to one.
+#' @noRd
+fcm_frame <- function(panel, effects) {
+  by_period <- effects == "time"
+  weight <- if (is.null(panel$weights)) {
+    rep(1, panel$n_units)
+  } else {
+    panel$weights[panel$unit_start[-1L]] / max(panel$weights)
+  }
+  row_weight <- weight[panel$unit]
+  list(
+    unit = panel$unit, unit_start = panel$unit_start, cluster = panel$cluster,
+    by_period = by_period, n_levels = if (by_period) panel$n_periods else as.integer(panel$intercept),
+    level = if (by_period) panel$time else rep(1L, panel$n_rows),
+    weight = weight / sum(weight), row_weight = row_weight / sum(row_weight)
+  )
+}
+
+#' Take the weighted mean of each level out of some columns
+#'
+#' @param x A double matrix.
+#' @param frame A list from `fcm_frame()`.
+#' @return A list: `centred`, a matrix like `x`, and `means`, levels by columns.
+#' @noRd
+fcm_centre <- function(x, frame) {
+  means <- matrix(0, frame$n_levels, ncol(x))
+  if (frame$n_levels == 1L) {
+    means[] <- crossprod(frame$row_weight, x)
+  } else if (frame$n_levels > 1L) {
+    sums <- rowsum(cbind(1, x) * frame$row_weight, frame$level)
+    means[as.integer(rownames(sums)), ] <- sums[, -1L, drop = FALSE] / sums[, 1L]
+  }
+  if (frame$n_levels > 0L) x <- x - means[frame$level, , drop = FALSE]
+  list(centred = x, means = means)
+}
+
+#' An orthonormal basis for some columns, net of the levels
+#'
+#' @inheritParams fcm_centre
+#' @return A list: `q`, the basis, with `centred x = q r`; `r`, upper triangular, and `r_inverse`;
+#'   and `means`. If columns depend on earlier ones, only `dependent`, their names.
+#' @noRd
+fcm_basis <- function(x, frame) {
+  centred <- fcm_centre(x, frame)
+  r <- r_inverse <- matrix(0, 0L, 0L)
+  if (ncol(x) > 0L) {
+    decomposition <- qr(centred$centred * sqrt(frame$row_weight), tol = 1e-10)
+    r <- unname(qr.R(decomposition))
+    # Centring leaves rounding of a constant column, which the decomposition takes for variation.
+    flat <- abs(diag(r)) <= 1e-13 * sqrt(colSums(centred$means^2))[seq_len(nrow(r))]
+    lost <- seq_len(ncol(x)) > decomposition$rank
+    if (any(lost) || any(flat)) {
+      return(list(dependent = colnames(x)[if (any(lost)) decomposition$pivot[lost] else flat]))
+    }
+    r_inverse <- backsolve(r, diag(ncol(x)))
+  }
+  list(q = unname(centred$centred %*% r_inverse), r = r, r_inverse = r_inverse, means = centred$means)
+}
+
+#' Weighted least squares on the levels and a basis
+#'
+#' @param y A double matrix.
+#' @param basis A list from `fcm_basis()`.
+#' @param frame A list from `fcm_frame()`.
+#' @return A list: `residuals`, like `y`, and `coefficients`, the levels and then the slopes of the
+#'   basis's own columns, for each column of `y`.
+#' @noRd
+fcm_project <- function(y, basis, frame) {
+  centred <- fcm_centre(y, frame)
+  loadings <- crossprod(basis$q, centred$centred * frame$row_weight)
+  slopes <- basis$r_inverse %*% loadings
+  list(
+    residuals = unname(centred$centred - basis$q %*% loadings),
+    coefficients = unname(rbind(centred$means - basis$means %*% slopes, slopes))
+  )
+}
+
+#' The problem that the solver takes
+#'
+#' @param design A list from `fcm_design()`.
+#' @param n_groups An integer.
+#' @return A list, which `src/r/fuzzy.c` unpacks.
+#' @noRd
+fcm_problem <- function(design, n_groups) {
+  intercept <- design$n_levels == 1L && !design$by_period
+  first_rows <- design$unit_start[-length(design$unit_start)] + 1L
+  list(
+    y = design$y, x = if (intercept) cbind(1, design$basis$q) else design$basis$q,
+    weight = design$weight, first_row = design$unit_start, n_groups = n_groups,
+    n_periods = if (design$by_period) design$n_levels else 0L, period = design$level,
+    n_varying = design$n_varying + intercept, intercept = intercept, m = design$m,
+    known = design$known, features = design$x[first_rows, seq_len(design$n_varying), drop = FALSE]
+  )
+}
+
+#' Where each group's coefficients lie in those of one outcome
+#'
+#' @param n_own,n_common,n_groups Integers: the coefficients that each group has to itself, those
+#'   that all share, and the groups.
+#' @return An integer matrix with a column for each group: its own coefficients, then the common.
+#' @noRd
+fcm_places <- function(n_own, n_common, n_groups) {
+  rbind(
+    matrix(seq_len(n_own * n_groups), n_own, n_groups),
+    matrix(n_own * n_groups + seq_len(n_common), n_common, n_groups)
+  )
+}
+
+#' The linear map from the solver's coordinates to the user's
+#'
+#' For one outcome, `coefficients = origin + forward %*% theta`, and `backward` undoes `forward`.
+#'
+#' @inheritParams fcm_problem
+#' @return A list: `origin`, with a column for each outcome; `forward` and `backward`, square; and
+#'   `places`, from `fcm_places()`.
+#' @noRd
+fcm_map <- function(design, n_groups) {
+  basis <- design$basis
+  n_levels <- design$n_levels
+  places <- fcm_places(n_levels + design$n_varying, ncol(basis$q) - design$n_varying, n_groups)
+  triangle <- function(corner, slopes) {
+    cbind(rbind(diag(n_levels), matrix(0, nrow(slopes), n_levels)), rbind(corner, slopes))
+  }
+  forward <- backward <- matrix(0, max(places), max(places))
+  origin <- matrix(0, max(places), ncol(design$y))
+  for (g in seq_len(n_groups)) {
+    at <- places[, g]
+    forward[at, at] <- triangle(-basis$means %*% basis$r_inverse, basis$r_inverse) * design$scale
+    backward[at, at] <- triangle(basis$means, basis$r) / design$scale
+    origin[at, ] <- design$pooled
+  }
+  list(origin = origin, forward = forward, backward = backward, places = places)
+}
+
+#' Change coordinates
+#'
+#' @param theta A double vector in the solver's coordinates.
+#' @param parameters A double vector in the user's, laid out in the same way.
+#' @param map A list from `fcm_map()`.
+#' @return A double vector in the other coordinates.
+#' @noRd
+fcm_to_user <- function(theta, map) {
+  c(map$origin + map$forward %*% matrix(theta, nrow(map$origin)))
+}
+
+#' @rdname fcm_to_user
+#' @noRd
+fcm_to_solver <- function(parameters, map) {
+  c(map$backward %*% (matrix(parameters, nrow(map$origin)) - map$origin))
+}
