@@ -1,0 +1,58 @@
+# Pooled least squares, as the smallest estimator that uses the shared result layer.
+toy_fit <- function(formula, data, index = c("id", "t"), ..., groups = NULL, weights, subset,
+                    cluster = NULL) {
+  spec <- capture_call("toy_fit")
+  panel <- build_panel(formula, data, index,
+    weights = substitute(weights), subset = substitute(subset), cluster = cluster,
+    extras = list(groups = groups)
+  )
+  classes <- if (!is.null(groups)) panel_classes(panel, "groups")
+  x <- panel$x
+  if (!is.null(classes)) {
+    own <- outer(classes$code[panel$unit], seq_along(classes$labels), "==")
+    x <- do.call(cbind, lapply(seq_len(ncol(x)), function(j) x[, j] * own))
+    colnames(x) <- group_coef_names(colnames(panel$x), classes$labels)
+  }
+  x <- cbind(`(Intercept)` = 1, x)
+  w <- panel$weights %||% rep(1, panel$n_rows)
+  ls <- stats::lm.wfit(x, panel$y, w)
+  kept <- x[, !is.na(ls$coefficients), drop = FALSE]
+  variance <- cluster_sandwich(
+    solve(crossprod(kept, w * kept)), w * ls$residuals * kept, panel$cluster[panel$unit],
+    panel$n_rows, ncol(kept)
+  )
+  new_fit("toy_fit", spec, panel, ls$coefficients, list(cluster = variance),
+    fitted = unname(ls$fitted.values), residuals = unname(ls$residuals),
+    objective = sum(w * ls$residuals^2), group = classes$code, group_labels = classes$labels,
+    stats = list(r.squared = r_squared(panel, ls$residuals))
+  )
+}
+
+registerS3method("describe_result", "toy_fit", function(x, full) new_report("Toy fit"),
+  envir = asNamespace("latentpanel")
+)
+
+toy_data <- function(n = 30, periods = 5) {
+  data <- data.frame(id = rep(seq_len(n), each = periods), t = seq_len(periods))
+  data$region <- (data$id - 1) %/% 3
+  data$kind <- c("a", "b", "c")[data$id %% 3 + 1]
+  data$x <- rnorm(nrow(data))
+  data$z <- rnorm(nrow(data))
+  data$w <- runif(nrow(data), 0.5, 2)
+  data$y <- ave(data$x + rnorm(nrow(data)), data$id, FUN = function(u) {
+    as.double(stats::filter(u, 0.5, "recursive"))
+  })
+  data[sample(nrow(data)), ]
+}
+
+# Draws to no file, and checks that the graphical parameters are left as they were.
+expect_plots <- function(expr) {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  grDevices::dev.control("enable")
+  settings <- c("mfrow", "mar", "oma", "cex", "mex", "las", "xpd", "mgp", "pty")
+  before <- graphics::par(settings)
+  testthat::expect_silent(expr)
+  testthat::expect_identical(graphics::par(settings), before)
+  testthat::expect_gt(length(grDevices::recordPlot()[[1L]]), 3L)
+}
