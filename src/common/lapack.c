@@ -24,3 +24,13 @@ lp_status lp_symmetric_eigen(double *a, size_t n, double *values, double *work) 
   F77_CALL(dsyev)("V", "L", &order, a, &order, values, work, &n_work, &info FCONE FCONE);
   return info == 0 ? LP_OK : LP_NOT_CONVERGED;
 }
+
+lp_status lp_large_cholesky(double *a, size_t n) {
+  if (n == 0) return LP_OK;
+  if (n > MAX_ORDER) return LP_NO_MEMORY;
+  if (!lower_is_finite(a, n)) return LP_NOT_FINITE;
+  const int order = (int) n;
+  int info = 0;
+  F77_CALL(dpotrf)("L", &order, a, &order, &info FCONE);
+  return info == 0 ? LP_OK : LP_SINGULAR;
+}
