@@ -1,4 +1,5 @@
 /* Registers the .Call entries. Each is declared in the header of its family in src/r/. */
+#include "r/bounds.h"
 #include "r/ffi.h"
 #include "r/fuzzy.h"
 #include "r/twostep.h"
@@ -12,6 +13,7 @@
 
 // clang-format off
 static const R_CallMethodDef entries[] = {
+    ENTRY(ffi_sdp_solve, 4),
     ENTRY(ffi_available_threads, 0),
     ENTRY(ffi_twostep_assign, 5),
     ENTRY(ffi_twostep_fit, 3),
