@@ -1,6 +1,7 @@
 /* Registers the .Call entries. Each is declared in the header of its family in src/r/. */
 #include "r/bounds.h"
 #include "r/ffi.h"
+#include "r/panel.h"
 #include "r/fuzzy.h"
 #include "r/twostep.h"
 #include "r/grouped.h"
@@ -22,6 +23,11 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_fcm_newton, 3),
     ENTRY(ffi_fcm_search, 4),
     ENTRY(ffi_unwind_token, 0),
+    ENTRY(ffi_panel_demean, 2),
+    ENTRY(ffi_panel_distinct, 1),
+    ENTRY(ffi_panel_gather, 2),
+    ENTRY(ffi_panel_integer64, 2),
+    ENTRY(ffi_panel_shift, 4),
     ENTRY(ffi_grouped_search, 3),
     ENTRY(ffi_grouped_within, 4),
     ENTRY(ffi_grouped_residuals, 4),

@@ -1,0 +1,122 @@
+# Regressors that the effects absorb, or that other regressors explain.
+
+#' Remove the means of one or two classifications
+#'
+#' The result is the unweighted least-squares residual on both sets of dummies, on unbalanced data
+#' too.
+#'
+#' @param x A double matrix.
+#' @param codes A list of up to two integer vectors with a code for each row. With none, the
+#'   columns are centred.
+#' @return A double matrix.
+#' @noRd
+demean <- function(x, codes = list()) {
+  .Call(ffi_panel_demean, x, codes)$x
+}
+
+#' Drop the regressors and instruments that are not identified, and say so
+#'
+#' As in `lm()`, the later of two collinear columns goes.
+#'
+#' @param panel A panel from [build_panel()].
+#' @param absorb The effects in the model: `"none"`, `"intercept"`, `"unit"`, `"time"`, the last
+#'   two together, or a list of up to two integer vectors with a code for each row.
+#' @param call The frame or call to blame.
+#' @return The panel, without those columns in `x`, `assign`, `lags` and `z`, and with `aliased`.
+#' @noRd
+drop_collinear <- function(panel, absorb = "intercept", call = parent.frame()) {
+  codes <- if (is.list(absorb)) absorb else panel[intersect(absorb, c("unit", "time"))]
+  codes <- if (!identical(absorb, "none")) lapply(codes, as.integer)
+  causes <- find_collinear(panel$x, codes)
+  keep <- is.na(causes)
+  if (!all(keep)) {
+    effects <- if (is.list(absorb)) "" else paste0(paste(names(codes), collapse = " and "), " ")
+    inform_dropped(colnames(panel$x), causes, effects, "regressor")
+    panel$aliased[which(!panel$aliased)[!keep]] <- TRUE
+    panel$x <- panel$x[, keep, drop = FALSE]
+    panel$assign <- panel$assign[keep]
+    panel$lags <- lapply(panel$lags, `[`, keep)
+  }
+  if (!is.null(panel$z)) {
+    causes <- find_collinear(panel$z, codes)
+    unsaid <- !colnames(panel$z) %in% names(which(panel$aliased))
+    inform_dropped(colnames(panel$z)[unsaid], causes[unsaid], "", "instrument")
+    panel$z <- panel$z[, is.na(causes), drop = FALSE]
+    check_enough_instruments(panel$x, panel$z, call)
+  }
+  panel
+}
+
+#' Why each column is not identified
+#'
+#' The tests are relative to each column's spread, so its scale and origin do not matter.
+#'
+#' @param x A double matrix.
+#' @param codes A list for [demean()], or `NULL` if the model has no intercept.
+#' @return A character vector: `"constant"`, `"absorbed"`, `"collinear"`, or `NA` for a sound column.
+#' @noRd
+find_collinear <- function(x, codes) {
+  causes <- rep(NA_character_, ncol(x))
+  if (ncol(x) == 0L) {
+    return(causes)
+  }
+  within <- if (is.null(codes)) list(x = x, mean = 0) else .Call(ffi_panel_demean, x, codes)
+  products <- crossprod(within$x)
+  left <- diag(products)
+  total <- within$total %||% left
+  rounding <- 1e-28 * nrow(x) * within$mean^2
+  causes[left <= 1e-14 * total + rounding] <- "absorbed"
+  causes[total <= rounding] <- "constant"
+  open <- which(is.na(causes))
+  if (length(open) < 2L) {
+    return(causes)
+  }
+  # Cross-products settle the usual case. They square the condition number, so QR settles the rest.
+  scale <- sqrt(left[open])
+  correlation <- products[open, open] / outer(scale, scale)
+  if (min(eigen(correlation, symmetric = TRUE, only.values = TRUE)$values) < 1e-8) {
+    decomposition <- qr(within$x[, open, drop = FALSE], tol = 1e-7)
+    causes[open[decomposition$pivot[-seq_len(decomposition$rank)]]] <- "collinear"
+  }
+  causes
+}
+
+#' Name the columns that are dropped
+#'
+#' @param names A character vector of column names.
+#' @param causes A character vector from [find_collinear()].
+#' @param effects A string that qualifies "effects", with a trailing space, or `""`.
+#' @param role A string, `"regressor"` or `"instrument"`.
+#' @return `NULL`, invisibly.
+#' @noRd
+inform_dropped <- function(names, causes, effects, role) {
+  reasons <- c(
+    constant = "constant, so collinear with the intercept or effects",
+    absorbed = paste0("absorbed by the ", effects, "effects"),
+    collinear = paste0("collinear with other ", role, "s")
+  )
+  for (cause in intersect(names(reasons), causes)) {
+    dropped <- names[which(causes == cause)]
+    inform(
+      "Dropped the {role}{cli::qty(dropped)}{?s} {.var {dropped}}: {reasons[[cause]]}.",
+      class = "latentpanel_message_collinear"
+    )
+  }
+  invisible()
+}
+
+#' Put `NA` in the places of dropped regressors
+#'
+#' @param panel A panel from [drop_collinear()].
+#' @param x A vector with an element for each column of `panel$x`, or a square matrix.
+#' @return The same for each of `names(panel$aliased)`, named.
+#' @noRd
+expand_aliased <- function(panel, x) {
+  at <- replace(cumsum(!panel$aliased), panel$aliased, NA)
+  names <- names(panel$aliased)
+  if (is.matrix(x)) {
+    structure(x[at, at, drop = FALSE], dimnames = list(names, names))
+  } else {
+    stats::setNames(x[at], names)
+  }
+}

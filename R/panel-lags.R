@@ -1,0 +1,210 @@
+# lag(), lead() and diff() in formulas: by time value within the unit.
+
+#' The functions that formulas see in place of those of attached packages
+#'
+#' @param index A list from [code_index()], or `NULL` for a cross-section.
+#' @param call The frame or call to blame.
+#' @param checked A flag: has the order of the periods been checked and announced already?
+#' @return A named list of functions.
+#' @noRd
+lag_functions <- function(index, call, checked = FALSE) {
+  unique_pairs <- FALSE
+  shift <- function(x, k) {
+    if (is.null(index)) {
+      abort(c(
+        "{.fn lag}, {.fn lead} and {.fn diff} need a panel.",
+        i = "Name the unit and time columns in {.arg index}."
+      ), class = "latentpanel_error_formula", call = call)
+    }
+    if (!unique_pairs) {
+      check_unique_pairs(index, index$order, call)
+      if (!checked) check_time_order(index$periods, index$names[2L], call)
+      unique_pairs <<- TRUE
+    }
+    shift_values(x, k, index)
+  }
+  steps <- function(k) check_count(k, min = -Inf, several = TRUE, call = call)
+  list(
+    lag = function(x, k = n, n = 1L) shift(x, steps(k)),
+    lead = function(x, k = n, n = 1L) shift(x, -steps(k)),
+    diff = function(x, k = lag, lag = 1L) {
+      change <- x - shift(x, steps(k))
+      # Inf - Inf must be refused as infinite, not dropped as missing.
+      change[is.nan(change) & is.infinite(x)] <- Inf
+      change
+    }
+  )
+}
+
+#' Values from `k` steps earlier
+#'
+#' @param x A vector or matrix with an element or row for each of the user's rows.
+#' @param k An integer vector. If it has several elements, `x` must be a numeric vector.
+#' @param index A list from [code_index()].
+#' @return An object like `x`, or a matrix with a column for each `k`.
+#' @noRd
+shift_values <- function(x, k, index) {
+  if (NROW(x) != length(index$units$code)) {
+    stop("only a value for each row of the data can be lagged", call. = FALSE)
+  }
+  if (length(k) > 1L) {
+    if (!is.numeric(x) || is.matrix(x)) {
+      stop("only a numeric column can take several lags at once", call. = FALSE)
+    }
+    shifted <- lapply(k, function(one) shift_values(x, one, index))
+    return(do.call(cbind, stats::setNames(shifted, abs(k))))
+  }
+  steps <- index$periods$steps
+  target <- match(steps - k, steps)
+  take_rows(x, .Call(ffi_panel_shift, index$order, index$units$code, index$periods$code, target))
+}
+
+#' Refuse the lags of other packages, which do not know the panel
+#'
+#' @param expression An expression.
+#' @param env The environment in which it is evaluated.
+#' @param call The frame or call to blame.
+#' @return `NULL`, invisibly.
+#' @noRd
+check_own_lags <- function(expression, env, call) {
+  if (!is.call(expression)) {
+    return(invisible())
+  }
+  head <- expression[[1L]]
+  foreign <- if (is_call_to(head, c("::", ":::"))) {
+    as.character(head[[3L]]) %in% c("lag", "lead", "diff", "shift", "flag", "fdiff", "Lag")
+  } else if (is_call_to(expression, c("shift", "flag", "fdiff", "Lag"))) {
+    isNamespace(environment(get0(as.character(head), env, mode = "function") %||% sum))
+  }
+  if (isTRUE(foreign)) {
+    abort(c(
+      "{.code {deparse1(head)}()} does not know the panel's units and periods.",
+      x = "The model has {.code {deparse1(expression)}}.",
+      i = "Write plain {.fn lag}, {.fn lead} or {.fn diff}: here they work within each unit."
+    ), class = "latentpanel_error_formula", call = call)
+  }
+  lapply(as.list(expression)[-1L], check_own_lags, env, call)
+  invisible()
+}
+
+#' Split an expression into what is shifted, and by how much
+#'
+#' `log(lag(y, 2))` and `lag(lag(log(y)))` are both `log(y)` shifted by 2.
+#'
+#' @param expression An expression.
+#' @param columns A character vector, the names of the data's columns.
+#' @param env The environment in which the number of steps is evaluated.
+#' @return A list: `base`, an expression, and `shift`, an integer vector with an element for each
+#'   column of the value. It is empty if the expression uses no column.
+#' @noRd
+split_shift <- function(expression, columns, env) {
+  if (!is.call(expression)) {
+    is_column <- is.name(expression) && as.character(expression) %in% columns
+    return(list(base = expression, shift = if (is_column) 0L else integer()))
+  }
+  if (is_call_to(expression, c("lag", "lead"))) {
+    given <- match.call(function(x, k, n) NULL, expression)
+    k <- as.integer(eval(given$k %||% given$n %||% 1L, env))
+    inner <- split_shift(given$x, columns, env)
+    inner$shift <- c(inner$shift, 0L)[1L] + if (is_call_to(expression, "lag")) k else -k
+    return(inner)
+  }
+  if (is_call_to(expression, c("(", "I"))) {
+    inner <- split_shift(expression[[2L]], columns, env)
+    if (!is.call(inner$base)) {
+      return(inner)
+    }
+  }
+  parts <- lapply(as.list(expression)[-1L], split_shift, columns, env)
+  shifts <- unique(Filter(length, lapply(parts, `[[`, "shift")))
+  if (length(shifts) > 1L) {
+    return(list(base = expression, shift = 0L))
+  }
+  list(base = as.call(c(expression[[1L]], lapply(parts, `[[`, "base"))), shift = unlist(shifts))
+}
+
+#' Which columns of a model matrix are lags or leads, and of what
+#'
+#' @param part A list from [evaluate_formula()].
+#' @param assign An integer vector, the term of each column.
+#' @param columns A character vector, the names of the data's columns.
+#' @return A list of vectors with an element for each column: `variable` (the unshifted expression
+#'   as text) and `shift` (positive for a lag, negative for a lead), both `NA` for interactions,
+#'   factors and bases; `outcome` (the shift, if the variable is the outcome) and `uses_outcome`.
+#' @noRd
+describe_lags <- function(part, assign, columns) {
+  n <- length(assign)
+  lags <- list(
+    variable = rep(NA_character_, n), shift = rep(NA_integer_, n), outcome = rep(NA_integer_, n),
+    uses_outcome = logical(n)
+  )
+  response <- if (part$has_outcome) part$expressions[[1L]]
+  outcome <- split_shift(response, columns, part$env)
+  outcome_columns <- intersect(all.vars(response), columns)
+  for (term in unique(assign)) {
+    at <- which(assign == term)
+    used <- which(attr(part$terms, "factors")[, term] > 0L)
+    lags$uses_outcome[at] <- any(unlist(lapply(part$expressions[used], all.vars)) %in% outcome_columns)
+    if (length(used) > 1L || !is.numeric(part$values[[used]])) next
+    split <- split_shift(part$expressions[[used]], columns, part$env)
+    if (length(split$shift) != length(at)) next
+    lags$variable[at] <- deparse1(split$base, backtick = TRUE)
+    lags$shift[at] <- split$shift
+    if (identical(split$base, outcome$base)) {
+      lags$outcome[at] <- split$shift - outcome$shift[1L]
+    }
+  }
+  lags
+}
+
+#' Which regressors are lags or leads of the outcome
+#'
+#' Beside those that the formula shifts, this finds ready-made columns: ones that equal the
+#' outcome of up to four steps away in every row where the panel has both.
+#'
+#' @param panel A panel from [build_panel()].
+#' @return An integer vector with an element for each column of `panel$x`: `k` for the outcome's
+#'   `k`th lag, `-k` for its lead, and otherwise `NA`.
+#' @noRd
+outcome_lags <- function(panel) {
+  found <- panel$lags$outcome
+  if (panel$cross_section || NCOL(panel$y) != 1L || !anyNA(found)) {
+    return(found)
+  }
+  matches <- function(column, k, n_rows) {
+    rows <- seq_len(n_rows)
+    target <- match(panel$time_steps - k, panel$time_steps)
+    source <- .Call(ffi_panel_shift, rows, panel$unit[rows], panel$time[rows], target)
+    seen <- which(!is.na(source))
+    y <- panel$y[source[seen]]
+    agree <- all(abs(panel$x[seen, column] - y) <= 1e-6 * abs(y))
+    agree && (n_rows < panel$n_rows || (length(seen) > 2L && any(y != panel$y[seen])))
+  }
+  for (column in which(is.na(found))) {
+    # A first look at a few rows rules out nearly every column at no cost.
+    found[column] <- Find(
+      function(k) matches(column, k, min(panel$n_rows, 100L)) && matches(column, k, panel$n_rows),
+      c(1:4, -(1:4)),
+      nomatch = NA_integer_
+    )
+  }
+  found
+}
+
+#' Earlier or later values of a variable, from all of the user's rows
+#'
+#' @param panel A panel from [build_panel()].
+#' @param variable An expression, or a string such as an element of `panel$lags$variable`.
+#' @param k An integer vector of steps back; negative for steps ahead.
+#' @param env The environment of the formula that the variable comes from.
+#' @return A double matrix with a row for each of the panel's rows and a column for each `k`, `NA`
+#'   where the unit was not observed.
+#' @noRd
+panel_shift <- function(panel, variable, k, env = environment(panel$formula)) {
+  table <- read_table(panel$source$data, "data", NULL)
+  index <- code_index(table, panel$index, NULL)
+  scope <- new_scope(table, index, NULL, checked = TRUE)
+  expression <- if (is.character(variable)) str2lang(variable) else variable
+  values <- as.double(evaluate_variable(expression, env, scope))
+  .Call(ffi_panel_gather, lapply(k, function(one) shift_values(values, one, index)), panel$row)
+}

@@ -1,0 +1,142 @@
+# Parts and resamples of a panel, and the way back to the user's rows.
+
+#' Take rows of everything in a panel that has one for each
+#'
+#' @param panel A panel from [build_panel()].
+#' @param rows An integer vector of the panel's rows.
+#' @return The panel, whose description of units and periods the caller must bring up to date.
+#' @noRd
+slice_panel <- function(panel, rows) {
+  slice <- function(part, fields) {
+    fields <- intersect(fields, names(part))
+    part[fields] <- lapply(part[fields], take_rows, rows)
+    part
+  }
+  panel <- slice(panel, c("y", "x", "z", "offset", "weights", "time", "row", "columns"))
+  panel$extras <- lapply(panel$extras, take_rows, rows)
+  panel$designs <- lapply(panel$designs, slice, c("y", "x", "offset"))
+  panel
+}
+
+#' Describe the units of a sliced panel
+#'
+#' @param panel A panel from [slice_panel()].
+#' @param origin An integer vector, the old code of each new unit.
+#' @param count An integer vector, the rows of each new unit.
+#' @param cluster An integer vector, the cluster of each new unit.
+#' @return A panel, with `origin`.
+#' @noRd
+renumber_units <- function(panel, origin, count, cluster = panel$cluster[origin]) {
+  clusters <- compact_codes(cluster, max(cluster))
+  fields <- c(unit_layout(rep.int(seq_along(count), count), count, panel$n_periods), list(
+    unit_labels = panel$unit_labels[origin], origin = origin,
+    cluster = clusters$code, n_clusters = length(clusters$kept)
+  ))
+  panel[names(fields)] <- fields
+  panel
+}
+
+#' A panel of chosen units
+#'
+#' A unit that is repeated becomes a new one each time. Periods keep their codes, even if no chosen
+#' unit is seen in them.
+#'
+#' @param panel A panel from [build_panel()].
+#' @param units An integer vector of unit codes.
+#' @param cluster An integer vector with the cluster of each, or `NULL` to keep their clusters.
+#' @return A panel, with `origin`, the old code of each unit.
+#' @noRd
+panel_take_units <- function(panel, units, cluster = NULL) {
+  start <- panel$unit_start[units]
+  count <- panel$unit_start[units + 1L] - start
+  cluster <- cluster %||% if (is.null(panel$cluster_name)) seq_along(units) else panel$cluster[units]
+  renumber_units(slice_panel(panel, sequence(count, start + 1L)), units, count, cluster)
+}
+
+#' A bootstrap sample of a panel's clusters, drawn with R's generator
+#'
+#' @inheritParams panel_take_units
+#' @inherit panel_take_units return
+#' @noRd
+panel_resample <- function(panel) {
+  drawn <- sort.int(sample.int(panel$n_clusters, replace = TRUE))
+  size <- tabulate(panel$cluster, panel$n_clusters)
+  members <- order(panel$cluster)[sequence(size[drawn], cumsum(size)[drawn] - size[drawn] + 1L)]
+  panel_take_units(panel, members, rep.int(seq_along(drawn), size[drawn]))
+}
+
+#' A panel of chosen rows, with its units and periods numbered afresh
+#'
+#' @param panel A panel from [build_panel()].
+#' @param rows A logical vector, or increasing numbers of the panel's rows.
+#' @return A panel, with `origin` and `origin_time`, the old code of each unit and period.
+#' @noRd
+panel_take_rows <- function(panel, rows) {
+  rows <- seq_len(panel$n_rows)[rows]
+  units <- compact_codes(panel$unit[rows], panel$n_units)
+  panel <- slice_panel(panel, rows)
+  periods <- compact_codes(panel$time, panel$n_periods)
+  by_period <- c("time_labels", "time_values", "time_steps")
+  panel[by_period] <- lapply(panel[by_period], `[`, periods$kept)
+  panel$time <- periods$code
+  panel$n_periods <- length(periods$kept)
+  panel$origin_time <- periods$kept
+  renumber_units(panel, units$kept, units$count)
+}
+
+#' The names of the user's rows
+#'
+#' @param row_names A vector of row names, perhaps in R's compact form.
+#' @param rows An integer vector of rows, or `NULL` for all.
+#' @return A character vector.
+#' @noRd
+user_row_names <- function(row_names, rows = NULL) {
+  if (is.integer(row_names) && is.na(row_names[1L])) {
+    return(as.character(rows %||% seq_len(abs(row_names[2L]))))
+  }
+  as.character(if (is.null(rows)) row_names else row_names[rows])
+}
+
+#' Name the elements of a vector or the rows of a matrix
+#'
+#' @param x A vector or a matrix.
+#' @param names A character vector.
+#' @return `x`, named.
+#' @noRd
+name_rows <- function(x, names) {
+  if (is.matrix(x)) rownames(x) <- names else names(x) <- names
+  x
+}
+
+#' Name values by unit
+#'
+#' @param panel A panel from [build_panel()].
+#' @param x A vector or matrix with an element or row for each unit.
+#' @return `x`, named. For a cross-section it is in the order of the user's rows.
+#' @noRd
+by_unit <- function(panel, x) {
+  if (panel$cross_section) by_row(panel, x) else name_rows(x, panel$unit_labels)
+}
+
+#' Put values in the order of the user's rows, with their names
+#'
+#' @param panel A panel from [build_panel()].
+#' @param x A vector or matrix with an element or row for each of the panel's rows.
+#' @param pad A flag: give `NA` for the rows that were dropped, rather than leave them out?
+#' @return A named vector or matrix.
+#' @noRd
+by_row <- function(panel, x, pad = FALSE) {
+  at <- rep(NA_integer_, panel$n_data)
+  at[panel$row] <- seq_len(panel$n_rows)
+  rows <- if (pad || panel$n_rows == panel$n_data) seq_along(at) else which(!is.na(at))
+  name_rows(take_rows(x, at[rows]), user_row_names(.row_names_info(panel$source$data, 0L), rows))
+}
+
+#' The columns that a fit has kept
+#'
+#' @param panel A panel from [build_panel()].
+#' @return A data frame with all of the user's rows, in the user's order.
+#' @noRd
+panel_data <- function(panel) {
+  panel$source$data
+}

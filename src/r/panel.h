@@ -1,0 +1,24 @@
+/* The passes of the panel builder that are too slow, or make too many copies, in R. */
+#ifndef LP_R_PANEL_H
+#define LP_R_PANEL_H
+#include "r/ffi.h"
+
+/* Numbers the values of a logical, integer, double or character vector as they first appear, and
+ * returns `code` and `first`, the row where each does. Values are compared by their bits, so the
+ * caller merges those that differ only in sign of zero, kind of NaN or encoding. */
+SEXP ffi_panel_distinct(SEXP x);
+
+/* For each row, the row of the same unit in period target[period], or NA. `order` sorts the rows
+ * that have a unit and a period by both, and `target` increases where it is not NA. */
+SEXP ffi_panel_shift(SEXP order, SEXP unit, SEXP period, SEXP target);
+
+/* A double matrix of the given rows of a list of numeric or logical vectors. */
+SEXP ffi_panel_gather(SEXP columns, SEXP rows);
+
+/* Demeans a matrix by a list of up to two vectors of codes, and returns it as `x`, with the `mean`
+ * and the centred sum of squares, `total`, that each column had. */
+SEXP ffi_panel_demean(SEXP x, SEXP codes);
+
+/* The values of an integer64 vector, as doubles or as their exact digits. */
+SEXP ffi_panel_integer64(SEXP x, SEXP as_text);
+#endif
