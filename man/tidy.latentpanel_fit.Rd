@@ -6,7 +6,7 @@
 \alias{augment.latentpanel_fit}
 \title{Fits as data frames}
 \usage{
-tidy.latentpanel_fit(
+\method{tidy}{latentpanel_fit}(
   x,
   what = "coefficients",
   conf.int = FALSE,
@@ -15,9 +15,9 @@ tidy.latentpanel_fit(
   ...
 )
 
-glance.latentpanel_fit(x, ...)
+\method{glance}{latentpanel_fit}(x, ...)
 
-augment.latentpanel_fit(x, data = NULL, newdata = NULL, ...)
+\method{augment}{latentpanel_fit}(x, data = NULL, newdata = NULL, ...)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}}, \code{\link[=ggfe]{ggfe()}}, \code{\link[=gfe_twostep]{gfe_twostep()}}, \code{\link[=fcm_reg]{fcm_reg()}} or \code{\link[=tfe]{tfe()}}.}
