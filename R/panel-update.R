@@ -36,13 +36,14 @@ panel_source <- function(panel, parts, arguments, scope, outcome) {
 #'
 #' @param old A formula.
 #' @param new A formula in which a dot stands for the same part of `old`, or `NULL`.
+#' @param env The environment of `new`, if it is given as a string.
 #' @return A formula, which sees the names that either of the two sees.
 #' @noRd
-update_formula <- function(old, new) {
+update_formula <- function(old, new, env = parent.frame()) {
   if (is.null(new)) {
     return(old)
   }
-  new <- stats::as.formula(new)
+  new <- stats::as.formula(new, env)
   changed <- if (is.null(formula_sides(old)$bar) && is.null(formula_sides(new)$bar)) {
     stats::update.formula(old, new)
   } else {
@@ -74,7 +75,7 @@ panel_arguments <- function(panel, call, formula = NULL, changes = list(), env =
     formula <- eval(changes$formula, env)
   }
   arguments <- c(
-    list(formula = update_formula(panel$formula, formula), data = source$data, index = panel$index),
+    list(formula = update_formula(panel$formula, formula, env), data = source$data, index = panel$index),
     source$arguments
   )
   if ("data" %in% names(changes)) {
@@ -86,7 +87,7 @@ panel_arguments <- function(panel, call, formula = NULL, changes = list(), env =
     needed <- needed_columns(arguments$formula, changes, source$names, env)
     absent <- setdiff(needed, names(source$data))
     if (length(absent) > 0L) {
-      arguments$data <- add_columns(panel, absent, call$data, env)
+      arguments$data <- find_data(panel, absent, call$data, env)
     }
   }
   replaced <- intersect(names(changes), c("data", "index", "weights", "subset"))
@@ -119,7 +120,7 @@ needed_columns <- function(formula, changes, known, env) {
   ))
 }
 
-#' Add columns from the user's data to those that a fit has kept
+#' Look for the user's data, when an update needs columns that the fit has not kept
 #'
 #' @param panel A panel from [build_panel()].
 #' @param absent A character vector of column names.
@@ -127,7 +128,7 @@ needed_columns <- function(formula, changes, known, env) {
 #' @param env The frame in which to evaluate it.
 #' @return A data frame: the user's data as they are now, which must have those columns.
 #' @noRd
-add_columns <- function(panel, absent, expression, env) {
+find_data <- function(panel, absent, expression, env) {
   data <- tryCatch(eval(expression, env), error = function(error) NULL)
   if (!is.data.frame(data)) {
     abort(c(

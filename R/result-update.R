@@ -65,25 +65,6 @@ drop_null_arguments <- function(arguments) {
   arguments[!vapply(arguments, is.null, NA) | names(arguments) %in% "varying"]
 }
 
-#' Apply changes to a formula, which may have instruments after a bar
-#' @param old A formula.
-#' @param changes A formula or a string.
-#' @param env An environment, in which the new terms' variables are looked up.
-#' @return A formula.
-#' @noRd
-update_formula <- function(old, changes, env = parent.frame()) {
-  changes <- stats::as.formula(changes, env)
-  new <- if ("|" %in% c(all.names(old), all.names(changes))) {
-    stats::formula(stats::update(Formula::Formula(old), changes))
-  } else {
-    stats::update.formula(old, changes)
-  }
-  kept <- environment(old)
-  known <- if (identical(kept, topenv(kept))) list() else as.list(kept, all.names = TRUE)
-  environment(new) <- list2env(known, parent = environment(changes))
-  new
-}
-
 #' Apply changes to a call
 #' @param call A call with named arguments.
 #' @param changes A named list of expressions. `NULL` removes an argument.
