@@ -2,23 +2,23 @@
 #'
 #' It refers to the panel's columns and copies none, unless there is an offset.
 #' @param panel A list from `build_panel()`.
-#' @param spec A list: `estimator` (`"gfe"` or `"wgfe"`), `effects` (`"time"` or `"constant"`),
+#' @param design A list: `estimator` (`"gfe"` or `"wgfe"`), `effects` (`"time"` or `"constant"`),
 #'   `unit_effects` (a flag) and `varying` (a logical for each column of `panel$x`).
 #' @return A list. `columns` orders the regressors with those that vary first.
 #' @noRd
-grouped_model <- function(panel, spec) {
+grouped_model <- function(panel, design) {
   list(
     y = if (is.null(panel$offset)) panel$y else panel$y - panel$offset,
     x = panel$x,
-    columns = order(!spec$varying),
-    n_varying = sum(spec$varying),
+    columns = order(!design$varying),
+    n_varying = sum(design$varying),
     weights = panel$weights,
     unit = panel$unit,
     cell = panel$time,
     n_units = panel$n_units,
-    n_cells = if (spec$effects == "time") panel$n_periods else 1L,
-    unit_effects = spec$unit_effects,
-    by_deviation = spec$estimator == "wgfe"
+    n_cells = if (design$effects == "time") panel$n_periods else 1L,
+    unit_effects = design$unit_effects,
+    by_deviation = design$estimator == "wgfe"
   )
 }
 
@@ -44,7 +44,7 @@ slope_positions <- function(varying, n_groups) {
 #' @noRd
 slope_names <- function(regressors, varying, labels) {
   as.character(unlist(lapply(seq_along(regressors), function(j) {
-    if (varying[[j]]) paste0(regressors[[j]], ":g", labels) else regressors[[j]]
+    if (varying[[j]]) group_coef_names(regressors[[j]], labels) else regressors[[j]]
   })))
 }
 

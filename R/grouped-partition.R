@@ -123,11 +123,20 @@ partition_residuals <- function(model, group, estimates) {
 #' @return An integer vector: each unit's new label.
 #' @noRd
 order_groups <- function(panel, group, n_groups) {
+  moments <- outcome_moments(panel, group, n_groups)
+  spread <- max(sqrt(sum(moments$squares) / sum(moments$weight)), abs(moments$means), 1e-300)
+  match(group, order(round(moments$means / spread, 12L), match(seq_len(n_groups), group)))
+}
+
+#' Each group's weighted mean outcome and sum of squares, with no copy of the rows
+#' @param panel A list from `build_panel()` or `grouped_model()`.
+#' @inheritParams fit_partition
+#' @return A list of double vectors: `weight`, `means` and `squares`.
+#' @noRd
+outcome_moments <- function(panel, group, n_groups) {
   model <- grouped_model(panel[c("y", "x", "weights", "unit", "n_units")], list(
     estimator = "gfe", effects = "constant", unit_effects = FALSE, varying = logical()
   ))
   within <- .Call(ffi_grouped_within, model, group, n_groups, native_run("Fitting", FALSE))
-  means <- within$means[, 1L]
-  spread <- max(sqrt(sum(within$factors^2) / sum(within$cell_weight)), abs(means), 1e-300)
-  match(group, order(round(means / spread, 12L), match(seq_len(n_groups), group)))
+  list(weight = within$cell_weight[, 1L], means = within$means[, 1L], squares = within$factors^2)
 }

@@ -21,15 +21,15 @@
 #' search_control(starts = 200)
 #' @export
 search_control <- function(starts = NULL, ..., max_starts = NULL, agree = NULL, patience = NULL) {
-  check_dots_empty(...)
-  if (!is.null(starts)) check_count(starts)
-  if (!is.null(max_starts)) check_count(max_starts, min = max(starts, 1))
-  if (!is.null(agree)) check_count(agree)
-  if (!is.null(patience)) check_count(patience, min = 0)
-  structure(
-    list(starts = starts, max_starts = max_starts, agree = agree, patience = patience),
-    class = "search_control"
+  check_dots_empty()
+  starts <- check_count(starts, null = TRUE)
+  control <- list(
+    starts = starts,
+    max_starts = check_count(max_starts, min = max(starts, 1), null = TRUE),
+    agree = check_count(agree, null = TRUE),
+    patience = check_count(patience, min = 0, null = TRUE)
   )
+  structure(control, class = "search_control")
 }
 
 #' @export

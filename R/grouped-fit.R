@@ -1,0 +1,94 @@
+#' Make the result of `gfe()` or `wgfe()`
+#'
+#' @param spec A list from `capture_call()`.
+#' @param panel A list from `build_panel()`.
+#' @param design A list, as for `grouped_model()`.
+#' @param group An integer vector: each unit's group.
+#' @param labels A character vector that names known groups, or `NULL` for estimated ones.
+#' @param estimates A list from `fit_partition()`, or `NULL` to fit it here.
+#' @param search A list with `starts`, `hits` and `tolerance`, or `NULL`.
+#' @param selection A data frame from `selection_table()`, or `NULL` for known groups.
+#' @param path A list from `search_path()` if several numbers of groups were tried, or `NULL`.
+#' @return A `latentpanel_fit` that also holds these arguments, `known`, `effects`, and
+#'   `unit_levels`, the unit effects if there are any.
+#' @noRd
+new_grouped_fit <- function(spec, panel, design, group, labels = NULL, estimates = NULL,
+                            search = NULL, selection = NULL, path = NULL) {
+  n_groups <- max(group)
+  model <- grouped_model(panel, design)
+  estimates <- estimates %||% fit_partition(model, group, n_groups)
+  known <- !is.null(labels)
+  labels <- labels %||% as.character(seq_len(n_groups))
+  selection <- selection %||% selection_table(panel, design, list(estimates), n_assigned = 0)
+  names(estimates$coefficients) <- slope_names(colnames(panel$x), design$varying, labels)
+  report_estimates(estimates, labels)
+
+  rows <- partition_residuals(model, group, estimates)
+  periods <- if (design$effects == "time" && !panel$cross_section) panel$time_labels
+  fit <- new_fit(
+    c(design$estimator, "latentpanel_grouped"), spec, panel,
+    coefficients = with_dropped_terms(panel, estimates$coefficients, design$varying, n_groups),
+    vcov = list(), fitted = panel$y - rows$residuals, residuals = rows$residuals,
+    objective = estimates$objective, search = search,
+    stats = list(
+      groups = n_groups, r.squared = 1 - sum(estimates$squares) / total_squares(model),
+      BIC = selection$criterion[selection$groups == n_groups]
+    ),
+    group = group, group_labels = labels, known = known, design = design, estimates = estimates,
+    effects = structure(estimates$effects, dimnames = list(labels, periods %||% "(Intercept)")),
+    unit_levels = rows$unit_effects, selection = selection, path = path
+  )
+  fit$vcov$cluster <- align_vcov(slope_variance(fit), names(fit$coefficients))
+  fit
+}
+
+#' The outcome's weighted sum of squares about its mean
+#' @param model A list from `grouped_model()`.
+#' @return A number.
+#' @noRd
+total_squares <- function(model) {
+  sum(outcome_moments(model, rep(1L, model$n_units), 1L)$squares)
+}
+
+#' Put an `NA` for each dropped term among the coefficients, where `lm()` would have it
+#' @inheritParams new_grouped_fit
+#' @param coefficients A named double vector, in the order of `slope_positions()`.
+#' @param varying A logical vector over the columns of `panel$x`.
+#' @param n_groups An integer scalar.
+#' @return A named double vector.
+#' @noRd
+with_dropped_terms <- function(panel, coefficients, varying, n_groups) {
+  widths <- rep(1L, length(panel$aliased))
+  widths[!panel$aliased] <- ifelse(varying, n_groups, 1L)
+  dropped <- rep(panel$aliased, widths)
+  all <- stats::setNames(rep(NA_real_, length(dropped)), names(dropped))
+  all[!dropped] <- coefficients
+  names(all)[!dropped] <- names(coefficients)
+  all
+}
+
+#' Say what the partition leaves unidentified or unsettled
+#' @inheritParams new_grouped_fit
+#' @return Nothing.
+#' @noRd
+report_estimates <- function(estimates, labels) {
+  aliased <- names(which(is.na(estimates$coefficients)))
+  if (length(aliased) > 0L) {
+    inform(c(i = "Dropped {.code {aliased}}: collinear with the group effects or the other
+                  regressors, at the groups found."), class = "latentpanel_message_collinear")
+  }
+  collapsed <- labels[estimates$collapsed]
+  if (length(collapsed) > 0L) {
+    warn(c(
+      "The variance of group{?s} {collapsed} collapses to zero.",
+      x = "{.fn wgfe} gives a group that it fits exactly all the weight, so the slopes and their
+           standard errors may rest on that group alone.",
+      i = "Use fewer groups, or {.fn gfe}."
+    ), class = "latentpanel_warning_collapse")
+  } else if (!estimates$converged) {
+    warn(
+      "The weights of {.fn wgfe} did not converge, so its slopes are approximate.",
+      class = "latentpanel_warning_convergence"
+    )
+  }
+}

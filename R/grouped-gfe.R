@@ -1,0 +1,229 @@
+#' Grouped fixed effects
+#'
+#' Sorts the units of a panel into groups that share a path of time effects, and estimates the
+#' groups, the paths and the slopes together. `gfe()` is the least-squares estimator of Bonhomme and
+#' Manresa (2015). `wgfe()` is the weighted estimator of Rivero (2024), which classifies better when
+#' some groups are noisier than others.
+#'
+#' @section Model:
+#' Unit \eqn{i} belongs to one of \eqn{G} groups, \eqn{g_i}, which is not observed:
+#' \deqn{y_{it} = x_{it}'\theta + \alpha_{g_i t} + u_{it}.}{y_it = x_it' theta + alpha(g_i, t) + u_it.}
+#' The groups and their effects may be correlated with the regressors in any way. The errors must be
+#' uncorrelated with the regressors of the same period, so lagged outcomes are allowed.
+#'
+#' Let \eqn{S_g} be the sum of squared residuals in group \eqn{g}, \eqn{n_g} its number of
+#' observations, and \eqn{\sigma_g = \sqrt{S_g / n_g}}{sigma_g = sqrt(S_g / n_g)}. `gfe()` minimises
+#' \eqn{\sum_g S_g}{sum(S_g)}, and `wgfe()` minimises
+#' \eqn{\sum_g n_g \sigma_g / n}{sum(n_g sigma_g) / n}. [fit_objective()] returns that minimum.
+#' Weights multiply the squared residuals, and \eqn{n_g} is then their sum.
+#'
+#' @section The search:
+#' The best partition cannot be found by a formula, and one that is nearly best can have quite
+#' different slopes. So a variable neighbourhood search runs from many starts, and adds more while
+#' they disagree. The printed fit says how many reached the best value. No search can prove that it
+#' has found the minimum, but agreement among independent starts is good evidence. Above 1,500
+#' units, each start explores a sample before it takes in the rest, and starts count as agreeing if
+#' their objectives match to five digits.
+#'
+#' @section Choosing the number of groups:
+#' Given several values of `groups`, the fit is the one with the lowest
+#' \deqn{BIC(G) = S / n + s^2 P \log(n) / n,}{BIC(G) = S / n + s2 P log(n) / n,}
+#' where \eqn{S} is the sum of squared residuals, \eqn{P} counts the slopes, the effects and one
+#' assignment for each unit, and \eqn{s^2 = S / (n - P)}{s2 = S / (n - P)} at the largest \eqn{G}
+#' tried. Weights are scaled to a mean of 1, and for `wgfe()` the squared objective stands for
+#' \eqn{S / n}. Through \eqn{s^2}{s2}, the choice depends on the largest \eqn{G} tried: try a
+#' generous range, and look at how the slopes move with [group_selection()].
+#'
+#' @section Limits:
+#' * The estimates are consistent as both units and periods grow, if the groups' paths differ. In a
+#'   short panel with overlapping groups some units are misclassified. That biases the slopes, and
+#'   makes the default standard errors, which take the groups as known, too small: see
+#'   [grouped-inference].
+#' * `gfe()` allows a group of one unit. `wgfe()` keeps at least two in each, and warns if it fits a
+#'   group exactly. A group with no observation in some period has an effect of `NA` there.
+#' * Unit effects together with a lagged outcome bias the slopes in a short panel (Nickell 1981).
+#' * A cross-section leaves no degrees of freedom to choose \eqn{G}. [fcm_reg()] suits it better.
+#'
+#' @param formula A formula, as for [lm()]. `lag()`, `lead()` and `diff()` follow the panel's time
+#'   index. The group effects take the place of the intercept, and `y ~ 1` groups the outcome alone.
+#' @param data A data frame with a row for each unit and period, in any order.
+#' @param index A character vector: the names of the unit and the time column. A `pdata.frame`
+#'   brings its own. `NULL` makes each row a unit of a cross-section.
+#' @param groups A whole number of groups; a vector of such numbers, to choose among by BIC; or a
+#'   one-sided formula that names a column of known groups.
+#' @param ... Must be empty: the arguments after it must be named.
+#' @param varying A one-sided formula of the terms that have a slope for each group, `~ .` for all,
+#'   or `NULL` for none.
+#' @param effects A string: `"time"` for an effect for each group and period, or `"constant"` for
+#'   one for each group.
+#' @param unit_effects A flag: add an intercept for each unit? Groups then differ in the shape of
+#'   their paths, not in level.
+#' @param weights A numeric vector, or an expression in the columns of `data`, as for [lm()].
+#' @param subset A logical or integer vector, or an expression for one, that picks rows. Lags are
+#'   taken before it applies.
+#' @param cluster A one-sided formula that names a column to cluster the standard errors by, in
+#'   which units are nested. `NULL` clusters by unit.
+#' @param control A list from [search_control()].
+#' @return A fit of class `gfe` or `wgfe`. Read it with the [standard methods][latentpanel-methods],
+#'   [group_membership()], [group_effects()], [group_selection()], [predict()][predict.latentpanel_grouped]
+#'   and `plot()`. Its default standard errors are clustered, and equal those of
+#'   `sandwich::vcovCL(type = "HC1")` for the regression on dummies for the groups found, with
+#'   weights \eqn{1 / \sigma_g}{1 / sigma_g} for `wgfe()`.
+#' @references
+#' Bonhomme, S. and Manresa, E. (2015). Grouped patterns of heterogeneity in panel data.
+#' *Econometrica*, 83(3), 1147-1184.
+#'
+#' Rivero, J. A. (2024). *Contemporary Approaches to Classical Econometrics*, chapter 3. Doctoral
+#' dissertation, University of Washington.
+#' @examples
+#' set.seed(1)
+#' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 4)
+#' summary(fit)
+#' plot(fit)
+#' long_run(fit)
+#'
+#' # Choose the number of groups, then take another without a new search
+#' path <- update(fit, groups = 1:6)
+#' group_selection(path)
+#' coef(update(path, groups = 3))
+#'
+#' # Groups of unequal variance
+#' wgfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 4)
+#' @export
+gfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c("time", "constant"),
+                unit_effects = FALSE, weights, subset, cluster = NULL, control = search_control()) {
+  check_dots_empty()
+  spec <- capture_call("gfe")
+  effects <- check_choice(effects)
+  estimate_grouped(
+    spec, formula, data, index, groups, varying, effects, unit_effects, substitute(weights),
+    substitute(subset), cluster, control,
+    env = parent.frame(), call = environment()
+  )
+}
+
+#' @rdname gfe
+#' @export
+wgfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c("time", "constant"),
+                 unit_effects = FALSE, weights, subset, cluster = NULL,
+                 control = search_control()) {
+  check_dots_empty()
+  spec <- capture_call("wgfe")
+  effects <- check_choice(effects)
+  estimate_grouped(
+    spec, formula, data, index, groups, varying, effects, unit_effects, substitute(weights),
+    substitute(subset), cluster, control,
+    env = parent.frame(), call = environment()
+  )
+}
+
+#' The steps of `gfe()` and `wgfe()`
+#' @param spec A list from `capture_call()`.
+#' @inheritParams gfe
+#' @param weights,subset Unevaluated expressions.
+#' @param env,call Environments: the frames of the user and of the estimator.
+#' @return A fit.
+#' @noRd
+estimate_grouped <- function(spec, formula, data, index, groups, varying, effects, unit_effects,
+                             weights, subset, cluster, control, env, call) {
+  unit_effects <- check_flag(unit_effects, call = call)
+  check_control(control, call)
+  groups <- check_groups(groups, call = call)
+  known <- inherits(groups, "formula")
+  panel <- build_panel(
+    formula, data, index,
+    weights = weights, subset = subset, cluster = cluster,
+    extras = list(groups = if (known) groups), env = env, call = call
+  )
+  design <- list(estimator = spec$estimator, effects = effects, unit_effects = unit_effects)
+  check_unit_effects(panel, design, call)
+  panel <- drop_collinear(panel, absorbed_by(design))
+  design$varying <- term_columns(panel, varying, call = call)
+
+  if (known) {
+    classes <- panel_classes(panel, "groups", call = call)
+    check_known_groups(classes, design, call)
+    return(new_grouped_fit(spec, panel, design, classes$code, labels = classes$labels))
+  }
+  check_searchable(panel, design, groups, call)
+  model <- grouped_model(panel, design)
+  path <- lapply(search_path(model, groups, control, call), function(found) {
+    found$group <- order_groups(panel, found$group, max(found$group))
+    found
+  })
+  choose_groups(spec, panel, design, path, call)
+}
+
+#' The dummies that a grouped model holds whatever the partition
+#' @param design A list, as for `grouped_model()`.
+#' @return A character vector, for `drop_collinear()`.
+#' @noRd
+absorbed_by <- function(design) {
+  c(if (design$unit_effects) "unit", if (design$effects == "time") "time") %||% "intercept"
+}
+
+#' Refuse unit effects that would absorb everything, and point out the Nickell bias
+#' @param panel A list from `build_panel()`.
+#' @param design A list, as for `grouped_model()`.
+#' @param call An environment: where the error is reported.
+#' @return Nothing.
+#' @noRd
+check_unit_effects <- function(panel, design, call) {
+  if (!design$unit_effects) {
+    return(invisible())
+  }
+  if (panel$n_rows == panel$n_units) {
+    abort(c(
+      "Unit effects need units that are seen more than once.",
+      x = "Each of the {panel$n_units} units has one row.",
+      i = "Use {.code unit_effects = FALSE}."
+    ), call = call)
+  }
+  if (any(outcome_lags(panel) > 0, na.rm = TRUE)) {
+    inform(c(i = "Unit effects with a lagged outcome bias the slopes by a term of order 1 / T
+                  (the Nickell bias). This panel has {panel$n_periods} periods."))
+  }
+}
+
+#' Refuse known groups that `wgfe()` would fit exactly
+#' @param classes A list from `panel_classes()`.
+#' @inheritParams check_unit_effects
+#' @return Nothing.
+#' @noRd
+check_known_groups <- function(classes, design, call) {
+  single <- classes$labels[tabulate(classes$code) < 2L]
+  if (design$estimator == "wgfe" && length(single) > 0L) {
+    abort(c(
+      "{.fn wgfe} needs at least two units in each group, to estimate its variance.",
+      x = "Group {.val {single[1L]}} has one.",
+      i = "Merge it with another group, or use {.fn gfe}."
+    ), call = call)
+  }
+}
+
+#' Refuse numbers of groups that the panel cannot bear
+#' @param groups An increasing integer vector.
+#' @inheritParams check_unit_effects
+#' @return Nothing.
+#' @noRd
+check_searchable <- function(panel, design, groups, call) {
+  check_groups(groups, panel$n_units, call = call)
+  most <- max(groups)
+  if (design$estimator == "wgfe" && 2L * most > panel$n_units) {
+    abort(c(
+      "{.fn wgfe} needs at least two units in each group, to estimate its variance.",
+      x = "{.arg groups} is {most}, but the panel has {panel$n_units} unit{?s}.",
+      i = "Set {.arg groups} to {panel$n_units %/% 2L} or less, or use {.fn gfe}."
+    ), call = call)
+  }
+  if (most > 1L && identical(absorbed_by(design), "unit") && !any(design$varying)) {
+    abort(c(
+      "Nothing is left to tell the groups apart.",
+      x = "Unit effects absorb constant group effects, and no slope varies.",
+      i = "Use {.code effects = \"time\"}, or name group slopes in {.arg varying}."
+    ), call = call)
+  }
+  if (length(groups) > 1L) {
+    check_residual_df(panel, least_parameters(panel, design, most), most, call)
+  }
+}

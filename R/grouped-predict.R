@@ -1,0 +1,104 @@
+#' Predict from grouped fixed effects
+#'
+#' A prediction is the regressors' part plus the effect of the unit's group in that period, and the
+#' unit's own effect if the model has one. It is `NA`, with a warning, for a unit, period or factor
+#' level that the fit has not seen. To find the groups of new units from their outcomes, use
+#' [group_membership()] with `newdata`.
+#'
+#' @param object A fit from [gfe()], [wgfe()] or [ggfe()].
+#' @param newdata A data frame with the regressors and the index, or `NULL` for the fitted values.
+#'   Lags are taken within `newdata`.
+#' @param ... Ignored.
+#' @return A numeric vector with an element for each row of `newdata`.
+#' @examples
+#' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
+#' richer <- transform(democracy, lag_income = lag_income + 1)
+#' head(predict(fit, richer) - fitted(fit))
+#' @export
+predict.latentpanel_grouped <- function(object, newdata = NULL, ...) {
+  fit <- check_fit(object)
+  if (is.null(newdata)) {
+    return(stats::fitted(fit))
+  }
+  rows <- panel_newdata(fit$panel, newdata, need = c("unit", if (has_paths(fit)) "time"))
+  group <- fit$group[rows$unit]
+  cell <- if (has_paths(fit)) rows$time else 1L
+  effect <- fit$effects[cbind(group, cell)]
+  empty <- sum(is.na(effect) & !is.na(group) & !is.na(cell))
+  if (empty > 0L) {
+    warn("{empty} prediction{?s} {?is/are} {.code NA}: the group was not seen in that period.")
+  }
+  level <- if (fit$design$unit_effects) fit$unit_levels[rows$unit] else 0
+  part <- rowSums(rows$x * t(fit$estimates$slopes)[group, , drop = FALSE])
+  stats::setNames(part + effect + level + (rows$offset %||% 0), rows$row_names)
+}
+
+#' Whether a fit's effects vary over time
+#' @param fit A grouped fit.
+#' @return A flag.
+#' @noRd
+has_paths <- function(fit) {
+  fit$design$effects == "time" && !fit$panel$cross_section
+}
+
+#' @export
+classify_units.latentpanel_grouped <- function(fit, newdata, type) {
+  new <- panel_newdata(fit$panel, newdata, outcome = TRUE, need = if (has_paths(fit)) "time")
+  used <- which(new$complete & !is.na(new$new_unit) & (!has_paths(fit) | !is.na(new$time)))
+  seen <- sort(unique(new$new_unit[used]))
+  rows <- list(
+    y = new$y[used], x = new$x[used, , drop = FALSE], offset = new$offset[used],
+    unit = match(new$new_unit[used], seen), time = new$time[used]
+  )
+  group <- rep(NA_integer_, length(new$new_labels))
+  if (length(used) > 0L) {
+    group[seen] <- max.col(-group_costs(fit, rows, fit$estimates), "first")
+  }
+  if (type == "group") {
+    return(stats::setNames(group, new$new_labels))
+  }
+  structure(
+    group_indicators(group, length(fit$group_labels)),
+    dimnames = list(new$new_labels, fit$group_labels)
+  )
+}
+
+#' What it costs to put each unit in each group, at given estimates
+#'
+#' For `gfe()` it is the sum of squared residuals, and for `wgfe()` that over sigma_g, plus sigma_g
+#' for each observation. A period in which the group has no effect costs nothing, as in the search.
+#' @param fit A grouped fit, for its design.
+#' @param rows A panel, or a list with its `y`, `x`, `offset`, `weights`, `unit` and `time`.
+#' @param estimates A list with `slopes`, `effects` and `sigma`, as from `fit_partition()`.
+#' @return A double matrix, units by groups.
+#' @noRd
+group_costs <- function(fit, rows, estimates) {
+  UseMethod("group_costs")
+}
+
+#' @export
+group_costs.latentpanel_grouped <- function(fit, rows, estimates) {
+  errors <- group_residuals(fit, rows, estimates)
+  weights <- (rows$weights %||% 1) * !is.na(errors)
+  errors[is.na(errors)] <- 0
+  if (fit$design$unit_effects) {
+    levels <- rowsum(weights * errors, rows$unit) / pmax(rowsum(weights, rows$unit), 1e-300)
+    errors <- errors - levels[rows$unit, , drop = FALSE]
+  }
+  squares <- unname(rowsum(weights * errors^2, rows$unit))
+  if (fit$design$estimator != "wgfe") {
+    return(squares)
+  }
+  sigma <- rep(pmax(estimates$sigma, 1e-7 * max(estimates$sigma), 1e-150), each = nrow(squares))
+  squares / sigma + drop(rowsum(rep_len(rows$weights %||% 1, nrow(errors)), rows$unit)) * sigma
+}
+
+#' Each row's residual in each group, before any unit effect
+#' @inheritParams group_costs
+#' @return A double matrix, rows by groups, `NA` where the group has no effect.
+#' @noRd
+group_residuals <- function(fit, rows, estimates) {
+  cell <- if (has_paths(fit)) rows$time else rep(1L, length(rows$y))
+  rows$y - (rows$offset %||% 0) - rows$x %*% estimates$slopes -
+    t(estimates$effects)[cell, , drop = FALSE]
+}

@@ -1,0 +1,70 @@
+democracy_model <- democracy ~ lag_democracy + lag_income
+democracy_index <- c("country", "year")
+
+# A panel with noisy groups, weights by row and by unit, regions, and perhaps gaps.
+rough_panel <- function(seed, n_units = 30, n_periods = 5, keep = 1) {
+  set.seed(seed)
+  panel <- simulate_gfe(n_units, n_periods, 3, slopes = c(1, -0.5), error_sd = c(0.5, 1, 1.5))
+  panel$w <- runif(nrow(panel), 0.3, 3)
+  panel$unit_w <- runif(n_units, 0.3, 3)[panel$unit]
+  panel$region <- panel$unit %% 7
+  panel[runif(nrow(panel)) < keep, ]
+}
+
+# The regression on explicit dummies that a grouped fit stands for.
+dummy_design <- function(panel, group, varying = FALSE, effects = "time", unit_effects = FALSE) {
+  dummies <- function(code) outer(code, sort(unique(code)), "==") + 0
+  cells <- dummies(if (effects == "time") group + 100 * panel$time else group)
+  cbind(
+    cells, if (unit_effects) dummies(panel$unit),
+    if (varying) panel$x1 * dummies(group) else panel$x1, panel$x2
+  )
+}
+
+# Weighted least squares, reweighted by 1 / sigma_g to convergence if `by_deviation`.
+dummy_fit <- function(x, y, weights, group, by_deviation = FALSE) {
+  scale <- 1
+  previous <- Inf
+  repeat {
+    errors <- .lm.fit(sqrt(weights * scale) * x, sqrt(weights * scale) * y)$residuals
+    squares <- rowsum(errors^2 / scale, group)
+    held <- rowsum(weights, group)
+    objective <- if (by_deviation) sum(sqrt(held * squares)) / sum(held) else sum(squares)
+    if (!by_deviation || previous - objective < 1e-14) break
+    previous <- objective
+    scale <- 1 / pmax(sqrt(squares / held), 1e-6)[group]
+  }
+  list(objective = objective, weights = weights * scale)
+}
+
+# Every partition of n units into that many groups of at least `least` units, once each.
+all_partitions <- function(n, groups, least = 1) {
+  grid <- as.matrix(expand.grid(rep(list(seq_len(groups)), n)))
+  proper <- apply(grid, 1, function(group) {
+    all(tabulate(group, groups) >= least) && !is.unsorted(unique(group))
+  })
+  asplit(grid[proper, ], 1)
+}
+
+# The options that change the model, on balanced and unbalanced panels.
+grouped_cases <- expand.grid(
+  keep = c(1, 0.8), weights = c("none", "unit_w", "w"), varying = c(FALSE, TRUE),
+  effects = c("time", "constant"), unit_effects = c(FALSE, TRUE), stringsAsFactors = FALSE
+)
+grouped_cases <- grouped_cases[
+  with(grouped_cases, varying | effects == "time" | !unit_effects),
+]
+
+fit_case <- function(estimator, panel, case, groups, ...) {
+  panel$case_w <- panel[[case$weights]]
+  arguments <- list(
+    y ~ x1 + x2, panel, c("unit", "time"), groups,
+    varying = if (case$varying) ~x1, effects = case$effects, unit_effects = case$unit_effects, ...
+  )
+  if (case$weights != "none") arguments$weights <- quote(case_w)
+  suppressMessages(do.call(estimator, arguments))
+}
+
+case_weights <- function(panel, case) {
+  if (case$weights == "none") rep(1, nrow(panel)) else panel[[case$weights]]
+}
