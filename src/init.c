@@ -5,6 +5,7 @@
 #include "r/fuzzy.h"
 #include "r/twostep.h"
 #include "r/grouped.h"
+#include "r/types.h"
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
 
@@ -32,6 +33,9 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_grouped_within, 4),
     ENTRY(ffi_grouped_residuals, 4),
     ENTRY(ffi_grouped_scores, 5),
+    ENTRY(ffi_types_gradient, 4),
+    ENTRY(ffi_types_locate, 5),
+    ENTRY(ffi_types_search, 5),
     {NULL, NULL, 0},
 };
 // clang-format on

@@ -1,0 +1,97 @@
+#include "r/types.h"
+#include "types/search.h"
+#include <string.h>
+
+/* `values` is a matrix with a column for each unit. */
+static lp_types_model unpack_model(SEXP list) {
+  lp_types_model model = {.n_periods = lp_count(lp_field(list, "n_periods"), 1),
+                          .n_slopes = lp_count(lp_field(list, "n_slopes"), 0),
+                          .n_varying = lp_count(lp_field(list, "n_varying"), 0),
+                          .n_instruments = lp_count(lp_field(list, "n_instruments"), 0)};
+  size_t n_rows, n_knots;
+  model.values = lp_matrix(lp_field(list, "values"), &n_rows, &model.n_units);
+  model.kernel = lp_matrix(lp_field(list, "kernel"), &n_knots, &model.n_grid);
+  if (n_rows != model.n_periods * (2 + model.n_slopes + model.n_instruments) ||
+      model.n_units == 0 || model.n_varying > model.n_slopes || n_knots != model.n_grid ||
+      n_knots == 0 || n_knots % LP_TYPES_BLOCK != 0)
+    Rf_error("Internal error: the sizes of the model do not agree.");
+  return model;
+}
+
+static const double *unpack_locations(SEXP x, size_t length) {
+  const double *locations = lp_doubles(x, length);
+  for (size_t i = 0; i < length; i++)
+    if (!(locations[i] >= 0 && locations[i] <= 1))
+      Rf_error("Internal error: expected locations from 0 to 1.");
+  return locations;
+}
+
+SEXP ffi_types_search(SEXP model, SEXP starts, SEXP settings, SEXP effort, SEXP native) {
+  lp_types_model data = unpack_model(model);
+  const lp_types_stopping stopping = {lp_count(lp_field(settings, "max_iterations"), 1),
+                                      lp_number(lp_field(settings, "tolerance")),
+                                      lp_number(lp_field(settings, "floor"))};
+  const lp_types_method *method =
+      lp_flag(lp_field(settings, "stochastic")) ? &lp_types_sgd : &lp_types_descent;
+  lp_effort plan = lp_unpack_effort(effort);
+  plan.floor = stopping.floor;
+  const double *first = unpack_locations(starts, data.n_units * plan.max_starts);
+
+  const char *names[] = {"locations",  "curves", "trace", "objectives", "objective",
+                         "iterations", "starts", "hits",  "status",     ""};
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  lp_types_result result = {0};
+  result.locations = lp_put_doubles(out, 0, data.n_units);
+  result.curves = lp_put_matrix(out, 1, data.n_grid, lp_types_n_curves(&data));
+  result.trace = lp_put_doubles(out, 2, stopping.max_iterations);
+  result.objectives = lp_put_doubles(out, 3, plan.max_starts);
+
+  lp_session session;
+  lp_session_begin(&session, native);
+  data.avx2 = session.run.avx2;
+  const lp_status status =
+      lp_types_search(&session.run, &data, method, &stopping, first, &plan, &result);
+  lp_session_end(&session, status);
+
+  lp_put_number(out, 4, result.report.objective);
+  lp_put_number(out, 5, (double) result.iterations);
+  lp_put_number(out, 6, (double) result.report.starts);
+  lp_put_number(out, 7, (double) result.report.hits);
+  lp_put_status(out, 8, status);
+  UNPROTECT(1);
+  return out;
+}
+
+SEXP ffi_types_locate(SEXP model, SEXP curves, SEXP locations, SEXP hold_out, SEXP native) {
+  lp_types_model data = unpack_model(model);
+  const double *table = lp_doubles(curves, lp_types_table_size(&data));
+  const double *current = unpack_locations(locations, data.n_units);
+
+  const char *names[] = {"locations", "held_out", ""};
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  double *moved = lp_put_doubles(out, 0, data.n_units);
+  double *held_out = lp_flag(hold_out) ? lp_put_matrix(out, 1, data.n_periods, data.n_units) : NULL;
+  memcpy(moved, current, data.n_units * sizeof *moved);
+
+  lp_session session;
+  lp_session_begin(&session, native);
+  data.avx2 = session.run.avx2;
+  lp_session_end(&session, lp_types_locate(&session.run, &data, table, moved, held_out));
+  UNPROTECT(1);
+  return out;
+}
+
+SEXP ffi_types_gradient(SEXP model, SEXP locations, SEXP offset, SEXP native) {
+  lp_types_model data = unpack_model(model);
+  const double *current = unpack_locations(locations, data.n_units);
+  const double place = lp_number(offset);
+  SEXP out = PROTECT(Rf_allocVector(REALSXP, (R_xlen_t) data.n_units));
+  double *gradient = REAL(out);
+
+  lp_session session;
+  lp_session_begin(&session, native);
+  data.avx2 = session.run.avx2;
+  lp_session_end(&session, lp_types_sampled_gradient(&session.run, &data, current, place, gradient));
+  UNPROTECT(1);
+  return out;
+}

@@ -1,0 +1,150 @@
+#include "types/cost.h"
+
+lp_types_costs lp_types_costs_new(lp_arena *arena, const lp_types_model *model) {
+  return (lp_types_costs){.residuals = LP_NEW2(arena, double, model->n_periods, model->n_grid),
+                          .moments = LP_NEW2(arena, double, model->n_instruments, model->n_grid),
+                          .cost = LP_NEW(arena, double, model->n_grid),
+                          .smoothed = LP_NEW(arena, double, model->n_grid)};
+}
+
+/* One block of types: writes its residuals, and their sum of squares as the cost. */
+LP_INLINE void block_residuals(const lp_types_model *model, const lp_types_unit *unit,
+                               const double *curves, size_t width, double *residuals,
+                               double *cost) {
+  const size_t n_periods = model->n_periods, n_slopes = model->n_slopes;
+  lp_vec sa = {0}, sb = {0}, sc = {0}, sd = {0};
+  for (size_t t = 0; t < n_periods; t++) {
+    const lp_vec *effect = (const lp_vec *) (curves + t * width);
+    const double y = unit->y[t], seen = unit->seen[t];
+    lp_vec a = y - seen * effect[0], b = y - seen * effect[1];
+    lp_vec c = y - seen * effect[2], d = y - seen * effect[3];
+    for (size_t j = 0; j < n_slopes; j++) {
+      const lp_vec *slope = (const lp_vec *) (curves + (n_periods + j) * width);
+      const double x = unit->x[t + j * n_periods];
+      a -= x * slope[0], b -= x * slope[1], c -= x * slope[2], d -= x * slope[3];
+    }
+    lp_vec *residual = (lp_vec *) (residuals + t * width);
+    residual[0] = a, residual[1] = b, residual[2] = c, residual[3] = d;
+    sa += a * a, sb += b * b, sc += c * c, sd += d * d;
+  }
+  lp_vec *sum = (lp_vec *) cost;
+  sum[0] = sa, sum[1] = sb, sum[2] = sc, sum[3] = sd;
+}
+
+LP_INLINE void unit_cost_body(const lp_types_model *model, size_t i, const double *curves,
+                              size_t width, const lp_types_costs *costs) {
+  const lp_types_unit unit = lp_types_unit_at(model, i);
+  double *cost = costs->cost;
+  for (size_t g = 0; g < width; g += LP_TYPES_BLOCK)
+    block_residuals(model, &unit, curves + g, width, costs->residuals + g, cost + g);
+  for (size_t k = 0; k < model->n_instruments; k++) {
+    double *moment = costs->moments + k * width;
+    lp_types_combine(costs->residuals, width, unit.z + k * model->n_periods, model->n_periods,
+                     moment);
+    for (size_t g = 0; g < width; g += LP_LANES)
+      LP_VEC(cost + g) += LP_LOAD(moment + g) * LP_LOAD(moment + g);
+  }
+}
+LP_DISPATCH(unit_cost,
+            (const lp_types_model *model, size_t i, const double *curves, size_t width,
+             const lp_types_costs *costs),
+            (model, i, curves, width, costs))
+
+void lp_types_cost(const lp_types_model *model, size_t unit, const double *curves, size_t width,
+                   const lp_types_costs *costs) {
+  LP_KERNEL(model->avx2, unit_cost)(model, unit, curves, width, costs);
+}
+
+LP_INLINE void smooth_body(const lp_types_model *model, const lp_types_costs *costs) {
+  lp_types_combine(model->kernel, model->n_grid, costs->cost, model->n_grid, costs->smoothed);
+}
+LP_DISPATCH(smooth, (const lp_types_model *model, const lp_types_costs *costs), (model, costs))
+
+void lp_types_smooth(const lp_types_model *model, const lp_types_costs *costs) {
+  LP_KERNEL(model->avx2, smooth)(model, costs);
+}
+
+double lp_types_relocate(size_t n_knots, const double *smoothed, double *location) {
+  const double *s = smoothed;
+  const double at_zero = (s[0] + s[1]) / 2, at_one = (s[n_knots - 2] + s[n_knots - 1]) / 2;
+  double best = at_zero <= at_one ? 0 : 1, least = at_zero <= at_one ? at_zero : at_one;
+  /* The derivative is linear in each cell, from -fall to rise. */
+  for (size_t cell = 0; cell + 2 < n_knots; cell++) {
+    const double fall = s[cell] - s[cell + 1], rise = s[cell + 2] - s[cell + 1];
+    if (!(rise >= 0 && fall > 0)) continue;
+    const double u = fall / (fall + rise), value = s[cell + 1] + u * rise / 2;
+    if (value < least) {
+      least = value;
+      best = ((double) cell + u) / (double) (n_knots - 2);
+    }
+  }
+  const lp_types_blend blend = lp_types_blend_at(n_knots, *location);
+  const double current = lp_types_value(&blend, s);
+  if (!(least < current * (1 - 1e-14))) return current;
+  *location = best;
+  return least;
+}
+
+/* The cost without period t. It is summed afresh: subtraction would lose it beside an outlier. */
+LP_INLINE void cost_without_body(const lp_types_model *model, size_t i, size_t t,
+                                 const lp_types_costs *costs) {
+  const size_t width = model->n_grid, n_periods = model->n_periods;
+  const double *z = lp_types_unit_at(model, i).z + t;
+  for (size_t g = 0; g < width; g += LP_LANES) {
+    const double *residuals = costs->residuals + g;
+    lp_vec sum = {0};
+    for (size_t s = 0; s < n_periods; s++)
+      if (s != t) sum += LP_LOAD(residuals + s * width) * LP_LOAD(residuals + s * width);
+    for (size_t k = 0; k < model->n_instruments; k++) {
+      const lp_vec moment = LP_LOAD(costs->moments + g + k * width) -
+                            z[k * n_periods] * LP_LOAD(residuals + t * width);
+      sum += moment * moment;
+    }
+    LP_VEC(costs->cost + g) = sum;
+  }
+}
+LP_DISPATCH(cost_without,
+            (const lp_types_model *model, size_t i, size_t t, const lp_types_costs *costs),
+            (model, i, t, costs))
+
+typedef struct {
+  const lp_types_model *model;
+  const double *curves;
+  const lp_types_costs *costs; /* one for each slot */
+  double *locations, *held_out;
+} locate_job;
+
+static void locate_range(void *context, size_t begin, size_t end, size_t slot) {
+  const locate_job *job = context;
+  const lp_types_model *model = job->model;
+  const lp_types_costs *costs = job->costs + slot;
+  for (size_t i = begin; i < end; i++) {
+    lp_types_cost(model, i, job->curves, model->n_grid, costs);
+    lp_types_smooth(model, costs);
+    lp_types_relocate(model->n_grid, costs->smoothed, job->locations + i);
+    if (job->held_out == NULL) continue;
+    const double *seen = lp_types_unit_at(model, i).seen;
+    for (size_t t = 0; t < model->n_periods; t++) {
+      double *location = job->held_out + t + i * model->n_periods;
+      *location = job->locations[i];
+      if (seen[t] == 0) continue;
+      LP_KERNEL(model->avx2, cost_without)(model, i, t, costs);
+      lp_types_smooth(model, costs);
+      lp_types_relocate(model->n_grid, costs->smoothed, location);
+    }
+  }
+}
+
+lp_status lp_types_locate(lp_run *run, const lp_types_model *model, const double *curves,
+                          double *locations, double *held_out) {
+  lp_arena arena = {0};
+  lp_types_costs *costs = LP_NEW(&arena, lp_types_costs, run->n_threads);
+  for (size_t slot = 0; slot < run->n_threads && !arena.failed; slot++)
+    costs[slot] = lp_types_costs_new(&arena, model);
+  locate_job job = {model, curves, costs, locations, held_out};
+  lp_status status = LP_NO_MEMORY;
+  if (!arena.failed)
+    status = lp_parallel_for(run, model->n_units, 256, locate_range, &job) ? LP_OK : LP_INTERRUPTED;
+  lp_arena_free(&arena);
+  return status;
+}
