@@ -34,6 +34,7 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_grouped_residuals, 4),
     ENTRY(ffi_grouped_scores, 5),
     ENTRY(ffi_types_gradient, 4),
+    ENTRY(ffi_types_knot_sums, 5),
     ENTRY(ffi_types_locate, 5),
     ENTRY(ffi_types_search, 5),
     {NULL, NULL, 0},

@@ -1,4 +1,5 @@
 #include "r/types.h"
+#include "types/refit.h"
 #include "types/search.h"
 #include <string.h>
 
@@ -92,6 +93,22 @@ SEXP ffi_types_gradient(SEXP model, SEXP locations, SEXP offset, SEXP native) {
   lp_session_begin(&session, native);
   data.avx2 = session.run.avx2;
   lp_session_end(&session, lp_types_sampled_gradient(&session.run, &data, current, place, gradient));
+  UNPROTECT(1);
+  return out;
+}
+
+SEXP ffi_types_knot_sums(SEXP values, SEXP period, SEXP n_periods, SEXP locations, SEXP n_knots) {
+  lp_types_rows rows = {.n_periods = lp_count(n_periods, 1)};
+  rows.values = lp_matrix(values, &rows.n_rows, &rows.n_columns);
+  rows.period = lp_codes(period, rows.n_rows, rows.n_periods);
+  rows.locations = unpack_locations(locations, rows.n_rows);
+  const size_t knots = lp_count(n_knots, 3);
+
+  const char *names[] = {"sums", "products", ""};
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  double *sums = lp_put_matrix(out, 0, rows.n_periods * rows.n_columns, knots);
+  double *products = lp_put_matrix(out, 1, rows.n_columns * rows.n_columns, knots);
+  lp_types_knot_sums(&rows, knots, sums, products);
   UNPROTECT(1);
   return out;
 }

@@ -6,4 +6,5 @@
 SEXP ffi_types_search(SEXP model, SEXP starts, SEXP settings, SEXP effort, SEXP native);
 SEXP ffi_types_locate(SEXP model, SEXP curves, SEXP locations, SEXP hold_out, SEXP native);
 SEXP ffi_types_gradient(SEXP model, SEXP locations, SEXP offset, SEXP native);
+SEXP ffi_types_knot_sums(SEXP values, SEXP period, SEXP n_periods, SEXP locations, SEXP n_knots);
 #endif

@@ -1,0 +1,136 @@
+# From a panel to the matrices that the solvers and the refit work on, and back to the user's units.
+
+#' Centre and scale a panel for type fixed effects
+#'
+#' The time effects absorb the period means, so centring by period changes no residual.
+#'
+#' @param panel A panel from `build_panel()`, without collinear columns.
+#' @param varying A logical vector over the columns of `panel$x`.
+#' @return A list. `rows` is a double matrix of a constant, the regressors (varying ones first), the
+#'   outcome and the whitened instruments, at the columns `x`, `y` and `z`. `order` gives the column
+#'   of `panel$x` behind each regressor, and `means` and `scale` undo the centring and scaling.
+#' @noRd
+types_design <- function(panel, varying) {
+  order <- order(!varying)
+  x <- panel$x[, order, drop = FALSE]
+  raw_z <- panel$z %||% x
+  raw <- unname(cbind(x, panel$y - (panel$offset %||% 0), raw_z))
+  counts <- tabulate(panel$time, panel$n_periods)
+  means <- matrix(0, panel$n_periods, ncol(raw))
+  means[counts > 0L, ] <- rowsum(raw, panel$time) / counts[counts > 0L]
+  centred <- raw - means[panel$time, , drop = FALSE]
+
+  slopes <- seq_along(order)
+  outcome <- length(order) + 1L
+  scale <- sqrt(colMeans(centred[, slopes, drop = FALSE]^2))
+  z <- whiten(centred[, -seq_len(outcome), drop = FALSE])
+  list(
+    rows = cbind(
+      1, centred[, slopes, drop = FALSE] / rep(scale, each = nrow(raw)), centred[, outcome], z
+    ),
+    x = 1L + slopes, y = 1L + outcome, z = 1L + outcome + seq_len(ncol(z)),
+    raw_z = raw_z, n_varying = sum(varying), order = order,
+    means = means[, seq_len(outcome), drop = FALSE], scale = scale,
+    unit = panel$unit, time = panel$time, n_units = panel$n_units, n_periods = panel$n_periods
+  )
+}
+
+#' Columns with the same span, uncorrelated and of mean square one
+#' @param z A double matrix of centred columns.
+#' @return A double matrix, with as many columns as `z` has rank.
+#' @noRd
+whiten <- function(z) {
+  if (ncol(z) == 0L) {
+    return(z)
+  }
+  decomposition <- qr(z, tol = 1e-10)
+  kept <- seq_len(decomposition$rank)
+  root <- qr.R(decomposition)[kept, kept, drop = FALSE]
+  z[, decomposition$pivot[kept], drop = FALSE] %*% backsolve(root, diag(sqrt(nrow(z)), nrow(root)))
+}
+
+#' The grid on which curves are kept
+#' @param n_grid A whole number of points.
+#' @return A double vector from 0 to 1.
+#' @noRd
+types_grid <- function(n_grid) {
+  seq(0, 1, length.out = n_grid)
+}
+
+#' The Gaussian kernel, from knots to grid points
+#'
+#' The compiled code blends three knots for each location, which adds a quarter of the squared
+#' spacing to the variance, so that is taken off here. The floor on the weights ties a type without
+#' neighbours to the pooled fit.
+#'
+#' @param bandwidth A number of at least 0.005.
+#' @return A square double matrix with a row for each knot. Rows sum to one.
+#' @noRd
+types_kernel <- function(bandwidth) {
+  n_grid <- 16L * max(3L, ceiling((1.5 / bandwidth + 2) / 16))
+  spacing <- 1 / (n_grid - 2L)
+  distance <- outer((seq_len(n_grid) - 1.5) * spacing, types_grid(n_grid), "-")
+  weights <- exp(-distance^2 / (2 * (bandwidth^2 - spacing^2 / 4))) + 1e-10
+  weights / rowSums(weights)
+}
+
+#' The model as the compiled code takes it
+#'
+#' Every moment is multiplied by the number of periods, so the compiled objective is the criterion
+#' times its square.
+#'
+#' @param design A list from `types_design()`.
+#' @param bandwidth A positive number.
+#' @param weighting A string: `"balanced"` or `"identity"`.
+#' @return A list. `values` has a column for each unit, laid out as `src/types/model.h` says.
+#' @noRd
+types_model <- function(design, bandwidth, weighting) {
+  z <- if (weighting == "balanced") {
+    design$rows[, design$z, drop = FALSE] / sqrt(tabulate(design$unit))[design$unit]
+  } else {
+    design$raw_z
+  }
+  height <- design$n_periods * (design$y + ncol(z))
+  values <- matrix(0, height, design$n_units)
+  first <- design$time + (design$unit - 1) * as.double(height)
+  for (j in seq_len(design$y + ncol(z))) {
+    column <- if (j <= design$y) design$rows[, j] else z[, j - design$y]
+    values[first + (j - 1) * design$n_periods] <- column
+  }
+  list(
+    values = values, kernel = types_kernel(bandwidth), n_periods = design$n_periods,
+    n_slopes = length(design$x), n_varying = design$n_varying, n_instruments = ncol(z)
+  )
+}
+
+#' Curves in the units of the data
+#'
+#' @param design A list from `types_design()`.
+#' @param curves A double matrix with a row for each grid point: the effects, then the slopes.
+#' @return A list of two double matrices with those rows: `slopes`, in the order of the panel's
+#'   columns, and `effects`, which is `NA` for a period without rows.
+#' @noRd
+types_unscale <- function(design, curves) {
+  periods <- seq_len(design$n_periods)
+  slopes <- curves[, -periods, drop = FALSE] / rep(design$scale, each = nrow(curves))
+  effects <- curves[, periods, drop = FALSE] + tcrossprod(cbind(-slopes, 1), design$means)
+  effects[, tabulate(design$time, design$n_periods) == 0L] <- NA
+  list(slopes = slopes[, order(design$order), drop = FALSE], effects = effects)
+}
+
+#' Read curves between their grid points, by linear interpolation
+#'
+#' @param curves A double matrix whose rows are evenly spaced points from 0 to 1.
+#' @param at A double vector of points in that range, or `NA`.
+#' @param column An integer vector as long as `at`, to read one curve at each point; or `NULL`.
+#' @return A double matrix with a row for each point, or a vector if `column` is given.
+#' @noRd
+read_curves <- function(curves, at, column = NULL) {
+  position <- unname(at) * (nrow(curves) - 1L)
+  below <- pmin(floor(position), nrow(curves) - 2L) + 1
+  read <- function(row) {
+    if (is.null(column)) curves[row, , drop = FALSE] else curves[cbind(row, column)]
+  }
+  low <- read(below)
+  low + (position + 1 - below) * (read(below + 1) - low)
+}
