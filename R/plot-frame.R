@@ -73,6 +73,22 @@ whole_ticks <- function(x) {
   if (diff(range(x)) <= 15) seq(min(x), max(x)) else unique(round(pretty(x)))
 }
 
+#' Where a panel's periods go on a horizontal axis
+#' @param panel A list from `build_panel()`.
+#' @return A list: `at`, a double vector with a position for each period, and `ticks`, for
+#'   `plot_frame()`.
+#' @noRd
+time_axis <- function(panel) {
+  values <- panel$time_values
+  if (is.numeric(values)) {
+    few <- length(values) <= 8L
+    return(list(at = as.double(values), ticks = if (few) as.double(values)))
+  }
+  at <- as.double(panel$time_steps)
+  shown <- seq(1L, length(at), by = ceiling(length(at) / 8))
+  list(at = at, ticks = stats::setNames(at, panel$time_labels)[shown])
+}
+
 #' Arrange a legend in as few rows as fit the panel's width
 #'
 #' @param key A list of arguments of [graphics::legend()], or `NULL`.
