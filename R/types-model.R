@@ -23,7 +23,7 @@ types_design <- function(panel, varying) {
   slopes <- seq_along(order)
   outcome <- length(order) + 1L
   scale <- sqrt(colMeans(centred[, slopes, drop = FALSE]^2))
-  z <- whiten(centred[, -seq_len(outcome), drop = FALSE])
+  z <- types_whiten(centred[, -seq_len(outcome), drop = FALSE])
   list(
     rows = cbind(
       1, centred[, slopes, drop = FALSE] / rep(scale, each = nrow(raw)), centred[, outcome], z
@@ -39,7 +39,7 @@ types_design <- function(panel, varying) {
 #' @param z A double matrix of centred columns.
 #' @return A double matrix, with as many columns as `z` has rank.
 #' @noRd
-whiten <- function(z) {
+types_whiten <- function(z) {
   if (ncol(z) == 0L) {
     return(z)
   }
@@ -57,6 +57,14 @@ types_grid <- function(n_grid) {
   seq(0, 1, length.out = n_grid)
 }
 
+#' The number of grid points: whole blocks of 16, at most two thirds of a bandwidth apart
+#' @param bandwidth A positive number.
+#' @return A whole number, at least 48.
+#' @noRd
+types_grid_size <- function(bandwidth) {
+  16 * max(3, ceiling((1.5 / bandwidth + 2) / 16))
+}
+
 #' The Gaussian kernel, from knots to grid points
 #'
 #' The compiled code blends three knots for each location, which adds a quarter of the squared
@@ -67,7 +75,7 @@ types_grid <- function(n_grid) {
 #' @return A square double matrix with a row for each knot. Rows sum to one.
 #' @noRd
 types_kernel <- function(bandwidth) {
-  n_grid <- 16L * max(3L, ceiling((1.5 / bandwidth + 2) / 16))
+  n_grid <- types_grid_size(bandwidth)
   spacing <- 1 / (n_grid - 2L)
   distance <- outer((seq_len(n_grid) - 1.5) * spacing, types_grid(n_grid), "-")
   weights <- exp(-distance^2 / (2 * (bandwidth^2 - spacing^2 / 4))) + 1e-10
@@ -80,11 +88,11 @@ types_kernel <- function(bandwidth) {
 #' times its square.
 #'
 #' @param design A list from `types_design()`.
-#' @param bandwidth A positive number.
 #' @param weighting A string: `"balanced"` or `"identity"`.
-#' @return A list. `values` has a column for each unit, laid out as `src/types/model.h` says.
+#' @return A list, still without its `kernel`. `values` has a column for each unit, laid out as
+#'   `src/types/model.h` says.
 #' @noRd
-types_model <- function(design, bandwidth, weighting) {
+types_model <- function(design, weighting) {
   z <- if (weighting == "balanced") {
     design$rows[, design$z, drop = FALSE] / sqrt(tabulate(design$unit))[design$unit]
   } else {
@@ -98,8 +106,8 @@ types_model <- function(design, bandwidth, weighting) {
     values[first + (j - 1) * design$n_periods] <- column
   }
   list(
-    values = values, kernel = types_kernel(bandwidth), n_periods = design$n_periods,
-    n_slopes = length(design$x), n_varying = design$n_varying, n_instruments = ncol(z)
+    values = values, n_periods = design$n_periods, n_slopes = length(design$x),
+    n_varying = design$n_varying, n_instruments = ncol(z)
   )
 }
 

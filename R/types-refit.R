@@ -110,8 +110,8 @@ conditional_f <- function(design, within, size, slopes) {
 #' @param design A list from `types_design()`.
 #' @param estimate A list from `types_estimate()`.
 #' @param endogenous A named logical vector over the columns of the panel.
-#' @return A double matrix with a row for each endogenous regressor, and the least, first decile and
-#'   median of its statistic over the units. `NULL` if there is none.
+#' @return A double matrix with a row for each endogenous regressor, and the least and the median
+#'   of its statistic over the units. `NULL` if there is none.
 #' @noRd
 types_first_stage <- function(design, estimate, endogenous) {
   if (!any(endogenous)) {
@@ -128,7 +128,7 @@ types_first_stage <- function(design, estimate, endogenous) {
   # An exact first stage gives Inf, or NaN if it has no rows to spare.
   local <- pmin(replace(local, is.nan(local), 0), 1e12)
   local <- local[, order(design$order)[endogenous], drop = FALSE]
-  table <- t(apply(read_curves(local, estimate$types), 2L, stats::quantile, c(0, 0.1, 0.5)))
-  dimnames(table) <- list(names(endogenous)[endogenous], c("least", "decile", "median"))
+  table <- t(apply(read_curves(local, estimate$types), 2L, stats::quantile, c(0, 0.5)))
+  dimnames(table) <- list(names(endogenous)[endogenous], c("Least", "Median"))
   table
 }

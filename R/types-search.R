@@ -1,5 +1,9 @@
 # Minimising the criterion of type fixed effects.
 
+#' The relative fall in the objective at which starts, replicates and the stochastic method end
+#' @noRd
+types_loose_tolerance <- 1e-5
+
 #' Run a solver from given starts
 #'
 #' @param model A list from `types_model()`.
@@ -45,34 +49,65 @@ types_locate <- function(model, curves, locations, hold_out = FALSE) {
   .Call(ffi_types_locate, model, curves, locations, hold_out, native)
 }
 
+#' A model of some of the units
+#' @param model A list from `types_model()`.
+#' @param units An integer vector of units.
+#' @return A list like `model`.
+#' @noRd
+types_take <- function(model, units) {
+  model$values <- model$values[, units, drop = FALSE]
+  model
+}
+
+#' The automatic bandwidth
+#'
+#' A kernel narrower than the error in a unit's location lets the curve fold up to fit the noise, and
+#' one that holds few units makes the curve noisy. The error is the median jackknife standard error
+#' in a pilot fit, among the units that are not stuck at an end.
+#' `inst/replication/types-bandwidth.R` compares the rule with fixed bandwidths.
+#'
+#' @param model A list from `types_model()`.
+#' @param components A list from `types_components()`.
+#' @return A number from 0.02 to 0.15.
+#' @noRd
+types_bandwidth <- function(model, components) {
+  units <- types_sample(components)
+  part <- types_take(model, units)
+  part$kernel <- types_kernel(0.06)
+  effort <- search_effort(search_control(), starts = 6, max_starts = 6, agree = 1)
+  pilot <- types_solve(part, types_starts(components, units, 6L), "descent", 1e-4, effort)
+  held_out <- types_locate(part, pilot$curves, pilot$locations, hold_out = TRUE)$held_out
+  variances <- colSums((held_out - rep(pilot$locations, each = model$n_periods))^2)
+  n_seen <- colSums(part$values[seq_len(model$n_periods), , drop = FALSE])
+  inside <- pilot$locations > 0 & pilot$locations < 1 & n_seen > 1
+  variance <- if (components$detected && any(inside)) stats::median(variances[inside]) else Inf
+  round(min(max(sqrt(0.8 * variance + 0.7 / ncol(model$values)), 0.02), 0.15), 3L)
+}
+
 #' Search from many starts
 #'
-#' The starts only have to tell the shapes of curve apart, so they stop early, and in a large panel
-#' they use a sample of the units. The best of them then goes on with every unit.
+#' The starts stop early and may use a sample of the units. The best of them then goes on with all.
 #'
 #' @param model A list from `types_model()`.
 #' @param components A list from `types_components()`.
 #' @param method A string: `"descent"` or `"sgd"`.
 #' @param control A `search_control` object.
-#' @param sample_size A whole number: the most units that the starts use.
+#' @param units An integer vector: the units that the starts use.
 #' @return A list as from `types_solve()`.
 #' @noRd
-types_search <- function(model, components, method, control, sample_size = 2000L) {
+types_search <- function(model, components, method, control, units = types_sample(components)) {
   effort <- search_effort(control, starts = 12, max_starts = 32, agree = 2, tolerance = 5e-4)
+  check_limit(effort$max_starts, 10000, "starts", "Ask for fewer in `control`.", call = NULL)
+  starts <- types_starts(components, units, effort$max_starts)
+  first <- types_solve(types_take(model, units), starts, method, types_loose_tolerance, effort)
   n_units <- ncol(model$values)
-  sampled <- n_units > sample_size && effort$max_starts > 1L
-  units <- if (sampled) sort(sample.int(n_units, sample_size)) else seq_len(n_units)
-  check_memory(24 * effort$max_starts * length(units), "The set of starts", "Use fewer starts.",
-               call = NULL)
-  part <- model
-  if (sampled) part$values <- model$values[, units, drop = FALSE]
-  first <- types_solve(part, types_starts(components, units, effort$max_starts), method, 2e-5, effort)
+  sampled <- length(units) < n_units
   if (method == "sgd" && !sampled) {
     return(first)
   }
   start <- first$locations
   if (sampled) start <- types_locate(model, first$curves, rep(0.5, n_units))$locations
-  found <- types_solve(model, start, method, if (method == "sgd") 2e-5 else 1e-13 * n_units)
+  found <- types_solve(model, start, method, if (method == "sgd") types_loose_tolerance else 1e-12)
   if (!sampled) found$trace <- c(first$trace, found$trace)
   found[c("starts", "hits", "objectives")] <- first[c("starts", "hits", "objectives")]
   found

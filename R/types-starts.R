@@ -1,5 +1,5 @@
-# What the units' moments at pooled 2SLS say before any search: where to start, how strong the
-# heterogeneity is, and so how wide the kernel should be.
+# What the units' moments at pooled 2SLS say before any search: where to start, and whether there is
+# any heterogeneity to find.
 
 #' Pooled two-stage least squares with period effects
 #' @param design A list from `types_design()`.
@@ -21,8 +21,8 @@ types_pooled <- function(design) {
 #' @param design A list from `types_design()`.
 #' @param pooled A double vector from `types_pooled()`.
 #' @return A list: `scores`, a units by (at most four) components matrix; `intercepts`, each unit's
-#'   mean residual; `signal`, the variance along the first component over that of the noise; and
-#'   `detected`, a flag: is the first eigenvalue beyond the 99th percentile of pure noise?
+#'   mean residual; and `detected`, a flag: is the first eigenvalue beyond the 99th percentile of
+#'   pure noise?
 #' @noRd
 types_components <- function(design, pooled) {
   rows <- design$rows
@@ -39,13 +39,10 @@ types_components <- function(design, pooled) {
   spectrum <- eigen(crossprod(moments), symmetric = TRUE)
   scores <- moments %*% spectrum$vectors[, seq_len(min(4L, ncol(moments))), drop = FALSE]
   scores <- scores * rep(ifelse(colSums(scores^3) < 0, -1, 1), each = design$n_units)
-  largest <- spectrum$values[1L]
-  noise <- mean(spectrum$values[-1L])
   list(
     scores = unname(scores),
     intercepts = rowSums(by_period) / tabulate(design$unit),
-    signal = if (largest > 0) max(largest / max(noise, 1e-12) - 1, 0) else 0,
-    detected = largest > noise_eigenvalue(design$n_units, ncol(moments))
+    detected = spectrum$values[1L] > noise_eigenvalue(design$n_units, ncol(moments))
   )
 }
 
@@ -61,25 +58,27 @@ noise_eigenvalue <- function(n_rows, n_columns) {
   (sum(roots)^2 + 2.02 * sum(roots) * sum(1 / roots)^(1 / 3)) / n_rows
 }
 
-#' The automatic bandwidth
+#' The units that the starts work on
 #'
-#' The kernel must hold enough units to estimate a curve, and be wide enough that the curve does not
-#' fold up to fit the noise. `inst/replication/types-bandwidth.R` compares the rule with fixed
-#' bandwidths.
+#' The starts only have to tell the shapes of curve apart, so a large panel lends them a sample,
+#' evenly spaced along the first component.
 #'
-#' @param n_units A whole number.
-#' @param signal A number from `types_components()`.
-#' @return A number.
+#' @param components A list from `types_components()`.
+#' @param size A whole number: the most units to take.
+#' @return An increasing integer vector of units.
 #' @noRd
-types_bandwidth <- function(n_units, signal) {
-  max(0.25 * n_units^-0.2, min(0.12 * signal^-0.25, 0.15))
+types_sample <- function(components, size = 2000L) {
+  n_units <- nrow(components$scores)
+  size <- min(size, n_units)
+  sort(order(components$scores[, 1L])[ceiling((seq_len(size) - 0.5) * n_units / size)])
 }
 
 #' Starting locations
 #'
 #' Each start ranks the units by a score: the first component, the intercepts, the second component,
-#' then by turns a random mix of components and the angle around a random point. The angles follow
-#' types that lie on a bent curve, which no projection puts in order.
+#' then by turns the angle around a point and a mix of components. The angles follow types that lie
+#' on a bent curve, which no projection puts in order. Points and mixes come from the multiples of
+#' irrational numbers, which spread evenly and need no seed.
 #'
 #' @param components A list from `types_components()`.
 #' @param units An integer vector: the units to rank.
@@ -93,13 +92,13 @@ types_starts <- function(components, units, n_starts) {
     if (start <= ncol(fixed)) {
       return(fixed[, start])
     }
+    spread <- ((start %/% 2L - 1L) * sqrt(c(5, 2, 3, 7))) %% 1
     if (start %% 2L == 1L) {
-      return(drop(scores %*% (stats::rnorm(ncol(scores)) / seq_len(ncol(scores)))))
+      taken <- seq_len(ncol(scores))
+      return(drop(scores %*% (stats::qnorm(spread[taken]) / taken)))
     }
-    # Successive multiples of the golden angle spread evenly around the circle.
-    opening <- exp(1i * pi * (3 - sqrt(5)) * (start / 2 - 2))
-    plane <- complex(real = scores[, 1L], imaginary = scores[, 2L]) / opening
-    Arg(stats::runif(1L) * stats::sd(Re(plane)) - plane)
+    plane <- complex(real = scores[, 1L], imaginary = scores[, 2L]) / exp(2i * pi * spread[1L])
+    Arg(spread[2L] * stats::sd(Re(plane)) - plane)
   }
   ranks <- vapply(seq_len(n_starts), function(start) rank(score(start)), numeric(length(units)))
   (ranks - 0.5) / length(units)

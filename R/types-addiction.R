@@ -1,0 +1,186 @@
+#' The dynamics of rational addiction, unit by unit
+#'
+#' In the model of Becker and Murphy (1988), consumption depends on its own past and future:
+#' \deqn{c_t = l \, c_{t-1} + f \, c_{t+1} + \beta p_t + \ldots}
+#' Fit it with [tfe()], with past and future prices as instruments. `addiction_dynamics()` then
+#' turns each unit's \eqn{l} and \eqn{f} into the roots of \eqn{f r^2 - r + l = 0}, and a class:
+#'
+#' * `"cyclical"` if \eqn{l f > 1/4}: the roots are complex;
+#' * else `"saddle-point"` if \eqn{|l + f| < 1}: one root is inside the unit circle and one is
+#'   outside, as the theory has it;
+#' * else `"stable"` if \eqn{|l| < |f|}: both are inside;
+#' * else `"explosive"`: both are outside.
+#'
+#' The classes are those of point estimates. A unit near a boundary could be on either side of it,
+#' so look at the bands of the two slopes, and heed a warning about weak instruments. Near
+#' \eqn{l + f = 1} the multiplier is very imprecise.
+#'
+#' @param fit A fit from [tfe()].
+#' @param lag,lead Strings: the names of the coefficients of last and next period's outcome. By
+#'   default they are found in the model.
+#' @return A data frame of class `addiction_dynamics`, with a row for each unit:
+#'
+#'   * `unit`, `type`, and the coefficients `lag` and `lead`;
+#'   * `root_small`, `root_large`: complex numbers, in the order of their modulus;
+#'   * `discount_factor`: \eqn{f / l};
+#'   * `multiplier`: \eqn{1 / (1 - l - f)}, which turns a slope into the effect of a lasting change;
+#'   * `class`: a factor.
+#'
+#'   `print()` and `summary()` describe the classes, and `as.data.frame()` shows every unit.
+#'   `plot()` draws the units against the boundaries \eqn{l f = 1/4} and \eqn{|l + f| = 1}.
+#' @references
+#' Becker, G. S. and Murphy, K. M. (1988). A theory of rational addiction. *Journal of Political
+#' Economy* 96, 675-700.
+#' @examples
+#' # With 46 states the instruments are weak, and tfe() says so.
+#' fit <- tfe(
+#'   sales ~ lag(sales) + lead(sales) + real_price | real_price + lag(real_price) + lead(real_price),
+#'   transform(cigarettes, real_price = price / cpi), c("state", "year")
+#' )
+#' dynamics <- addiction_dynamics(fit, lag = "lag(sales)", lead = "lead(sales)")
+#' dynamics
+#' plot(dynamics)
+#' @export
+addiction_dynamics <- function(fit, lag = NULL, lead = NULL) {
+  check_class(fit, "tfe", "a fit from `tfe()`")
+  fit <- check_fit(fit)
+  columns <- c(addiction_term(fit, lag, "lag"), addiction_term(fit, lead, "lead"))
+  if (columns[1L] == columns[2L]) {
+    abort("{.arg lag} and {.arg lead} must name different coefficients.",
+      class = "latentpanel_error_argument"
+    )
+  }
+  slopes <- unname(read_curves(fit$curves$slopes[, columns], fit$types))
+  structure(
+    data.frame(
+      unit = fit$panel$unit_labels, type = fit$types, classify_dynamics(slopes[, 1L], slopes[, 2L])
+    ),
+    pooled = fit$pooled[columns], pooled_label = pooled_label(fit),
+    cautions = unname(vapply(types_cautions(fit), `[`, "", 1L)), format_version = current_format,
+    class = c("addiction_dynamics", "data.frame")
+  )
+}
+
+#' Find the coefficient of the outcome's lag or lead
+#' @param fit A `tfe` fit.
+#' @param term The user's name for it, or `NULL`.
+#' @param arg A string: `"lag"` or `"lead"`.
+#' @param call The frame or call to blame.
+#' @return An integer, a column of the fit's slopes.
+#' @noRd
+addiction_term <- function(fit, term, arg, call = parent.frame()) {
+  if (!is.null(term)) {
+    if (!is.character(term) || length(term) != 1L) {
+      abort_argument(term, "the name of a coefficient", arg, call)
+    }
+    return(pick_terms(term, colnames(fit$curves$slopes), arg, call))
+  }
+  found <- which(outcome_lags(fit$panel) == c(lag = 1, lead = -1)[[arg]])
+  if (length(found) != 1L) {
+    abort(c(
+      "Can't find the {arg} of {.field {fit$panel$outcome_name}} among the regressors.",
+      i = "Add it with {.fn {arg}}, or name its coefficient in {.arg {arg}}."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  unname(found)
+}
+
+#' Roots and classes of second-order dynamics
+#' @param lag,lead Double vectors of one length.
+#' @return A data frame with a row for each element.
+#' @noRd
+classify_dynamics <- function(lag, lead) {
+  classes <- c("saddle-point", "cyclical", "stable", "explosive")
+  # This form of the roots loses no digits when a coefficient is small.
+  half <- (1 + sqrt(as.complex(1 - 4 * lag * lead))) / 2
+  class <- ifelse(abs(lag + lead) < 1, 1L, ifelse(abs(lag) < abs(lead), 3L, 4L))
+  class[lag * lead > 1 / 4] <- 2L
+  data.frame(
+    lag = lag, lead = lead,
+    root_small = lag / half, root_large = ifelse(lead == 0, Inf + 0i, half / lead),
+    discount_factor = lead / lag, multiplier = 1 / (1 - lag - lead),
+    class = factor(classes[class], classes)
+  )
+}
+
+# A part of the table no longer describes the fit, so it is a plain data frame.
+#' @export
+`[.addiction_dynamics` <- function(x, ...) {
+  as.data.frame(x)[...]
+}
+
+#' @export
+as.data.frame.addiction_dynamics <- function(x, ...) {
+  attributes(x) <- c(attributes(x)[c("names", "row.names")], class = "data.frame")
+  as.data.frame(x, ...)
+}
+
+#' @export
+print.addiction_dynamics <- function(x, ...) {
+  print(report_dynamics(x, full = FALSE), ...)
+  invisible(x)
+}
+
+#' @export
+summary.addiction_dynamics <- function(object, ...) {
+  check_dots_empty()
+  report_dynamics(object, full = TRUE)
+}
+
+#' The report on the dynamics of addiction
+#' @param x An `addiction_dynamics` data frame.
+#' @param full A flag: add the distribution of each quantity?
+#' @return A report from `new_report()`.
+#' @noRd
+report_dynamics <- function(x, full) {
+  values <- x[c("lag", "lead", "discount_factor", "multiplier")]
+  units <- c(table(x$class))
+  medians <- lapply(values, function(value) c(tapply(value, x$class, stats::median)))
+  pooled <- attr(x, "pooled")
+  facts <- c(format_count(nrow(x)), paste0(
+    "lag ", format_number(pooled[1L]), ", lead ", format_number(pooled[2L]), ", ",
+    classify_dynamics(pooled[[1L]], pooled[[2L]])$class
+  ))
+  new_report(
+    "Dynamics of rational addiction",
+    facts = stats::setNames(facts, c("Units", attr(x, "pooled_label"))),
+    tables = list(
+      `Classes, with their medians` = data.frame(units, share = units / nrow(x), medians)[units > 0, ],
+      `Across units` = if (full) t(vapply(values, stats::quantile, numeric(5L), na.rm = TRUE))
+    ),
+    notes = attr(x, "cautions")
+  )
+}
+
+#' @rdname addiction_dynamics
+#' @param x A result of `addiction_dynamics()`.
+#' @param ... Graphical arguments: see [latentpanel-plots].
+#' @export
+plot.addiction_dynamics <- function(x, ...) {
+  user <- list(...)
+  pooled <- attr(x, "pooled")
+  style <- plot_style(nlevels(x$class), user)
+  class <- as.integer(x$class)
+  present <- sort(unique(class))
+  grey <- plot_greys$reference
+  key <- list(
+    legend = c(levels(x$class)[present], attr(x, "pooled_label"), "lag x lead = 1/4",
+               "|lag + lead| = 1"),
+    col = c(style$col[present], "black", grey, grey), pch = c(style$pch[present], 4L, NA, NA),
+    lty = c(rep("blank", length(present) + 1L), "solid", "22")
+  )
+  # The boundaries touch at (1/2, 1/2), so a window around that point shows both.
+  plot_frame(c(x$lag, pooled[1L], 0, 0.75), c(x$lead, pooled[2L], 0, 0.75),
+    "Coefficient of the lag", "Coefficient of the lead",
+    key = key, user = user, grid = "xy"
+  )
+  reach <- max(abs(graphics::par("usr")), 1)
+  branch <- exp(seq(-log(4 * reach), log(reach), length.out = 400L))
+  for (side in c(-1, 1)) {
+    graphics::lines(side * branch, side / (4 * branch), col = grey)
+    plot_reference(a = side, b = -1)
+  }
+  graphics::points(x$lag, x$lead, col = style$col[class], pch = style$pch[class])
+  graphics::points(pooled[1L], pooled[2L], pch = 4L, lwd = 2, cex = 1.3)
+  invisible(x)
+}

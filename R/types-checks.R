@@ -1,0 +1,152 @@
+# What tfe() refuses, and what it cautions against.
+
+#' Check a bandwidth that is not `"auto"`
+#' @param bandwidth The value to check.
+#' @param call The frame or call to blame.
+#' @return A number.
+#' @noRd
+check_bandwidth <- function(bandwidth, call = parent.frame()) {
+  if (!is_numbers(bandwidth) || bandwidth <= 0) {
+    abort_argument(bandwidth, "\"auto\" or a positive number", "bandwidth", call)
+  }
+  if (bandwidth < 0.005) {
+    abort(c(
+      "A {.arg bandwidth} of {bandwidth} is too narrow: it leaves most of the type space empty.",
+      i = "Types run from 0 to 1. Use at least 0.005, or {.code bandwidth = \"auto\"}."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  as.double(bandwidth)
+}
+
+#' Refuse a panel that is too small to show types, or too long
+#' @param panel A list from `build_panel()`.
+#' @param call The frame or call to blame.
+#' @return `NULL`, invisibly.
+#' @noRd
+check_types_panel <- function(panel, call = parent.frame()) {
+  longest <- max(tabulate(panel$unit))
+  if (longest < 3L) {
+    abort(c(
+      "There are too few periods to tell a unit's type from its errors.",
+      x = "No unit has more than {longest} complete period{?s}, and at least 3 are needed.",
+      i = "Each lag and lead in the formula costs a period."
+    ), call = call)
+  }
+  if (panel$n_units < 5L) {
+    abort(c(
+      "There are too few units to trace a curve through.",
+      x = "The panel has {panel$n_units} unit{?s}, and at least 5 are needed."
+    ), call = call)
+  }
+  check_limit(panel$n_periods, 500, "periods", "Aggregate the periods, or take a subset.", call)
+}
+
+#' Refuse a problem that does not fit in memory
+#' @param panel A list from `build_panel()`.
+#' @param bandwidth A number, or `"auto"`.
+#' @param call The frame or call to blame.
+#' @return `NULL`, invisibly.
+#' @noRd
+check_types_memory <- function(panel, bandwidth, call = parent.frame()) {
+  n_columns <- 2 + ncol(panel$x) + ncol(panel$z %||% panel$x)
+  n_grid <- types_grid_size(if (is.numeric(bandwidth)) bandwidth else 0.02)
+  data <- n_columns * (2 * panel$n_units * panel$n_periods + 5 * panel$n_rows)
+  bins <- (thread_count() + 1) * n_grid * (panel$n_periods + n_columns)^2 / 2
+  check_memory(8 * (data + bins), "The model", "Use fewer units, periods or terms.", call)
+}
+
+#' Refuse instruments that do not identify the slopes even in the pooled model
+#' @param design A list from `types_design()`.
+#' @param terms A character vector, the names of the panel's regressors.
+#' @param call The frame or call to blame.
+#' @return `NULL`, invisibly.
+#' @noRd
+check_identified <- function(design, terms, call = parent.frame()) {
+  n_slopes <- length(design$x)
+  if (length(design$z) < n_slopes || any(design$scale == 0)) {
+    abort(c(
+      "There are too few instruments that vary within periods.",
+      x = "The model has {n_slopes} regressor{?s} and {length(design$z)} such instrument{?s}.",
+      i = "The time effects absorb whatever is the same for all units in a period."
+    ), call = call)
+  }
+  if (n_slopes == 0L) {
+    return(invisible())
+  }
+  first_stage <- svd(crossprod(design$rows)[design$z, design$x, drop = FALSE] / nrow(design$rows))
+  if (first_stage$d[n_slopes] < 1e-10) {
+    term <- terms[design$order[which.max(abs(first_stage$v[, n_slopes]))]]
+    abort(c(
+      paste0("The instruments do not identify the slope of `", escape_braces(term), "`."),
+      i = "Given the period effects and the other regressors, no instrument is correlated with it."
+    ), call = call)
+  }
+  invisible()
+}
+
+#' The grid points that have hardly any unit within the kernel's reach
+#' @param fit A `tfe` fit.
+#' @return A logical vector over the grid.
+#' @noRd
+empty_types <- function(fit) {
+  reach <- function(at) sum(exp(-((fit$types - at) / fit$bandwidth)^2 / 2))
+  vapply(types_grid(nrow(fit$curves$effects)), reach, 0) < 2
+}
+
+#' Reasons to distrust a fit
+#' @param fit A `tfe` fit.
+#' @return A named list of character vectors: a cause, then a remedy. They are plain text.
+#' @noRd
+types_cautions <- function(fit) {
+  empty <- mean(empty_types(fit))
+  least <- fit$first_stage[, "Least"]
+  cautions <- list(
+    convergence = if (!fit$converged) {
+      c("The solver did not converge.", "Try a wider bandwidth.")
+    },
+    homogeneous = if (!fit$heterogeneous) {
+      c(
+        "The data show no more heterogeneity than noise would, so the types may mean nothing.",
+        "A pooled regression with period effects may be enough."
+      )
+    },
+    empty = if (empty > 0) {
+      c(
+        paste0(
+          "A bandwidth of ", format_number(fit$bandwidth), " leaves ", ceiling(100 * empty),
+          "% of the type space nearly empty, and the curves there are unreliable."
+        ),
+        "Use a wider bandwidth, or gfe() if the units fall into separate groups."
+      )
+    },
+    weak = if (fit$refit && any(least < 10)) {
+      c(
+        paste0(
+          "The instruments are too weak for the refit: the conditional first-stage F of ",
+          rownames(fit$first_stage)[which.min(least)], " falls to ", format_number(min(least), 2L),
+          " at some types, so the slopes may be far off."
+        ),
+        paste(
+          "Use a wider bandwidth or fewer varying slopes. With refit = FALSE the slopes are",
+          "steadier, but biased towards least squares."
+        )
+      )
+    }
+  )
+  Filter(Negate(is.null), cautions)
+}
+
+#' Warn of each reason to distrust a fit
+#' @param fit A `tfe` fit.
+#' @return `NULL`, invisibly.
+#' @noRd
+warn_types <- function(fit) {
+  cautions <- types_cautions(fit)
+  for (name in names(cautions)) {
+    warn(
+      c("{cautions[[name]][1L]}", i = "{cautions[[name]][2L]}"),
+      class = paste0("latentpanel_warning_", name)
+    )
+  }
+  invisible()
+}

@@ -1,0 +1,185 @@
+#' Type fixed effects
+#'
+#' Fits a linear panel model in which each unit has a latent type on a line, and the slopes and time
+#' effects are smooth functions of that type (Rivero 2024). Regressors may be endogenous. Where
+#' [gfe()] sorts units into a few groups, `tfe()` orders them along a curve, and each unit borrows
+#' strength from its neighbours.
+#'
+#' @section Model:
+#' \deqn{y_{it} = x_{it}'\theta(\xi_i) + \alpha_t(\xi_i) + u_{it}, \qquad
+#'   E[u_{it} \mid z_{it}, \xi_i] = 0.}
+#' The type \eqn{\xi_i} may be correlated with the regressors and the instruments. With
+#' \eqn{e_{it}(\xi)} the residual at type \eqn{\xi}, a unit's moments are
+#' \eqn{T^{-1} \sum_t z_{it} e_{it}(\xi)}, and \eqn{e_{it}(\xi) / T} for each period in which it is
+#' seen. With \eqn{c_i(\xi)} their weighted sum of squares, the estimator minimises
+#' \deqn{\frac{1}{N} \sum_i \int c_i(\xi) K_h(\xi - \mu_i) \, d\xi}
+#' over the curves and the units' locations \eqn{\mu_i}. \eqn{K_h} is a Gaussian kernel with
+#' standard deviation \eqn{h}, normalised over the type space. [fit_objective()] gives that minimum,
+#' with or without the refit. A unit's slopes are the curves at its location, and `coef()` gives
+#' their mean over units.
+#'
+#' Only the order of the types is identified. The type space is \eqn{[0, 1]}, directed so that the
+#' mean time effect rises with the type; where that is flat, the direction means nothing. A tenth or
+#' more of the units usually sit at each end, so rank types with ties averaged.
+#'
+#' @section The refit:
+#' The criterion squares each unit's moments before it averages them, which biases its slopes
+#' towards least squares. The refit keeps the types and estimates the curves again by
+#' kernel-weighted two-stage least squares, with period effects at each type. In it, each row is
+#' placed by its unit's other periods, so that the row's own error does not choose its type.
+#'
+#' The refit needs instruments that are strong among units of similar type. `summary()` shows the
+#' conditional first-stage F statistic (Sanderson and Windmeijer 2016) at the units' types, and
+#' there is a warning if it falls below 10. The statistic assumes independent errors of one
+#' variance, so it overstates the strength of persistent instruments.
+#'
+#' @section Standard errors:
+#' They come from [add_bootstrap()], which resamples units, holds the bandwidth fixed, and starts
+#' each replicate from the estimated types. See [type_effects()] for the bands of the curves.
+#'
+#' @section Limits:
+#' * A type is estimated from one unit's periods. With few periods the curves are flatter than the
+#'   truth, so the spread of the slopes is understated. The mean slopes keep a bias if the part of
+#'   the type that is missed is correlated with the instruments.
+#' * The types must differ in what they predict. If the curves turn back on themselves, as when
+#'   every slope is U-shaped, the slopes can be right while the order of the types is not.
+#' * Errors that persist within a unit are taken for part of its type, and so are unit effects.
+#' * The panel needs at least 5 units and 3 periods, and may have at most 500 periods. Time and
+#'   memory are linear in the units, and time is quadratic or worse in the periods.
+#'
+#' @param formula A formula, `y ~ x + w`, or with instruments after a bar, `y ~ x + w | z + w`. It
+#'   may use `lag()`, `lead()` and `diff()`. The time effects absorb the intercept.
+#' @param data A data frame with a row for each unit and period. The panel may be unbalanced.
+#' @param index A character vector: the names of the unit and time columns. A `pdata.frame` brings
+#'   its own.
+#' @param ... Must be empty.
+#' @param varying A one-sided formula of the terms whose slopes vary with the type: `~ .` for all,
+#'   `NULL` for none. The time effects always vary.
+#' @param bandwidth `"auto"`, or a number of at least 0.005: \eqn{h}, as a share of the type space.
+#'   The automatic choice is \eqn{\sqrt{0.8 s^2 + 0.7 / N}}, kept from 0.02 to 0.15, where \eqn{s}
+#'   is the median jackknife standard error of a location in a pilot fit. A very wide bandwidth
+#'   gives pooled two-stage least squares with period effects.
+#' @param method A string. `"descent"` solves for the curves and the locations in turn, and uses no
+#'   random numbers. `"sgd"` is the stochastic gradient method of the paper. It minimises the same
+#'   criterion, more slowly.
+#' @param weighting A string. `"balanced"` centres the instruments by period, whitens them and
+#'   divides them by the root of the unit's number of periods, so that all moments have the same
+#'   variance. `"identity"` weights the moments as they are, as in the paper; the result then
+#'   depends on the units and the origin of the instruments.
+#' @param refit A flag: estimate the curves again to remove the criterion's bias?
+#' @param subset An expression that picks rows, as in [lm()].
+#' @param control A list from [search_control()]. By default there are 12 starts, and up to 32 until
+#'   two agree. With more than 2,000 units the starts use 2,000, and the best goes on with all.
+#' @return A fit of class `tfe`, for [unit_types()], [unit_coef()], [type_effects()],
+#'   [addiction_dynamics()], [plot()][plot.tfe], [predict()][predict.tfe] and the
+#'   [standard methods][latentpanel-methods]. `summary()` shows the distribution of each slope beside
+#'   pooled two-stage least squares, `augment()` adds `.type`, and [long_run()] uses the mean slopes.
+#'   Among its elements are `bandwidth`; `converged`; `first_stage`, the F statistics; and `trace`,
+#'   the objective after each iteration.
+#' @references
+#' Rivero, J. A. (2024). *Contemporary Approaches to Classical Econometrics: Measure Transport
+#' Applications in Multivariate Inequality Analysis and Fixed Effects*, chapter 4. PhD dissertation,
+#' University of Washington.
+#'
+#' Sanderson, E. and Windmeijer, F. (2016). A weak instrument F-test in linear IV models with
+#' multiple endogenous variables. *Journal of Econometrics* 190, 212-221.
+#' @seealso [simulate_tfe()], and `vignette("types")`.
+#' @examples
+#' set.seed(1)
+#' panel <- simulate_tfe(n_units = 200, n_periods = 12)
+#' fit <- tfe(y ~ x1 + x2 | z1 + z2, panel, c("unit", "time"))
+#' fit <- add_bootstrap(fit, replicates = 49)
+#' summary(fit)
+#' plot(fit)
+#' cor(unit_types(fit), panel$type[panel$time == 1])
+#' @export
+tfe <- function(formula, data, index, ..., varying = ~., bandwidth = "auto",
+                method = c("descent", "sgd"), weighting = c("balanced", "identity"), refit = TRUE,
+                subset, control = search_control()) {
+  check_dots_empty()
+  spec <- capture_call("tfe")
+  settings <- list(
+    method = check_choice(method), weighting = check_choice(weighting), refit = check_flag(refit),
+    automatic = identical(bandwidth, "auto")
+  )
+  if (!settings$automatic) bandwidth <- check_bandwidth(bandwidth)
+  check_one_sided(varying)
+  check_control(control)
+  panel <- build_panel(formula, data, index,
+    subset = substitute(subset), instruments = TRUE, cross_section = FALSE
+  )
+  check_types_panel(panel)
+  panel <- drop_collinear(panel, "time")
+  settings$varying <- term_columns(panel, varying)
+  check_types_memory(panel, bandwidth)
+
+  design <- types_design(panel, settings$varying)
+  check_identified(design, colnames(panel$x))
+  pooled <- types_pooled(design)
+  components <- types_components(design, pooled)
+  model <- types_model(design, settings$weighting)
+  if (settings$automatic) bandwidth <- types_bandwidth(model, components)
+  model$kernel <- types_kernel(bandwidth)
+  found <- types_search(model, components, settings$method, control)
+  estimate <- types_estimate(design, model, found, settings$refit)
+
+  checks <- list(
+    pooled = stats::setNames((pooled / design$scale)[order(design$order)], colnames(panel$x)),
+    first_stage = types_first_stage(design, estimate, types_endogenous(panel)),
+    heterogeneous = components$detected
+  )
+  mean_effect <- read_curves(as.matrix(rowMeans(estimate$effects)), estimate$types)
+  estimate <- types_orient(estimate, drop(mean_effect))
+  fit <- new_tfe(spec, panel, estimate, found, c(settings, checks, list(bandwidth = bandwidth)))
+  warn_types(fit)
+  fit
+}
+
+#' Make the result of `tfe()`
+#'
+#' @param spec A list from `capture_call()`.
+#' @param panel A list from `build_panel()`.
+#' @param estimate A list from `types_estimate()`.
+#' @param found A list from `types_search()`.
+#' @param fields A named list of further elements.
+#' @return A `tfe` fit. `curves` holds `slopes` and `effects`, with a row for each grid point.
+#' @noRd
+new_tfe <- function(spec, panel, estimate, found, fields) {
+  curves <- estimate[c("slopes", "effects")]
+  colnames(curves$slopes) <- colnames(panel$x)
+  colnames(curves$effects) <- panel$time_labels
+  fitted <- types_predict(curves, estimate$types, panel)
+  residuals <- unname(panel$y) - fitted
+  fit <- new_fit("tfe", spec, panel,
+    coefficients = expand_aliased(panel, colMeans(read_curves(curves$slopes, estimate$types))),
+    vcov = list(), fitted = fitted, residuals = residuals, objective = found$objective,
+    types = estimate$types, curves = curves, type_error = estimate$type_error,
+    trace = found$trace, converged = found$status == "ok",
+    search = found[c("starts", "hits")],
+    stats = list(bandwidth = fields$bandwidth, r.squared = r_squared(panel, residuals))
+  )
+  fit[names(fields)] <- fields
+  fit
+}
+
+#' The model's prediction for rows of known units and periods
+#'
+#' @param curves A list of the double matrices `slopes` and `effects`.
+#' @param types A double vector with a location for each unit.
+#' @param rows A list with `x`, `offset`, and the codes `unit` and `time`, which may be `NA`.
+#' @return A double vector with an element for each row.
+#' @noRd
+types_predict <- function(curves, types, rows) {
+  slopes <- read_curves(curves$slopes, types)[rows$unit, , drop = FALSE]
+  effects <- read_curves(curves$effects, types[rows$unit], rows$time)
+  unname(rowSums(rows$x * slopes) + effects + (rows$offset %||% 0))
+}
+
+#' Which regressors are not among the instruments
+#' @param panel A list from `build_panel()`.
+#' @return A named logical vector over the columns of `panel$x`.
+#' @noRd
+types_endogenous <- function(panel) {
+  terms <- colnames(panel$x) %||% character()
+  stats::setNames(!terms %in% colnames(panel$z %||% panel$x), terms)
+}
