@@ -260,8 +260,10 @@ lay_out_rows <- function(rows, index) {
       list(time = rep.int(1L, n), time_labels = "1", time_values = 1, time_steps = 0)
     ))
   }
-  units <- compact_codes(index$units$code[rows], length(index$units$values))
-  periods <- compact_codes(index$periods$code[rows], length(index$periods$steps))
+  as_given <- n == length(index$units$code) && !is.unsorted(rows)
+  on_rows <- function(code) if (as_given) code else code[rows]
+  units <- compact_codes(on_rows(index$units$code), length(index$units$values))
+  periods <- compact_codes(on_rows(index$periods$code), length(index$periods$steps))
   steps <- index$periods$steps[periods$kept]
   c(unit_layout(units$code, units$count, length(steps)), list(
     time = periods$code, time_labels = index$periods$labels[periods$kept],

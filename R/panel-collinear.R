@@ -57,7 +57,7 @@ drop_collinear <- function(panel, absorb = "intercept", call = parent.frame()) {
 #' @noRd
 find_collinear <- function(x, codes) {
   causes <- rep(NA_character_, ncol(x))
-  if (ncol(x) == 0L) {
+  if (ncol(x) == 0L || is_sound_at_top(x, codes)) {
     return(causes)
   }
   within <- if (is.null(codes)) list(x = x, mean = 0) else .Call(ffi_panel_demean, x, codes)
@@ -79,6 +79,19 @@ find_collinear <- function(x, codes) {
     causes[open[decomposition$pivot[-seq_len(decomposition$rank)]]] <- "collinear"
   }
   causes
+}
+
+#' Are the columns of a long matrix identified by its first rows alone?
+#'
+#' More rows cannot lower the rank, so this spares most large panels a copy of their regressors.
+#'
+#' @inheritParams find_collinear
+#' @return A flag, `FALSE` for a short matrix.
+#' @noRd
+is_sound_at_top <- function(x, codes) {
+  top <- seq_len(20000L)
+  nrow(x) > 5L * length(top) &&
+    all(is.na(find_collinear(take_rows(x, top), if (!is.null(codes)) lapply(codes, `[`, top))))
 }
 
 #' Name the columns that are dropped

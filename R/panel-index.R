@@ -88,7 +88,17 @@ code_values <- function(x, by_level = FALSE) {
   starts <- c(TRUE, values[-1L] != values[-length(values)])[seq_along(values)]
   rank <- rep(NA_integer_, length(found$first))
   rank[sorted] <- cumsum(starts)
-  list(code = rank[found$code], values = values[starts])
+  list(code = recode(found$code, rank), values = values[starts])
+}
+
+#' Replace codes by others, without a copy if none changes
+#'
+#' @param code An integer vector.
+#' @param new An integer vector, the new code for each old one.
+#' @return An integer vector.
+#' @noRd
+recode <- function(code, new) {
+  if (identical(new, seq_along(new))) code else new[code]
 }
 
 #' The keys by which text sorts
@@ -158,17 +168,15 @@ warn_doubtful_ids <- function(values, name) {
 #' @return `NULL`, invisibly.
 #' @noRd
 check_unique_pairs <- function(index, rows, call) {
-  same_period <- seq_along(index$periods$steps)
-  first <- .Call(ffi_panel_shift, rows, index$units$code, index$periods$code, same_period)
-  repeats <- which(first != seq_along(first))
-  if (length(repeats) == 0L) {
+  repeats <- .Call(ffi_panel_repeats, rows, index$units$code, index$periods$code)
+  if (repeats$count == 0) {
     return(invisible())
   }
-  row <- repeats[1L]
+  row <- rows[repeats$first]
   abort(c(
-    "Each unit must appear at most once in each period, but {length(repeats)} row{?s}
+    "Each unit must appear at most once in each period, but {repeats$count} row{?s}
      duplicate{?s/} another.",
-    x = "Rows {first[row]} and {row} both have {.var {index$names[1L]}} =
+    x = "Rows {rows[repeats$first - 1]} and {row} both have {.var {index$names[1L]}} =
          {value_labels(index$units$values)[index$units$code[row]]} and {.var {index$names[2L]}} =
          {index$periods$labels[index$periods$code[row]]}.",
     i = "Remove or combine the duplicates, or check {.arg index}."
@@ -184,5 +192,5 @@ check_unique_pairs <- function(index, rows, call) {
 compact_codes <- function(code, n_levels) {
   count <- tabulate(code, n_levels)
   used <- count > 0L
-  list(code = if (all(used)) code else cumsum(used)[code], kept = which(used), count = count[used])
+  list(code = recode(code, cumsum(used)), kept = which(used), count = count[used])
 }

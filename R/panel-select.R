@@ -175,9 +175,8 @@ describe_dropped <- function(panel) {
 #' @noRd
 check_finite <- function(values, rows, call) {
   for (j in which(vapply(values, is.double, NA))) {
-    value <- unclass(values[[j]])
-    if (max(value, 0, na.rm = TRUE) < 1e150 && min(value, 0, na.rm = TRUE) > -1e150) next
-    size <- abs(as.matrix(take_rows(value, rows)))
+    if (.Call(ffi_panel_bounded, values[[j]], 1e150)) next
+    size <- abs(as.matrix(take_rows(unclass(values[[j]]), rows)))
     infinite <- any(is.infinite(size))
     bad <- rows[rowSums(size >= if (infinite) Inf else 1e150, na.rm = TRUE) > 0]
     if (length(bad) > 0L) {

@@ -24,7 +24,7 @@ code_time <- function(x, name, call) {
   spelling <- order(scale$labels, method = "radix")
   shown <- spelling[match(steps, scale$position[spelling])]
   list(
-    code = match(scale$position, steps)[found$code], steps = steps - steps[1L],
+    code = recode(found$code, match(scale$position, steps)), steps = steps - steps[1L],
     labels = scale$labels[shown], values = scale$values[shown], raw = raw[shown],
     order = scale$order %||% "known", step = scale$step
   )

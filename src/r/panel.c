@@ -2,6 +2,7 @@
 #include "common/demean.h"
 #include <R_ext/Utils.h>
 #include <limits.h>
+#include <math.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
@@ -104,6 +105,31 @@ SEXP ffi_panel_shift(SEXP order, SEXP unit, SEXP period, SEXP target) {
   }
   UNPROTECT(1);
   return out;
+}
+
+SEXP ffi_panel_repeats(SEXP order, SEXP unit, SEXP period) {
+  const size_t n = count_rows(unit), n_sorted = count_rows(order);
+  const int *sorted = lp_codes(order, n_sorted, n), *units = lp_integers(unit, n);
+  const int *periods = lp_integers(period, n);
+  size_t count = 0, first = 0;
+  for (size_t j = 1; j < n_sorted; j++) {
+    const int row = sorted[j] - 1, before = sorted[j - 1] - 1;
+    if (periods[row] == periods[before] && units[row] == units[before] && count++ == 0) first = j;
+  }
+  const char *names[] = {"count", "first", ""};
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  *lp_put_integers(out, 0, 1) = (int) count;
+  *lp_put_integers(out, 1, 1) = (int) first + 1;
+  UNPROTECT(1);
+  return out;
+}
+
+SEXP ffi_panel_bounded(SEXP x, SEXP bound) {
+  const size_t n = (size_t) Rf_xlength(x);
+  const double *values = lp_doubles(x, n), limit = lp_number(bound);
+  for (size_t i = 0; i < n; i++)
+    if (fabs(values[i]) >= limit) return Rf_ScalarLogical(FALSE);
+  return Rf_ScalarLogical(TRUE);
 }
 
 static void gather_column(SEXP column, const int *rows, size_t n, double *out) {

@@ -12,6 +12,13 @@ SEXP ffi_panel_distinct(SEXP x);
  * that have a unit and a period by both, and `target` increases where it is not NA. */
 SEXP ffi_panel_shift(SEXP order, SEXP unit, SEXP period, SEXP target);
 
+/* The `count` of rows in `order` that have the unit and period of the one before, and the place in
+ * `order` of the `first`. */
+SEXP ffi_panel_repeats(SEXP order, SEXP unit, SEXP period);
+
+/* Whether no value of a double vector, missing ones aside, is as large in size as `bound`. */
+SEXP ffi_panel_bounded(SEXP x, SEXP bound);
+
 /* A double matrix of the given rows of a list of numeric or logical vectors. */
 SEXP ffi_panel_gather(SEXP columns, SEXP rows);
 
