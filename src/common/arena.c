@@ -1,8 +1,21 @@
 #include "common/arena.h"
 #include <stdint.h>
 #include <stdlib.h>
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
-enum { LINE = 64 };
+enum { LINE = 64, PAGE = 1 << 16, LARGE = 3 << 20 };
+
+void *lp_prefer_large_pages(void *memory, size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  const size_t skip = (PAGE - (uintptr_t) memory % PAGE) % PAGE;
+  if (bytes >= LARGE) madvise((char *) memory + skip, (bytes - skip) / PAGE * PAGE, MADV_HUGEPAGE);
+#else
+  (void) bytes;
+#endif
+  return memory;
+}
 
 void *lp_arena_alloc(lp_arena *arena, size_t rows, size_t columns, size_t item_size) {
   const double wanted = (double) rows * (double) columns * (double) item_size;
@@ -17,7 +30,8 @@ void *lp_arena_alloc(lp_arena *arena, size_t rows, size_t columns, size_t item_s
   *(void **) (void *) block = arena->last;
   arena->last = block;
   char *first = block + sizeof(void *);
-  return first + (LINE - (uintptr_t) first % LINE) % LINE;
+  first += (LINE - (uintptr_t) first % LINE) % LINE;
+  return lp_prefer_large_pages(first, rows * columns * item_size);
 }
 
 void lp_arena_free(lp_arena *arena) {

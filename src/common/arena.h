@@ -15,6 +15,10 @@ typedef struct {
 void *lp_arena_alloc(lp_arena *arena, size_t rows, size_t columns, size_t item_size);
 void lp_arena_free(lp_arena *arena);
 
+/* Asks the system to back fresh memory with large pages, where it can, and returns `memory`. The
+ * first write to a large array otherwise costs a fault for every few kilobytes. */
+void *lp_prefer_large_pages(void *memory, size_t bytes);
+
 #define LP_NEW(arena, type, n) ((type *) lp_arena_alloc(arena, n, 1, sizeof(type)))
 #define LP_NEW2(arena, type, n, m) ((type *) lp_arena_alloc(arena, n, m, sizeof(type)))
 #endif

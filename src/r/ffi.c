@@ -1,4 +1,5 @@
 #include "r/ffi.h"
+#include "common/arena.h"
 #include "common/simd.h"
 #include <R_ext/Utils.h>
 #include <limits.h>
@@ -131,9 +132,12 @@ lp_effort lp_unpack_effort(SEXP effort) {
                      .tolerance = lp_number(lp_field(effort, "tolerance"))};
 }
 
+static void *zero_bytes(void *memory, size_t bytes) {
+  return bytes > 0 ? memset(lp_prefer_large_pages(memory, bytes), 0, bytes) : memory;
+}
+
 static double *zeroed(SEXP x) {
-  if (Rf_xlength(x) > 0) memset(REAL(x), 0, (size_t) Rf_xlength(x) * sizeof(double));
-  return REAL(x);
+  return zero_bytes(REAL(x), (size_t) Rf_xlength(x) * sizeof(double));
 }
 
 double *lp_put_doubles(SEXP list, R_xlen_t at, size_t length) {
@@ -147,8 +151,7 @@ double *lp_put_matrix(SEXP list, R_xlen_t at, size_t n_rows, size_t n_columns) {
 
 int *lp_put_integers(SEXP list, R_xlen_t at, size_t length) {
   int *values = INTEGER(SET_VECTOR_ELT(list, at, Rf_allocVector(INTSXP, (R_xlen_t) length)));
-  if (length > 0) memset(values, 0, length * sizeof *values);
-  return values;
+  return zero_bytes(values, length * sizeof *values);
 }
 
 void lp_put_number(SEXP list, R_xlen_t at, double value) {

@@ -1,4 +1,5 @@
 #include "r/panel.h"
+#include "common/arena.h"
 #include "common/demean.h"
 #include <R_ext/Utils.h>
 #include <limits.h>
@@ -85,7 +86,7 @@ SEXP ffi_panel_shift(SEXP order, SEXP unit, SEXP period, SEXP target) {
   const int *sorted = lp_codes(order, n_sorted, n), *units = lp_integers(unit, n);
   const int *periods = lp_integers(period, n), *targets = lp_integers(target, n_periods);
   SEXP out = PROTECT(Rf_allocVector(INTSXP, (R_xlen_t) n));
-  int *source = INTEGER(out);
+  int *source = lp_prefer_large_pages(INTEGER(out), n * sizeof(int));
   for (size_t i = 0; i < n; i++) source[i] = NA_INTEGER;
 
   size_t at = 0;
@@ -158,6 +159,7 @@ SEXP ffi_panel_gather(SEXP columns, SEXP rows) {
   }
   const int *chosen = lp_codes(rows, n, shortest);
   SEXP out = PROTECT(Rf_allocMatrix(REALSXP, (int) n, n_columns));
+  lp_prefer_large_pages(REAL(out), n * (size_t) n_columns * sizeof(double));
   for (int j = 0; j < n_columns && n > 0; j++)
     gather_column(VECTOR_ELT(columns, j), chosen, n, REAL(out) + (size_t) j * n);
   UNPROTECT(1);
@@ -179,7 +181,7 @@ static lp_classes unpack_classes(SEXP codes, size_t n) {
 
 SEXP ffi_panel_demean(SEXP x, SEXP codes) {
   size_t n, n_columns;
-  lp_matrix(x, &n, &n_columns);
+  const double *values = lp_matrix(x, &n, &n_columns);
   if (TYPEOF(codes) != VECSXP || Rf_length(codes) > 2)
     Rf_error("Internal error: expected a list of up to two classifications.");
   const int n_ways = Rf_length(codes);
@@ -189,10 +191,11 @@ SEXP ffi_panel_demean(SEXP x, SEXP codes) {
 
   const char *names[] = {"x", "mean", "total", ""};
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
-  SET_VECTOR_ELT(out, 0, Rf_duplicate(x));
+  double *within = lp_put_matrix(out, 0, n, n_columns);
+  Rf_setAttrib(VECTOR_ELT(out, 0), R_DimNamesSymbol, Rf_getAttrib(x, R_DimNamesSymbol));
   double *mean = lp_put_doubles(out, 1, n_columns), *total = lp_put_doubles(out, 2, n_columns);
   for (size_t j = 0; j < n_columns && n > 0; j++) {
-    double *column = REAL(VECTOR_ELT(out, 0)) + j * n;
+    double *column = memcpy(within + j * n, values + j * n, n * sizeof *values);
     total[j] = lp_center(column, n, mean + j);
     if (n_ways > 0)
       lp_demean(column, n, total[j], ways + larger, n_ways == 2 ? ways + !larger : NULL);
