@@ -1,0 +1,14 @@
+# Groups 90 countries by their paths of democracy, choosing among 1 to 15 groups.
+
+library(latentpanel)
+set.seed(1)
+took <- system.time(
+  fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 1:15)
+)
+print(summary(fit))
+
+path <- file.path("build", if (capabilities("png")) "democracy.png" else "democracy.pdf")
+if (capabilities("png")) png(path, 8, 5, units = "in", res = 150) else pdf(path, 8, 5)
+plot(fit)
+invisible(dev.off())
+cat(sprintf("\nFitted 15 models in %.1f s. The plot is in %s.\n", took[["elapsed"]], path))

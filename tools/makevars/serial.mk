@@ -1,0 +1,2 @@
+# Without OpenMP, as on macOS.
+SHLIB_OPENMP_CFLAGS =
