@@ -24,30 +24,35 @@ LP_INLINE void lp_axpy(double a, const double *x, double *y, size_t n) {
   for (; i < n; i++) y[i] += a * x[i];
 }
 
+/* lp_distances() for `count` vectors of centres. With a constant count, sums stay in registers. */
+LP_INLINE void lp_distance_block(const double *point, size_t n, const double *centres, size_t width,
+                                 size_t count, double *distances) {
+  lp_vec s0 = {0}, s1 = {0}, s2 = {0}, s3 = {0}, s4 = {0}, gap;
+  for (size_t j = 0; j < n; j++, centres += width) {
+    gap = LP_LOAD(centres) - point[j], s0 += gap * gap;
+    if (count > 1) gap = LP_LOAD(centres + LP_LANES) - point[j], s1 += gap * gap;
+    if (count > 2) gap = LP_LOAD(centres + 2 * LP_LANES) - point[j], s2 += gap * gap;
+    if (count > 3) gap = LP_LOAD(centres + 3 * LP_LANES) - point[j], s3 += gap * gap;
+    if (count > 4) gap = LP_LOAD(centres + 4 * LP_LANES) - point[j], s4 += gap * gap;
+  }
+  LP_VEC(distances) = s0;
+  if (count > 1) LP_VEC(distances + LP_LANES) = s1;
+  if (count > 2) LP_VEC(distances + 2 * LP_LANES) = s2;
+  if (count > 3) LP_VEC(distances + 3 * LP_LANES) = s3;
+  if (count > 4) LP_VEC(distances + 4 * LP_LANES) = s4;
+}
+
 /* The squared distance from a point to each of `width` centres, a multiple of LP_LANES.
  * Coordinate j of centre g is centres[g + j * width]. */
 LP_INLINE void lp_distances(const double *point, size_t n, const double *centres, size_t width,
                             double *distances) {
-  size_t g = 0;
-  for (; g + 2 * LP_LANES <= width; g += 2 * LP_LANES) {
-    lp_vec low = {0}, high = {0};
-    for (size_t j = 0; j < n; j++) {
-      const lp_vec a = LP_LOAD(centres + g + j * width) - point[j];
-      const lp_vec b = LP_LOAD(centres + g + LP_LANES + j * width) - point[j];
-      low += a * a;
-      high += b * b;
-    }
-    LP_VEC(distances + g) = low;
-    LP_VEC(distances + g + LP_LANES) = high;
-  }
-  if (g < width) {
-    lp_vec sum = {0};
-    for (size_t j = 0; j < n; j++) {
-      const lp_vec a = LP_LOAD(centres + g + j * width) - point[j];
-      sum += a * a;
-    }
-    LP_VEC(distances + g) = sum;
-  }
+  size_t left = width / LP_LANES;
+  for (; left >= 5; left -= 5, centres += 5 * LP_LANES, distances += 5 * LP_LANES)
+    lp_distance_block(point, n, centres, width, 5, distances);
+  if (left == 4) lp_distance_block(point, n, centres, width, 4, distances);
+  if (left == 3) lp_distance_block(point, n, centres, width, 3, distances);
+  if (left == 2) lp_distance_block(point, n, centres, width, 2, distances);
+  if (left == 1) lp_distance_block(point, n, centres, width, 1, distances);
 }
 
 /* A block of a column-major matrix: element (i, j) is values[i + j * stride]. */

@@ -70,7 +70,8 @@ static void begin_start(void *context, size_t slot, size_t start, lp_rng *rng) {
 static void grow(const search_context *search, searcher *s) {
   lp_state *state = &s->walk.state;
   const size_t n = search->data->n_units;
-  const size_t size = 6 * in_play(s) >= n ? n : 4 * in_play(s);
+  size_t size = n;
+  while (size / 4 > 2 * in_play(s)) size /= 4;
   if (state->begin > n - size) state->begin = n - size;
   state->end = state->begin + size;
   lp_walk_place(&s->walk);
@@ -159,7 +160,8 @@ static bool advance_start(void *context, size_t slot, lp_rng *rng) {
   if (!isfinite(s->best_objective) || gain > 1e-11 * objective + 1e-13 * (double) in_play(s)) {
     lp_state_copy(&s->best, state);
     s->best_objective = isfinite(objective) ? objective : 0;
-    s->failures = 0;
+    /* On many units there is always a trifle to gain, which must not keep the start going. */
+    s->failures = s->exploring || gain > 1e-5 * objective ? 0 : s->failures + 1;
   } else {
     lp_state_copy(state, &s->best);
     s->failures++;

@@ -1,11 +1,13 @@
 #include "grouped/sweep.h"
 
+enum { CACHED_UNITS = 10000, AHEAD = 6 };
+
 void lp_sweeper_init(lp_sweeper *sweeper, const lp_state *state, lp_arena *arena) {
   *sweeper = (lp_sweeper){.cost = LP_NEW(arena, double, state->width),
-                          .closed = LP_NEW(arena, double, state->width),
+                          .padding = LP_NEW(arena, double, state->width),
                           .shortlist = LP_NEW(arena, int, state->data->n_units)};
   for (size_t g = state->n_groups; g < state->width && !arena->failed; g++)
-    sweeper->closed[g] = INFINITY;
+    sweeper->padding[g] = INFINITY;
 }
 
 /* Four groups from g on, as one unit sees them. */
@@ -74,48 +76,85 @@ LP_INLINE void deviation_cost(const lp_state *state, const lp_unit *unit, const 
   *cost = at->sign * (after - LP_LOAD(state->root + at->g));
 }
 
-/* Fills the costs of unit i, and returns the least over the open groups other than its own. The
- * commonest model is `plain`: balanced, with common slopes. */
-LP_INLINE double find_costs(const lp_state *state, const lp_sweeper *sweeper, size_t i,
-                            bool plain) {
+LP_INLINE double least_lane(const lp_vec *v) {
+  const double low = (*v)[0] < (*v)[1] ? (*v)[0] : (*v)[1];
+  const double high = (*v)[2] < (*v)[3] ? (*v)[2] : (*v)[3];
+  return low < high ? low : high;
+}
+
+/* Stores four costs, and lowers `least` by those of the groups that the unit could join. */
+LP_INLINE void record(const lp_sweeper *sweeper, const lanes *at, const lp_vec *cost,
+                      lp_vec *least) {
+  LP_VEC(sweeper->cost + at->g) = *cost;
+  /* All bits set make a NaN, which is less than nothing. */
+  const lp_vec other = (lp_vec) ((lp_mask) (*cost + LP_LOAD(sweeper->padding + at->g)) | at->own);
+  *least = LP_SELECT(other < *least, other, *least);
+}
+
+/* Fills the costs of unit i, and returns the least over the groups other than its own. */
+LP_INLINE double general_costs(const lp_state *state, const lp_sweeper *sweeper, size_t i) {
   const lp_unit unit = lp_unit_at(state->data, i);
   const double *residual = lp_state_residual(state, &unit);
-  const size_t width = state->width;
-  const bool by_deviation = state->by_deviation && !sweeper->by_squares;
-  double *costs = sweeper->cost;
-  if (plain) lp_distances(residual, unit.n_rows, state->effect, width, costs);
-
+  const bool placed = state->offset != NULL && state->group[i] != LP_NO_GROUP;
   const lp_vec own = LP_SPLAT((double) state->group[i]);
-  lp_vec least = LP_SPLAT(INFINITY), index = {0, 1, 2, 3};
-  for (size_t g = 0; g < width; g += LP_LANES, index += LP_LANES) {
+  lp_vec least = LP_SPLAT(INFINITY), index = {0, 1, 2, 3}, cost;
+  for (size_t g = 0; g < state->width; g += LP_LANES, index += LP_LANES) {
     lanes at = {.g = g, .own = (lp_mask) (index == own)};
     at.sign = LP_SELECT(at.own, LP_SPLAT(-1.0), LP_SPLAT(1.0));
-    lp_vec cost;
-    if (plain) {
-      inverse_after(state->weight + g, unit.weight, &at, &cost);
-      cost *= LP_LOAD(state->weight + g) * unit.weights[0];
-      cost *= LP_LOAD(costs + g);
-    } else if (state->data->has_cells) {
-      const bool placed = state->offset != NULL && state->group[i] != LP_NO_GROUP;
+    if (state->data->has_cells)
       uneven_cost(state, &unit, residual, placed ? state->offset[i] : 0, &at, &cost);
-    } else {
+    else
       even_cost(state, &unit, residual, &at, &cost);
-    }
-    if (by_deviation) deviation_cost(state, &unit, &at, &cost);
-    LP_VEC(costs + g) = cost;
-    cost += LP_LOAD(sweeper->closed + g);
-    least = LP_SELECT((cost < least) & ~at.own, cost, least);
+    if (state->by_deviation && !sweeper->by_squares) deviation_cost(state, &unit, &at, &cost);
+    record(sweeper, &at, &cost, &least);
   }
-  const double low = least[0] < least[1] ? least[0] : least[1];
-  const double high = least[2] < least[3] ? least[2] : least[3];
-  return low < high ? low : high;
+  return least_lane(&least);
+}
+
+/* The same for the commonest model, a balanced panel with common slopes, where it is k-means. */
+LP_INLINE double plain_costs(const lp_state *state, const lp_sweeper *sweeper, size_t i) {
+  const lp_unit unit = lp_unit_at(state->data, i);
+  const size_t width = state->width;
+  const bool by_deviation = state->by_deviation && !sweeper->by_squares;
+  const double *weights = state->weight, *distances = sweeper->cost, row_weight = unit.weights[0];
+  const lp_vec own = LP_SPLAT((double) state->group[i]);
+  lp_vec least = LP_SPLAT(INFINITY), index = {0, 1, 2, 3};
+  lp_distances(lp_state_residual(state, &unit), unit.n_rows, state->effect, width, sweeper->cost);
+  for (size_t g = 0; g < width; g += LP_LANES, index += LP_LANES) {
+    lanes at = {.g = g, .own = (lp_mask) (index == own)};
+    at.sign = (lp_vec) ((lp_mask) LP_SPLAT(1.0) | (at.own & (lp_mask) LP_SPLAT(-0.0)));
+    /* A trace of the unit's weight keeps the share finite when it is alone in its group. */
+    const lp_vec held = LP_LOAD(weights + g);
+    lp_vec cost = row_weight * held / (held + (at.sign + 1e-12) * unit.weight);
+    cost *= LP_LOAD(distances + g);
+    if (by_deviation) deviation_cost(state, &unit, &at, &cost);
+    record(sweeper, &at, &cost, &least);
+  }
+  return least_lane(&least);
+}
+
+LP_INLINE double find_costs(const lp_state *state, const lp_sweeper *sweeper, size_t i,
+                            bool plain) {
+  return plain ? plain_costs(state, sweeper, i) : general_costs(state, sweeper, i);
+}
+
+/* Starts to load a unit that a sweep will soon reach. */
+LP_INLINE void prefetch(const lp_state *state, size_t i) {
+  const lp_grouped_data *data = state->data;
+  const size_t first = data->first[i] * data->n_columns,
+               last = data->first[i + 1] * data->n_columns;
+  for (size_t at = first; at < last && at < first + 128; at += 8)
+    __builtin_prefetch(data->values + at);
+  __builtin_prefetch(data->values + last - 1);
+  __builtin_prefetch(data->unit_weight + i);
+  __builtin_prefetch(state->group + i);
 }
 
 static size_t cheapest(const lp_state *state, const lp_sweeper *sweeper, int own) {
   size_t best = own == 0 && state->n_groups > 1;
   double least = INFINITY;
   for (size_t g = 0; g < state->n_groups; g++) {
-    const double cost = (int) g == own ? INFINITY : sweeper->cost[g] + sweeper->closed[g];
+    const double cost = (int) g == own ? INFINITY : sweeper->cost[g];
     best = cost < least ? g : best;
     least = cost < least ? cost : least;
   }
@@ -143,10 +182,15 @@ LP_INLINE size_t sweep_units(lp_state *state, lp_sweeper *sweeper, bool all, lp_
   const double temperature = sweeper->temperature;
   /* Above this cost no move is made: a little below 0, so that rounding moves nothing. */
   const double ceiling = temperature > 0 ? 6 * temperature : -1e-13;
+  const bool large = state->end - state->begin > CACHED_UNITS;
   size_t moved = 0, n_listed = 0;
   for (size_t g = 0; all && g < state->n_groups; g++) state->redundancy[g] = 0;
   for (size_t at = 0; at < n; at++) {
     const size_t i = all ? state->begin + at : (size_t) sweeper->shortlist[at];
+    if (large && at + 2 * AHEAD < n) {
+      if (!all) __builtin_prefetch(state->data->first + sweeper->shortlist[at + 2 * AHEAD]);
+      prefetch(state, all ? i + AHEAD : (size_t) sweeper->shortlist[at + AHEAD]);
+    }
     const int own = state->group[i];
     const double least = find_costs(state, sweeper, i, plain), gain = sweeper->cost[own];
     const double change = least - gain;

@@ -6,8 +6,8 @@
 #include "grouped/state.h"
 
 typedef struct {
-  double *cost;   /* for each group: of joining it, or for the unit's own, the gain from leaving */
-  double *closed; /* for each group: 0, or INFINITY if no unit may join it */
+  double *cost;    /* for each group: of joining it, or for the unit's own, the gain from leaving */
+  double *padding; /* 0 for a group, and INFINITY for a lane past the last group */
   /* The shortlist: units whose best move cost less than `margin` at the last full sweep. */
   int *shortlist;
   size_t n_listed;
@@ -21,6 +21,6 @@ void lp_sweeper_init(lp_sweeper *sweeper, const lp_state *state, lp_arena *arena
 /* Offers a move to every unit in play, or to the shortlist, and returns how many moved. */
 size_t lp_sweep(lp_state *state, lp_sweeper *sweeper, bool all, lp_rng *rng);
 
-/* Fills `cost` for unit i, and returns the cheapest open group other than its own. */
+/* Fills `cost` for unit i, and returns the cheapest group other than its own. */
 size_t lp_best_group(const lp_state *state, const lp_sweeper *sweeper, size_t i);
 #endif
