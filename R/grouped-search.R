@@ -12,7 +12,7 @@ grouped_effort <- function(model, n_groups, control) {
   sample <- max(1000, 50 * n_groups)
   sampled <- model$n_units > 1.5 * sample
   share <- sqrt(1000 / max(model$n_units, length(model$y) / 50))
-  starts <- 2 * ceiling(min(20 * share, max(20, 10 * share), 32))
+  starts <- 2 * ceiling(min(25 * share, max(20, 10 * share), 32))
   effort <- search_effort(
     control,
     starts = starts, max_starts = ceiling(starts * min(max(6 * share, 1), 6)),

@@ -77,7 +77,7 @@ static void grow(const search_context *search, searcher *s) {
   lp_walk_place(&s->walk);
   lp_refit(state, 1);
   begin_level(s, search->plan);
-  if (search->plan->patience > 0) lp_walk_heat(&s->walk, 0.5, 30);
+  if (search->plan->patience > 0) lp_walk_heat(&s->walk, 0.7, size == n ? 100 : 30);
 }
 
 static bool seen_before(searcher *s) {
@@ -100,7 +100,7 @@ static void plan_next_sweep(searcher *s, bool was_all, size_t moved) {
   }
   s->unlisted_moves += moved;
   if (s->walk.hot > 0)
-    s->sweep_all = s->walk.hot % 6 == 0;
+    s->sweep_all = s->walk.hot % 12 == 0;
   else
     s->sweep_all = moved == 0 || (double) s->unlisted_moves > 0.4 * listed;
 }
