@@ -4,7 +4,7 @@ test_that("slopes, effects and their errors equal lm with vcovCL, with every opt
   skip_if_not_installed("sandwich")
   for (i in seq_len(nrow(grouped_cases))) {
     case <- grouped_cases[i, ]
-    panel <- rough_panel(i, 56, keep = case$keep)
+    panel <- rough_panel(i, 42, 7, keep = case$keep)
     for (estimator in c("gfe", "wgfe")) {
       level <- if (i %% 3 == 0) "region" else "unit"
       fit <- fit_case(
