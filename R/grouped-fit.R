@@ -81,13 +81,13 @@ report_estimates <- function(estimates, labels) {
   if (length(collapsed) > 0L) {
     warn(c(
       "The variance of group{?s} {collapsed} collapses to zero.",
-      x = "{.fn wgfe} gives a group that it fits exactly all the weight, so the slopes and their
-           standard errors may rest on that group alone.",
+      x = "The estimator gives a group that it fits exactly, in some direction, all the weight. So
+           the slopes and their standard errors may rest on that group alone.",
       i = "Use fewer groups, or {.fn gfe}."
     ), class = "latentpanel_warning_collapse")
   } else if (!estimates$converged) {
     warn(
-      "The weights of {.fn wgfe} did not converge, so its slopes are approximate.",
+      "The reweighting did not converge, so the slopes are approximate.",
       class = "latentpanel_warning_convergence"
     )
   }

@@ -78,19 +78,29 @@ group_costs <- function(fit, rows, estimates) {
 
 #' @export
 group_costs.latentpanel_grouped <- function(fit, rows, estimates) {
-  errors <- group_residuals(fit, rows, estimates)
-  weights <- (rows$weights %||% 1) * !is.na(errors)
-  errors[is.na(errors)] <- 0
-  if (fit$design$unit_effects) {
-    levels <- rowsum(weights * errors, rows$unit) / pmax(rowsum(weights, rows$unit), 1e-300)
-    errors <- errors - levels[rows$unit, , drop = FALSE]
-  }
-  squares <- unname(rowsum(weights * errors^2, rows$unit))
+  weights <- rows$weights %||% rep(1, length(rows$y))
+  squares <- unname(rowsum(weights * group_errors(fit, rows, estimates)^2, rows$unit))
   if (fit$design$estimator != "wgfe") {
     return(squares)
   }
   sigma <- rep(pmax(estimates$sigma, 1e-7 * max(estimates$sigma), 1e-150), each = nrow(squares))
-  squares / sigma + drop(rowsum(rep_len(rows$weights %||% 1, nrow(errors)), rows$unit)) * sigma
+  squares / sigma + drop(rowsum(weights, rows$unit)) * sigma
+}
+
+#' Each row's residual in each group, net of the unit effect that it would have there
+#' @inheritParams group_costs
+#' @return A double matrix, rows by groups, 0 where the group has no effect.
+#' @noRd
+group_errors <- function(fit, rows, estimates) {
+  errors <- group_residuals(fit, rows, estimates)
+  unseen <- which(is.na(errors))
+  errors[unseen] <- 0
+  if (fit$design$unit_effects) {
+    weights <- replace(matrix(rows$weights %||% 1, nrow(errors), ncol(errors)), unseen, 0)
+    levels <- rowsum(weights * errors, rows$unit) / pmax(rowsum(weights, rows$unit), 1e-300)
+    errors <- replace(errors - levels[rows$unit, , drop = FALSE], unseen, 0)
+  }
+  errors
 }
 
 #' Each row's residual in each group, before any unit effect

@@ -9,9 +9,47 @@ unit_scores <- function(fit) {
   model <- grouped_model(fit$panel, fit$design)
   scores <- .Call(
     ffi_grouped_scores, model, fit$group, length(fit$group_labels), fit$estimates$within$means,
-    fit$residuals
+    score_residuals(fit)
   )
   if (is.unsorted(model$columns)) scores[, order(model$columns), drop = FALSE] else scores
+}
+
+#' The residuals as the scores take them: for `ggfe()`, times their group's weight matrix
+#' @inheritParams unit_scores
+#' @return A double vector on the panel's rows.
+#' @noRd
+score_residuals <- function(fit) {
+  metrics <- fit$estimates[["metrics"]]
+  if (is.null(metrics)) fit$residuals else apply_metrics(fit$residuals, metrics, fit$group)
+}
+
+#' The regressors, net of their own group and unit effects
+#' @param model A list from `grouped_model()`.
+#' @param estimates A list from `fit_partition()`.
+#' @param group An integer vector: the group whose effects to remove from each unit.
+#' @return A double matrix like `model$x`.
+#' @noRd
+net_regressors <- function(model, estimates, group) {
+  x <- model$x
+  for (j in seq_along(model$columns)) {
+    mix <- matrix(0, ncol(x) + 1L, nrow(estimates$effects))
+    mix[j, ] <- 1
+    means <- estimates$within$means[, j]
+    x[, model$columns[j]] <- .Call(ffi_grouped_residuals, model, group, mix, means)$residuals
+  }
+  x
+}
+
+#' @export
+fit_scores.latentpanel_grouped <- function(fit) {
+  estimates <- fit$estimates
+  group <- fit$group[fit$panel$unit]
+  x <- net_regressors(grouped_model(fit$panel, fit$design), estimates, fit$group)
+  at <- t(slope_positions(fit$design$varying, length(fit$group_labels)))[group, , drop = FALSE]
+  scores <- matrix(0, nrow(x), length(estimates$coefficients))
+  scores[cbind(as.vector(row(x)), as.vector(at))] <-
+    x * (score_residuals(fit) * (fit$panel$weights %||% 1) * estimates$group_weights[group])
+  list(scores = scores[, !is.na(estimates$coefficients), drop = FALSE], bread = estimates$unscaled)
 }
 
 #' How each group's scores move the identified slopes

@@ -4,6 +4,7 @@
 #include "r/panel.h"
 #include "r/fuzzy.h"
 #include "r/twostep.h"
+#include "r/ggfe.h"
 #include "r/grouped.h"
 #include "r/types.h"
 #include <R_ext/Rdynload.h>
@@ -35,6 +36,8 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_grouped_within, 4),
     ENTRY(ffi_grouped_residuals, 4),
     ENTRY(ffi_grouped_scores, 5),
+    ENTRY(ffi_ggfe_search, 3),
+    ENTRY(ffi_ggfe_fit, 5),
     ENTRY(ffi_types_gradient, 4),
     ENTRY(ffi_types_knot_sums, 5),
     ENTRY(ffi_types_locate, 5),
