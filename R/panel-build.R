@@ -72,6 +72,7 @@ build_panel <- function(formula, data, index, weights = NULL, subset = NULL, clu
 
   panel <- c(assemble_parts(parts, rows, outcome, scope), lay_out_rows(rows, scope$index), list(
     weights = weights[rows], row = rows, n_data = table$n, dropped = selected$dropped,
+    omitted = selected$omitted,
     columns = if (!is.null(columns)) take_rows(new_frame(carried, table$n), rows),
     index = index, cross_section = is.null(index), formula = stand_alone(model$whole, names(table$columns))
   ))

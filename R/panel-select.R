@@ -94,7 +94,8 @@ check_weights <- function(weights, chosen, scope) {
 #' @param weights A double vector, or `NULL`.
 #' @param chosen A logical vector from [subset_rows()], or `NULL`.
 #' @param scope A list from [new_scope()].
-#' @return A list: the `rows` that are left, sorted by unit and period, and the counts `dropped`.
+#' @return A list: the `rows` that are left, sorted by unit and period; the counts `dropped`; and
+#'   `omitted`, where the dropped rows are among the chosen ones, as in the `na.action` of `lm()`.
 #' @noRd
 select_rows <- function(values, weights, chosen, scope) {
   n <- scope$table$n
@@ -120,7 +121,10 @@ select_rows <- function(values, weights, chosen, scope) {
   if (length(rows) == 0L) {
     abort_no_rows(dropped, incomplete, scope)
   }
-  list(rows = rows, dropped = dropped)
+  omitted <- if (length(rows) < left[2L]) {
+    structure(which((tabulate(rows, n) == 0L)[chosen %||% TRUE]), class = "omit")
+  }
+  list(rows = rows, dropped = dropped, omitted = omitted)
 }
 
 #' Explain why no row is left

@@ -111,7 +111,13 @@ new_fit <- function(class, spec, panel, coefficients, vcov, fitted, residuals, o
     fitted = fitted, residuals = residuals, objective = objective, df = max(df, 1),
     search = search, stats = stats, panel = panel, ...
   )
-  new_result(c(spec, fields), c(class, "latentpanel_fit"))
+  # The sandwich package looks for these two.
+  fields$na.action <- panel[["omitted"]]
+  cluster <- panel$cluster[panel$unit]
+  structure(
+    new_result(c(spec, fields), c(class, "latentpanel_fit")),
+    cluster = if (is.unsorted(panel$row)) cluster[order(panel$row)] else cluster
+  )
 }
 
 #' The share of the outcome's variance that a fit explains, effects included

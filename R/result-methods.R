@@ -145,5 +145,6 @@ weights.latentpanel_fit <- function(object, ...) {
 #' @importFrom stats coef confint formula update vcov
 #' @export
 formula.latentpanel_fit <- function(x, ...) {
-  check_fit(x)$panel$formula
+  x <- check_fit(x)
+  formula_with_data(x$panel$formula, x$call$data, panel_data(x$panel))
 }

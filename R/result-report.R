@@ -137,9 +137,28 @@ variance_note <- function(fit, variance, full) {
   if (variance$type == "cluster" && fit$panel$n_clusters < 2L) {
     return("Clustered standard errors need at least two clusters.")
   }
-  if (full && !is.null(fit[["bootstrap"]]) && variance$type != "bootstrap") {
-    "The fit holds bootstrap draws: use them with summary(fit, vcov = \"bootstrap\")."
+  if (!full || all(is.na(fit$coefficients))) {
+    return(NULL)
   }
+  unused <- !is.null(fit[["bootstrap"]]) && variance$type != "bootstrap"
+  c(
+    variance_caveat(fit, variance$type),
+    if (unused) "The fit holds bootstrap draws: use them with summary(fit, vcov = \"bootstrap\")."
+  )
+}
+
+#' A family's caution about a kind of standard error, for `summary()`
+#' @param fit A `latentpanel_fit`.
+#' @param type A string, the kind of variance.
+#' @return A string, or `NULL`.
+#' @noRd
+variance_caveat <- function(fit, type) {
+  UseMethod("variance_caveat")
+}
+
+#' @export
+variance_caveat.default <- function(fit, type) {
+  NULL
 }
 
 #' Words for the sample

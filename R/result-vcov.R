@@ -42,6 +42,14 @@ vcov_methods.default <- function(fit) {
   list()
 }
 
+#' The kinds of variance that a fit has
+#' @param fit A `latentpanel_fit`.
+#' @return A character vector, the default first.
+#' @noRd
+vcov_types <- function(fit) {
+  unique(c(names(fit$vcov), names(vcov_methods(fit)), "bootstrap"))
+}
+
 #' The variance that a `vcov` argument asks for
 #'
 #' @param fit A `latentpanel_fit`.
@@ -61,8 +69,7 @@ resolve_vcov <- function(fit, vcov = NULL, required = TRUE, arg = "vcov", call =
     variance <- check_user_vcov(vcov, fit$coefficients, arg, call)
     return(list(matrix = variance, type = "user", label = "from the matrix supplied"))
   }
-  on_demand <- vcov_methods(fit)
-  types <- unique(c(names(fit$vcov), names(on_demand), "bootstrap"))
+  types <- vcov_types(fit)
   type <- if (is.null(vcov)) types[1L] else check_vcov_type(vcov, types, fit, arg, call)
   if (type == "bootstrap" && is.null(fit[["bootstrap"]]) && is.null(vcov) && !required) {
     label <- "none yet; get them with add_bootstrap()"
@@ -71,7 +78,7 @@ resolve_vcov <- function(fit, vcov = NULL, required = TRUE, arg = "vcov", call =
   variance <- fit$vcov[[type]] %||% if (type == "bootstrap") {
     stats::var(stored_draws(fit, call = call))
   } else {
-    on_demand[[type]](fit)
+    vcov_methods(fit)[[type]](fit)
   }
   list(matrix = align_vcov(variance, terms), type = type, label = describe_vcov(fit, type))
 }
