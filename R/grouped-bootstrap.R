@@ -1,0 +1,116 @@
+#' @rdname grouped-inference
+#' @export
+add_bootstrap.latentpanel_grouped <- function(fit, replicates = 499, ...,
+                                              control = search_control()) {
+  check_dots_empty()
+  fit <- check_fit(fit)
+  check_control(control)
+  bootstrap_fit(fit, replicates, grouped_refit(fit, control), average = "membership")
+}
+
+#' The effort of a search in a replicate, which starts from a good partition
+#' @param model A list from `grouped_model()`.
+#' @param control A `search_control` object, whose settings win.
+#' @return A `search_control` object.
+#' @noRd
+replicate_control <- function(model, control) {
+  large <- model$n_units > 1500
+  effort <- search_effort(control,
+    starts = if (large) 2 else 4, max_starts = if (large) 2 else 8, agree = 2, patience = 40
+  )
+  do.call(search_control, effort[c("starts", "max_starts", "agree", "patience")])
+}
+
+#' One replicate of a grouped fit
+#' @param fit A grouped fit.
+#' @inheritParams replicate_control
+#' @return A function of the drawn units, for `bootstrap_fit()`.
+#' @noRd
+grouped_refit <- function(fit, control) {
+  # This is all that a worker is sent.
+  fit <- structure(fit[c("panel", "design", "group", "group_labels", "known")], class = class(fit))
+  fit$panel$source <- NULL
+  n_groups <- length(fit$group_labels)
+  model <- grouped_model(fit$panel, fit$design)
+  control <- replicate_control(model, control)
+  positions <- slope_positions(fit$design$varying, n_groups)
+  terms <- slope_names(colnames(fit$panel$x), fit$design$varying, fit$group_labels)
+
+  function(units) {
+    estimates <- estimate_resample(fit, model, units, control)
+    if (fit$known) {
+      group <- fit$group
+      order <- match(seq_len(n_groups), estimates$present)
+    } else {
+      group <- max.col(-group_costs(fit, fit$panel, estimates), "first")
+      order <- match_partitions(fit$group, group, n_groups, n_groups)
+      group <- match(group, order)
+    }
+    coefficients <- stats::setNames(rep(NA_real_, length(terms)), terms)
+    own <- slope_positions(fit$design$varying, nrow(estimates$effects))[, order, drop = FALSE]
+    coefficients[positions[!is.na(own)]] <- estimates$coefficients[own[!is.na(own)]]
+    list(
+      coefficients = coefficients, effects = estimates$effects[order, , drop = FALSE],
+      objective = estimates$objective,
+      membership = structure(group, levels = fit$group_labels, class = "factor")
+    )
+  }
+}
+
+#' Estimate a grouped model on a resample
+#'
+#' `gfe()` and `wgfe()` take a unit that was drawn twice once, with twice the weight. The minimum is
+#' the same, the search is smaller, and two copies of one unit can't pass for a group without noise.
+#' @inheritParams grouped_refit
+#' @param model A list from `grouped_model()`, of the whole panel.
+#' @param units An integer vector of unit codes, with repeats.
+#' @return A list as from `fit_partition()`, with `present`: the known groups that were drawn.
+#' @noRd
+estimate_resample <- function(fit, model, units, control) {
+  generalized <- fit$design$estimator == "ggfe"
+  times <- if (!generalized) tabulate(units, model$n_units)
+  if (!generalized) units <- which(times > 0L)
+  model <- resample_model(model, fit$panel$unit_start, units, times[units])
+  n_groups <- length(fit$group_labels)
+  found <- list(group = fit$group[units])
+  present <- NULL
+  if (fit$known) {
+    present <- which(tabulate(found$group, n_groups) > 0L)
+    found$group <- match(found$group, present)
+    n_groups <- length(present)
+  } else if (n_groups > 1L) {
+    least <- if (generalized) model$n_cells + 1L else 1L + model$by_deviation
+    if (length(units) < least * n_groups) {
+      abort("The sample has too few different units for {n_groups} groups.")
+    }
+    found <- (if (generalized) search_ggfe else search_groups)(model, n_groups, control, found$group)
+  }
+  estimates <- if (generalized) {
+    fit_ggfe(model, found$group, n_groups, found$slopes)
+  } else {
+    fit_partition(model, found$group, n_groups)
+  }
+  c(estimates, list(present = present))
+}
+
+#' A model of some of the units
+#' @param model A list from `grouped_model()`.
+#' @param unit_start An integer vector, as in a panel.
+#' @param units An integer vector of unit codes. A repeat becomes a new unit.
+#' @param times A numeric vector that multiplies each one's weights, or `NULL`.
+#' @return A list like `model`.
+#' @noRd
+resample_model <- function(model, unit_start, units, times = NULL) {
+  count <- unit_start[units + 1L] - unit_start[units]
+  rows <- sequence(count, unit_start[units] + 1L)
+  model$y <- model$y[rows]
+  model$x <- model$x[rows, , drop = FALSE]
+  model$cell <- model$cell[rows]
+  model$unit <- rep.int(seq_along(units), count)
+  model$n_units <- length(units)
+  model$weights <- model$weights[rows]
+  if (!is.null(times)) {
+    model$weights <- (model$weights %||% 1) * times[model$unit]
+  }
+  model
+}

@@ -1,0 +1,234 @@
+#' Standard errors when the groups are estimated
+#'
+#' In a short panel some units lie near the boundary between two groups, and their assignment
+#' changes with the sample. There are three ways to measure the variance of a fit from [gfe()],
+#' [wgfe()] or [ggfe()]. Choose one with `type` in `vcov()`, or with `vcov` in `summary()`,
+#' `confint()`, `tidy()`, `plot()`, [long_run()] and [pairwise_test()].
+#'
+#' None of them removes the bias that misclassified units cause. They measure the spread of the
+#' estimator around its own limit as the units grow, which nears the truth as the periods grow too.
+#'
+#' @section `"cluster"`:
+#' The default takes the groups as known. It is right when there are many periods or the groups are
+#' far apart, and too small otherwise. The error of an effect that rests on a single cluster leaves
+#' out that cluster's own noise, and `tidy()` warns of it.
+#'
+#' @section `"fixed_t"`:
+#' For `gfe()`, the variance of Bonhomme and Manresa (2015) for a fixed number of periods, extended
+#' to group slopes, weights, unbalanced panels and unit effects. Let \eqn{q_{ig}}{q_ig} be half the
+#' sum of unit \eqn{i}'s squared residuals in group \eqn{g}, and \eqn{s_{ig}}{s_ig} its gradient in
+#' the slopes and effects. With \eqn{g} the unit's group and \eqn{h} its second best, the variance
+#' is \eqn{\Gamma^{-1} (\sum_i s_{ig} s_{ig}') \Gamma^{-1}}{Gamma^-1 (sum_i s_ig s_ig') Gamma^-1},
+#' where
+#' \deqn{\Gamma = \sum_i \nabla^2 q_{ig} -
+#'   \sum_i \frac{\phi(d_i / b)}{b D_i} (s_{ig} - s_{ih}) (s_{ig} - s_{ih})'.}{
+#'   Gamma = sum_i Hessian(q_ig) - sum_i dnorm(d_i / b) / (b D_i) (s_ig - s_ih) (s_ig - s_ih)'.}
+#' Here \eqn{D_i} is the distance between the unit's fitted values in the two groups, and
+#' \eqn{d_i = (q_{ih} - q_{ig}) / D_i}{d_i = (q_ih - q_ig) / D_i} its distance to their boundary.
+#' The bandwidth is \eqn{b = 1.06 s N^{-1/5}}{b = 1.06 s N^(-1/5)}, where \eqn{s} is the least, over
+#' pairs of groups, of the standard deviation of all units' signed distances to the pair's boundary.
+#' With `cluster`, the gradients are summed within each of the \eqn{C} clusters, and the variance is
+#' multiplied by \eqn{C / (C - 1)}.
+#'
+#' The boundary term is a density estimate, so it needs many units for each group. If
+#' \eqn{\Gamma}{Gamma} is not positive definite there is an error: use the bootstrap. The limit is
+#' 4,000 slopes and effects.
+#'
+#' @section `"bootstrap"`:
+#' [add_bootstrap()] resamples the units, or the clusters, and searches for the groups again, from
+#' the estimate and from fresh starts. Each replicate's labels are matched to the fit's so that the
+#' most units keep their group. It needs no bandwidth, allows for jumps between distant local
+#' minima, and shows how sure each unit's group is, through [group_membership()] and
+#' [plot()][plot.latentpanel_grouped].
+#'
+#' A replicate's search is lighter than a fit's. On the democracy data with four groups it reaches
+#' the same objective in over 90% of samples. With many groups, raise its effort through `control`.
+#'
+#' @param fit A fit from [gfe()], [wgfe()] or [ggfe()].
+#' @inheritParams add_bootstrap
+#' @param ... Must be empty.
+#' @param control A list from [search_control()], the effort of each replicate's search.
+#' @return `add_bootstrap()` returns the same fit, holding its draws.
+#' @references
+#' Bonhomme, S. and Manresa, E. (2015). Grouped patterns of heterogeneity in panel data.
+#' *Econometrica*, 83(3), 1147-1184.
+#' @examples
+#' set.seed(1)
+#' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 4)
+#' fit <- add_bootstrap(fit, replicates = 99)
+#' sapply(c("cluster", "fixed_t", "bootstrap"), function(type) sqrt(diag(vcov(fit, type))))
+#' head(group_membership(fit, "bootstrap"))
+#' @name grouped-inference
+NULL
+
+#' @export
+vcov_methods.gfe <- function(fit) {
+  list(fixed_t = function(fit) fixed_t_variance(fit)$slopes)
+}
+
+#' The variance of `gfe()` for a fixed number of periods
+#'
+#' Each group's regressors are taken net of its effects. That changes the effects by a known
+#' multiple of the slopes, and makes the first term of Gamma block diagonal, with an inverse that
+#' the fit already holds.
+#' @param fit A fit from `gfe()`.
+#' @return A list: `slopes`, the variance of the identified slopes; `effects`, their standard
+#'   errors, like `fit$effects`; and `bandwidth`.
+#' @noRd
+fixed_t_variance <- function(fit) {
+  terms <- names(which(!is.na(fit$estimates$coefficients)))
+  n_groups <- length(fit$group_labels)
+  size <- length(terms) + length(fit$effects)
+  check_limit(size, 4000, "slopes and effects for the fixed-T variance", "Use add_bootstrap().", NULL)
+  check_memory(32 * fit$panel$n_rows * as.double(n_groups), "The fixed-T variance", call = NULL)
+
+  errors <- group_errors(fit, fit$panel, fit$estimates)
+  own <- unit_gradients(fit, errors, fit$group)
+  boundary <- if (!fit$known && n_groups > 1L) boundary_term(fit, errors, own, size)
+  root <- inverse_hessian_root(fit)
+  gamma <- diag(ncol(root)) - if (is.null(boundary)) 0 else crossprod(root, boundary$term %*% root)
+  factor <- tryCatch(chol(gamma), error = function(condition) NULL)
+  if (is.null(factor) || min(diag(factor)) < 1e-6) {
+    abort(c(
+      "The fixed-T variance does not exist for this fit: its Hessian is not positive definite.",
+      x = "Too many units lie near the boundaries between the groups.",
+      i = "Use {.code add_bootstrap(fit)} and {.code vcov = \"bootstrap\"}, or fewer groups."
+    ), class = "latentpanel_error_fixed_t", call = NULL)
+  }
+  bread <- crossprod(backsolve(factor, t(root), transpose = TRUE))
+  variance <- bread %*% gradient_meat(fit, own, size) %*% bread
+
+  slopes <- seq_along(terms)
+  effects <- fit$effects
+  for (g in seq_len(n_groups)) {
+    at <- c(slopes, effect_positions(fit, g))
+    loading <- cbind(-cell_regressors(fit, g), diag(ncol(effects)))
+    effects[g, ] <- sqrt(pmax(rowSums((loading %*% variance[at, at]) * loading), 0))
+  }
+  variance <- variance[slopes, slopes, drop = FALSE]
+  list(
+    slopes = structure((variance + t(variance)) / 2, dimnames = list(terms, terms)),
+    effects = replace(effects, is.na(fit$effects), NA), bandwidth = boundary$bandwidth
+  )
+}
+
+#' Where a group's effects are among the parameters, which begin with the identified slopes
+#' @inheritParams fixed_t_variance
+#' @param g An integer scalar.
+#' @return An integer vector with an element for each cell.
+#' @noRd
+effect_positions <- function(fit, g) {
+  sum(!is.na(fit$estimates$coefficients)) + (g - 1L) * ncol(fit$effects) + seq_len(ncol(fit$effects))
+}
+
+#' Each unit's gradient in the parameters of one group, up to its sign
+#' @inheritParams fixed_t_variance
+#' @param errors A double matrix, rows by groups: the residuals, 0 where a group has no effect.
+#' @param group An integer vector: the group for each unit.
+#' @return A double matrix, units by regressors and then cells.
+#' @noRd
+unit_gradients <- function(fit, errors, group) {
+  panel <- fit$panel
+  weighted <- errors[cbind(seq_len(panel$n_rows), group[panel$unit])] * (panel$weights %||% 1)
+  x <- net_regressors(grouped_model(panel, fit$design), fit$estimates, group)
+  if (ncol(fit$effects) == 1L) {
+    return(rowsum(cbind(weighted * x, weighted), panel$unit))
+  }
+  cells <- matrix(0, panel$n_units, ncol(fit$effects))
+  cells[cbind(panel$unit, panel$time)] <- weighted
+  cbind(if (ncol(x) > 0L) rowsum(weighted * x, panel$unit), cells)
+}
+
+#' Put gradients in the parameters of some groups in their places among all the parameters
+#' @inheritParams fixed_t_variance
+#' @param gradients A double matrix: the columns of `unit_gradients()`, for each of `groups`.
+#' @param groups An integer vector.
+#' @return A list: `at`, the parameters' positions, and `values`, a column for each.
+#' @noRd
+place_gradients <- function(fit, gradients, groups) {
+  identified <- !is.na(fit$estimates$coefficients)
+  position <- unname(cumsum(identified) * identified)
+  slopes <- slope_positions(fit$design$varying, length(fit$group_labels))
+  at <- unlist(lapply(groups, function(g) c(position[slopes[, g]], effect_positions(fit, g))))
+  values <- rowsum(t(gradients[, at > 0L, drop = FALSE]), at[at > 0L])
+  list(at = sort(unique(at[at > 0L])), values = t(values))
+}
+
+#' The sum over clusters of the outer products of their gradients
+#' @inheritParams fixed_t_variance
+#' @param own A double matrix from `unit_gradients()`, for the units' own groups.
+#' @param size An integer scalar, the number of parameters.
+#' @return A double matrix, `size` by `size`.
+#' @noRd
+gradient_meat <- function(fit, own, size) {
+  panel <- fit$panel
+  nested <- panel$n_clusters < panel$n_units
+  total <- matrix(0, if (nested) panel$n_clusters else size, size)
+  for (units in split(seq_len(panel$n_units), fit$group)) {
+    part <- place_gradients(fit, own[units, , drop = FALSE], fit$group[units[1L]])
+    if (nested) {
+      cluster <- panel$cluster[units]
+      total[unique(cluster), part$at] <- total[unique(cluster), part$at] +
+        rowsum(part$values, cluster, reorder = FALSE)
+    } else {
+      total[part$at, part$at] <- total[part$at, part$at] + crossprod(part$values)
+    }
+  }
+  if (nested) cluster_factor(panel$n_clusters) * crossprod(total) else total
+}
+
+#' The part of the Hessian that is due to units that cross a boundary
+#' @inheritParams gradient_meat
+#' @inheritParams unit_gradients
+#' @return A list: `term`, a double matrix to subtract from the Hessian, and `bandwidth`.
+#' @noRd
+boundary_term <- function(fit, errors, own, size) {
+  panel <- fit$panel
+  weights <- panel$weights %||% rep(1, panel$n_rows)
+  costs <- rowsum(weights * errors^2, panel$unit) / 2
+  # With this factor, a unit's distance to a boundary does not depend on its overall weight.
+  mean_weights <- drop(rowsum(weights, panel$unit)) / tabulate(panel$unit)
+  separation <- function(gaps) sqrt(mean_weights * drop(rowsum(weights * gaps^2, panel$unit)))
+  spreads <- utils::combn(ncol(errors), 2L, function(pair) {
+    apart <- separation(errors[, pair[1L]] - errors[, pair[2L]])
+    stats::sd(((costs[, pair[2L]] - costs[, pair[1L]]) / apart)[apart > 0])
+  })
+  bandwidth <- 1.06 * min(spreads[which(spreads > 0)], Inf) * panel$n_units^(-1 / 5)
+
+  units <- seq_len(panel$n_units)
+  second <- max.col(-replace(costs, cbind(units, fit$group), Inf), "first")
+  in_group <- function(group) errors[cbind(seq_len(panel$n_rows), group[panel$unit])]
+  apart <- separation(in_group(fit$group) - in_group(second))
+  distance <- (costs[cbind(units, second)] - costs[cbind(units, fit$group)]) / apart
+  density <- ifelse(apart > 0, stats::dnorm(distance, sd = bandwidth) / apart, 0)
+
+  gaps <- sqrt(density) * cbind(own, -unit_gradients(fit, errors, second))
+  term <- matrix(0, size, size)
+  for (pair in split(units, fit$group + ncol(errors) * second)) {
+    part <- place_gradients(fit, gaps[pair, , drop = FALSE], c(fit$group[pair[1L]], second[pair[1L]]))
+    term[part$at, part$at] <- term[part$at, part$at] + crossprod(part$values)
+  }
+  list(term = term, bandwidth = bandwidth)
+}
+
+#' A factor of the inverse Hessian of least squares, with the groups taken as known
+#' @inheritParams fixed_t_variance
+#' @return A double matrix `R` with a row for each parameter, such that `R R'` is that inverse.
+#' @noRd
+inverse_hessian_root <- function(fit) {
+  within <- fit$estimates$within
+  slopes <- seq_len(nrow(fit$estimates$unscaled))
+  root <- diag(0, length(slopes) + length(fit$effects))
+  if (length(slopes) > 0L) root[slopes, slopes] <- t(chol(fit$estimates$unscaled))
+  for (g in seq_along(fit$group_labels)) {
+    at <- effect_positions(fit, g)
+    if (fit$design$unit_effects) {
+      parts <- eigen(matrix(within$inverses[, g], length(at)), symmetric = TRUE)
+      root[at, at] <- parts$vectors * rep(sqrt(pmax(parts$values, 0)), each = length(at))
+    } else {
+      held <- within$cell_weight[g, ]
+      root[cbind(at, at)] <- ifelse(held > 0, 1 / sqrt(held), 0)
+    }
+  }
+  root
+}
