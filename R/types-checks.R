@@ -100,26 +100,29 @@ empty_types <- function(fit) {
 types_cautions <- function(fit) {
   empty <- mean(empty_types(fit))
   least <- fit$first_stage[, "Least"]
+  weak <- any(least < 10)
+  # Weak instruments throw the pooled residuals off, which can hide any heterogeneity.
+  homogeneous <- !fit$heterogeneous && !weak
   cautions <- list(
     convergence = if (!fit$converged) {
       c("The solver did not converge.", "Try a wider bandwidth.")
     },
-    homogeneous = if (!fit$heterogeneous) {
+    homogeneous = if (homogeneous) {
       c(
         "The data show no more heterogeneity than noise would, so the types may mean nothing.",
         "A pooled regression with period effects may be enough."
       )
     },
-    empty = if (empty > 0) {
+    empty = if (empty > 0 && !(homogeneous && fit$automatic)) {
       c(
         paste0(
           "A bandwidth of ", format_number(fit$bandwidth), " leaves ", ceiling(100 * empty),
           "% of the type space nearly empty, and the curves there are unreliable."
         ),
-        "Use a wider bandwidth, or gfe() if the units fall into separate groups."
+        "Look for outlying units, use a wider bandwidth, or use gfe() if there are separate groups."
       )
     },
-    weak = if (fit$refit && any(least < 10)) {
+    weak = if (fit$refit && weak) {
       c(
         paste0(
           "The instruments are too weak for the refit: the conditional first-stage F of ",

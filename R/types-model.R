@@ -67,9 +67,9 @@ types_grid_size <- function(bandwidth) {
 
 #' The Gaussian kernel, from knots to grid points
 #'
-#' The compiled code blends three knots for each location, which adds a quarter of the squared
-#' spacing to the variance, so that is taken off here. The floor on the weights ties a type without
-#' neighbours to the pooled fit.
+#' The compiled code blends three knots for each location, which adds an eighth of the kernel's
+#' second difference, so that is taken off here, in logarithms to keep the weights positive. The
+#' floor on the weights ties a type without neighbours to the pooled fit.
 #'
 #' @param bandwidth A number of at least 0.005.
 #' @return A square double matrix with a row for each knot. Rows sum to one.
@@ -78,7 +78,9 @@ types_kernel <- function(bandwidth) {
   n_grid <- types_grid_size(bandwidth)
   spacing <- 1 / (n_grid - 2L)
   distance <- outer((seq_len(n_grid) - 1.5) * spacing, types_grid(n_grid), "-")
-  weights <- exp(-distance^2 / (2 * (bandwidth^2 - spacing^2 / 4))) + 1e-10
+  gaussian <- exp(-(distance / bandwidth)^2 / 2)
+  log_slope <- (distance - rowSums(gaussian * distance) / rowSums(gaussian)) / bandwidth^2
+  weights <- gaussian * exp(-(spacing * log_slope)^2 / 8) + 1e-10
   weights / rowSums(weights)
 }
 

@@ -1,0 +1,13 @@
+# Saves the results that later releases must still be able to open. Run it from the package's root
+# with the package installed, and never overwrite the files of a released format.
+
+library(latentpanel)
+
+states <- transform(subset(cigarettes, year >= 83), y = log(sales), p = log(price / cpi))
+set.seed(1)
+fit <- suppressWarnings(
+  tfe(y ~ lag(y) + lead(y) + p | p + lag(p) + lead(p), states, c("state", "year"))
+)
+fit <- add_bootstrap(fit, replicates = 5)
+saveRDS(fit, "tests/testthat/fixtures/tfe-v1.rds", compress = "xz")
+saveRDS(addiction_dynamics(fit), "tests/testthat/fixtures/addiction_dynamics-v1.rds")

@@ -1,0 +1,45 @@
+# The speed and memory of tfe(), on the two-way design of simulate_tfe() with 15 periods.
+
+source(system.file("bench", "harness.R", package = "latentpanel"))
+
+fit_types <- function(panel, ...) tfe(y ~ x1 + x2 | z1 + z2, panel, c("unit", "time"), ...)
+accuracy <- function(fit, panel) abs(stats::cor(unit_types(fit), panel$type[panel$time == 1L]))
+
+set.seed(1)
+sizes <- c(500L, 5000L, 10000L, 100000L)
+panels <- stats::setNames(lapply(sizes, simulate_tfe), sizes)
+bench_header("Type fixed effects")
+
+small <- seconds(fit <- fit_types(panels[["500"]]))
+if (has_peer("AER")) {
+  units <- split(panels[["500"]], panels[["500"]]$unit)
+  peer <- seconds(lapply(units, function(unit) AER::ivreg(y ~ x1 + x2 | z1 + z2, data = unit)), 3L)
+  bench_row("N = 500, against `AER::ivreg()` on each unit", small, peer, at_most = 1)
+}
+bench_row("N = 5,000, against N = 500", seconds(fit_types(panels[["5000"]]), 3L), small, at_most = 12)
+bench_row(
+  "`method = \"sgd\"`, against descent", seconds(fit_types(panels[["500"]], method = "sgd"), 3L),
+  small
+)
+bench_row("99 bootstrap replicates, against the fit", seconds(add_bootstrap(fit, 99), 1L), small)
+
+medium <- seconds(fit_types(panels[["10000"]]), 2L)
+large <- seconds(fit <- fit_types(panels[["100000"]]), 1L)
+found <- accuracy(fit, panels[["100000"]])
+bench_row("N = 100,000, against N = 10,000", large, medium,
+  at_most = 12, also = fit$converged && found > 0.9,
+  notes = sprintf("correlation of types %.3f", found)
+)
+
+# A process that has held a large panel fits a small one in memory that it already has, so each size
+# gets a process of its own.
+fresh_memory <- function(panel) {
+  worker <- parallel::makePSOCKcluster(1L)
+  on.exit(parallel::stopCluster(worker))
+  parallel::clusterCall(worker, source, system.file("bench", "harness.R", package = "latentpanel"))
+  parallel::clusterExport(worker, c("panel", "fit_types"), environment())
+  parallel::clusterEvalQ(worker, peak_memory(fit_types(panel)))[[1L]]
+}
+bench_row("Peak memory, the same", fresh_memory(panels[["100000"]]), fresh_memory(panels[["10000"]]),
+  at_most = 12, unit = "bytes"
+)

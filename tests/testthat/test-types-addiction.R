@@ -1,0 +1,49 @@
+test_that("roots and classes agree with polyroot()", {
+  set.seed(1)
+  found <- classify_dynamics(runif(400, -2, 2), runif(400, -2, 2))
+  roots <- mapply(function(l, f) polyroot(c(l, -1, f)), found$lag, found$lead)
+  expect_equal(found$root_small + found$root_large, colSums(roots))
+  expect_equal(Mod(found$root_small), apply(Mod(roots), 2, min))
+  expect_equal(Mod(found$root_large), apply(Mod(roots), 2, max))
+  real <- c("explosive", "saddle-point", "stable")[colSums(Mod(roots) < 1) + 1]
+  expect_identical(as.character(found$class), ifelse(abs(Im(roots[1, ])) > 1e-7, "cyclical", real))
+  expect_true(all(table(found$class) > 0))
+})
+
+test_that("a worked case and the edge cases are right", {
+  # 0.4 r^2 - r + 0.4 = 0.4 (r - 1 / 2) (r - 2)
+  found <- classify_dynamics(c(0.4, 0.5, 0.5, 0), c(0.4, 0.25, 0, 0.5))
+  expect_equal(found$root_small[-2], c(0.5, 0.5, 0) + 0i)
+  expect_equal(Re(found$root_large[-2]), c(2, Inf, 2))
+  expect_equal(found$discount_factor, c(1, 0.5, 0, Inf))
+  expect_equal(found$multiplier, c(5, 4, 2, 2))
+})
+
+test_that("addiction_dynamics() reads each unit's coefficients", {
+  data <- transform(cigarettes, p = price / cpi)
+  formula <- sales ~ p + lead(sales) + lag(sales) | p + lag(p) + lead(p)
+  fit <- suppressWarnings(tfe(formula, data, c("state", "year")))
+  dynamics <- addiction_dynamics(fit, lag = "lag(sales)", lead = "lead(sales)")
+  expect_identical(addiction_dynamics(fit), dynamics)
+  expect_identical(dynamics$unit, rownames(unit_coef(fit)))
+  expect_equal(cbind(dynamics$lead, dynamics$lag), unname(unit_coef(fit)[, 2:3]))
+  expect_identical(class(dynamics[1:2, ]), "data.frame")
+  expect_identical(dim(as.data.frame(dynamics)), c(46L, 9L))
+  expect_output(print(dynamics), "too weak")
+  expect_output(print(summary(dynamics)), "Across units")
+  expect_plots(plot(dynamics))
+
+  expect_error(addiction_dynamics(fit, lag = "lag(sale)"), "Did you mean")
+  expect_error(addiction_dynamics(fit, lag = "p", lead = "p"), "different")
+  expect_error(addiction_dynamics(fit, lag = 1), "name of a coefficient")
+  expect_error(addiction_dynamics(fit_types(types_data())), "Can't find the lag")
+  expect_error(addiction_dynamics(1), "tfe")
+})
+
+test_that("every method works on dynamics saved in format 1", {
+  dynamics <- readRDS(test_path("fixtures", "addiction_dynamics-v1.rds"))
+  expect_output(print(dynamics), "saddle-point")
+  expect_output(print(summary(dynamics)), "multiplier")
+  expect_identical(as.data.frame(dynamics)$lag, dynamics[, "lag"])
+  expect_plots(plot(dynamics))
+})
