@@ -34,10 +34,10 @@
 #' @examples
 #' # With 46 states the instruments are weak, and tfe() says so.
 #' fit <- tfe(
-#'   sales ~ lag(sales) + lead(sales) + real_price | real_price + lag(real_price) + lead(real_price),
-#'   transform(cigarettes, real_price = price / cpi), c("state", "year")
+#'   y ~ lag(y) + lead(y) + p | p + lag(p) + lead(p),
+#'   transform(cigarettes, y = log(sales), p = log(price / cpi)), c("state", "year")
 #' )
-#' dynamics <- addiction_dynamics(fit, lag = "lag(sales)", lead = "lead(sales)")
+#' dynamics <- addiction_dynamics(fit, lag = "lag(y)", lead = "lead(y)")
 #' dynamics
 #' plot(dynamics)
 #' @export
@@ -136,6 +136,7 @@ report_dynamics <- function(x, full) {
   values <- x[c("lag", "lead", "discount_factor", "multiplier")]
   units <- c(table(x$class))
   medians <- lapply(values, function(value) c(tapply(value, x$class, stats::median)))
+  classes <- data.frame(units, share = units / nrow(x), medians)
   pooled <- attr(x, "pooled")
   facts <- c(format_count(nrow(x)), paste0(
     "lag ", format_number(pooled[1L]), ", lead ", format_number(pooled[2L]), ", ",
@@ -145,7 +146,7 @@ report_dynamics <- function(x, full) {
     "Dynamics of rational addiction",
     facts = stats::setNames(facts, c("Units", attr(x, "pooled_label"))),
     tables = list(
-      `Classes, with their medians` = data.frame(units, share = units / nrow(x), medians)[units > 0, ],
+      `Classes, with their medians` = classes[units > 0, ],
       `Across units` = if (full) t(vapply(values, stats::quantile, numeric(5L), na.rm = TRUE))
     ),
     notes = attr(x, "cautions")

@@ -17,8 +17,8 @@ add_bootstrap.tfe <- function(fit, replicates = 499, ...) {
 #' Only the order of the types is identified, so curves are compared at the same rank.
 #'
 #' @param fit A `tfe` fit.
-#' @return A function of the drawn units' codes. It returns a list of `coefficients`, and of `slopes`
-#'   and `effects`, double matrices with a row for each of `types_ranks`.
+#' @return A function of the drawn units' codes. It returns a list of `coefficients`, and of
+#'   `slopes` and `effects`, double matrices with a row for each of `types_ranks`.
 #' @noRd
 types_replicate <- function(fit) {
   kernel <- types_kernel(fit$bandwidth)

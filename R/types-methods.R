@@ -39,8 +39,8 @@ unit_coef.tfe <- function(fit, ...) {
 #'   the last decile of the units' types.
 #' @param what A string: `"coefficients"` for the mean slopes, `"slopes"` or `"effects"`.
 #' @inheritParams tidy.latentpanel_fit
-#' @param vcov The variance of the mean slopes, as in [summary()][latentpanel-methods]. Curves always
-#'   use the bootstrap draws.
+#' @param vcov The variance of the mean slopes, as in [summary()][latentpanel-methods]. Curves
+#'   always use the bootstrap draws.
 #' @param ... Ignored.
 #' @return `type_effects()` gives a types by periods matrix. For the slopes and effects, `tidy()`
 #'   gives a data frame with `term` or `period`, `type`, `rank`, `estimate` and `std.error`, and
@@ -176,7 +176,8 @@ slope_distribution <- function(fit) {
     return(NULL)
   }
   table <- t(apply(slopes, 2L, function(slope) {
-    c(Mean = mean(slope), SD = stats::sd(slope), stats::quantile(slope, c(0.1, 0.25, 0.5, 0.75, 0.9)))
+    quantiles <- stats::quantile(slope, c(0.1, 0.25, 0.5, 0.75, 0.9))
+    c(Mean = mean(slope), SD = stats::sd(slope), quantiles)
   }))
   table <- cbind(table, fit$pooled)
   colnames(table)[ncol(table)] <- pooled_label(fit)

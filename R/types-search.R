@@ -61,9 +61,9 @@ types_take <- function(model, units) {
 
 #' The automatic bandwidth
 #'
-#' A kernel narrower than the error in a unit's location lets the curve fold up to fit the noise, and
-#' one that holds few units makes the curve noisy. The error is the median jackknife standard error
-#' in a pilot fit, among the units that are not stuck at an end.
+#' A kernel narrower than the error in a unit's location lets the curve fold up to fit the noise,
+#' and one that holds few units makes the curve noisy. The error is the median jackknife standard
+#' error in a pilot fit, among the units that are not stuck at an end.
 #' `inst/replication/types-bandwidth.R` compares the rule with fixed bandwidths.
 #'
 #' @param model A list from `types_model()`.

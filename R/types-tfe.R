@@ -19,8 +19,8 @@
 #' their mean over units.
 #'
 #' Only the order of the types is identified. The type space is \eqn{[0, 1]}, directed so that the
-#' mean time effect rises with the type; where that is flat, the direction means nothing. A tenth or
-#' more of the units usually sit at each end, so rank types with ties averaged.
+#' mean time effect rises with the type; where that is flat, the direction means nothing. About a
+#' tenth of the units usually sit at each end, so rank types with ties averaged.
 #'
 #' @section The refit:
 #' The criterion squares each unit's moments before it averages them, which biases its slopes
@@ -43,7 +43,11 @@
 #'   the type that is missed is correlated with the instruments.
 #' * The types must differ in what they predict. If the curves turn back on themselves, as when
 #'   every slope is U-shaped, the slopes can be right while the order of the types is not.
-#' * Errors that persist within a unit are taken for part of its type, and so are unit effects.
+#' * The criterion counts the direction of the instruments twice, so it finds differences in slopes
+#'   more readily than differences in level. If units differ only a little, and only in level, the
+#'   types are mostly noise.
+#' * Errors that persist within a unit are taken for part of its type. The slope of a lagged
+#'   outcome has a bias that shrinks with the number of periods.
 #' * The panel needs at least 5 units and 3 periods, and may have at most 500 periods. Time and
 #'   memory are linear in the units, and time is quadratic or worse in the periods.
 #'
@@ -72,10 +76,10 @@
 #'   two agree. With more than 2,000 units the starts use 2,000, and the best goes on with all.
 #' @return A fit of class `tfe`, for [unit_types()], [unit_coef()], [type_effects()],
 #'   [addiction_dynamics()], [plot()][plot.tfe], [predict()][predict.tfe] and the
-#'   [standard methods][latentpanel-methods]. `summary()` shows the distribution of each slope beside
-#'   pooled two-stage least squares, `augment()` adds `.type`, and [long_run()] uses the mean slopes.
-#'   Among its elements are `bandwidth`; `converged`; `first_stage`, the F statistics; and `trace`,
-#'   the objective after each iteration.
+#'   [standard methods][latentpanel-methods]. `summary()` shows the distribution of each slope
+#'   beside pooled two-stage least squares, `augment()` adds `.type`, and [long_run()] uses the mean
+#'   slopes. Among its elements are `bandwidth`; `converged`; `first_stage`, the F statistics; and
+#'   `trace`, the objective after each iteration.
 #' @references
 #' Rivero, J. A. (2024). *Contemporary Approaches to Classical Econometrics: Measure Transport
 #' Applications in Multivariate Inequality Analysis and Fixed Effects*, chapter 4. PhD dissertation,

@@ -16,7 +16,8 @@ if (has_peer("AER")) {
   peer <- seconds(lapply(units, function(unit) AER::ivreg(y ~ x1 + x2 | z1 + z2, data = unit)), 3L)
   bench_row("N = 500, against `AER::ivreg()` on each unit", small, peer, at_most = 1)
 }
-bench_row("N = 5,000, against N = 500", seconds(fit_types(panels[["5000"]]), 3L), small, at_most = 12)
+tenfold <- seconds(fit_types(panels[["5000"]]), 3L)
+bench_row("N = 5,000, against N = 500", tenfold, small, at_most = 12)
 bench_row(
   "`method = \"sgd\"`, against descent", seconds(fit_types(panels[["500"]], method = "sgd"), 3L),
   small
@@ -40,6 +41,5 @@ fresh_memory <- function(panel) {
   parallel::clusterExport(worker, c("panel", "fit_types"), environment())
   parallel::clusterEvalQ(worker, peak_memory(fit_types(panel)))[[1L]]
 }
-bench_row("Peak memory, the same", fresh_memory(panels[["100000"]]), fresh_memory(panels[["10000"]]),
-  at_most = 12, unit = "bytes"
-)
+memory <- vapply(panels[c("100000", "10000")], fresh_memory, 0)
+bench_row("Peak memory, the same", memory[[1L]], memory[[2L]], at_most = 12, unit = "bytes")

@@ -18,10 +18,11 @@ summarise <- function(label, draws, prefix = "") {
     columns <- draws[paste0(prefix, names)]
     if (anyNA(columns)) "" else toString(vapply(columns, function(x) mc_format(mc_mean(x)), ""))
   }
+  medians <- colMeans(draws[paste0(prefix, "median", 1:2)])
   c(
     Case = label, `Bias of mean slopes` = cell(c("bias1", "bias2")),
     `RMSE of unit slopes` = cell(c("rmse1", "rmse2")),
-    `Median absolute error` = toString(sprintf("%.3f", colMeans(draws[paste0(prefix, "median", 1:2)]))),
+    `Median absolute error` = toString(sprintf("%.3f", medians)),
     `Correlation of types` = cell("correlation")
   )
 }

@@ -1,4 +1,4 @@
-# The automatic bandwidth of tfe() beside fixed ones: the RMSE of both unit slopes, on the same draws.
+# The automatic bandwidth of tfe() beside fixed ones: the RMSE of the slopes, on the same draws.
 
 source(system.file("replication", "types-designs.R", package = "latentpanel"))
 

@@ -92,7 +92,8 @@ SEXP ffi_types_gradient(SEXP model, SEXP locations, SEXP offset, SEXP native) {
   lp_session session;
   lp_session_begin(&session, native);
   data.avx2 = session.run.avx2;
-  lp_session_end(&session, lp_types_sampled_gradient(&session.run, &data, current, place, gradient));
+  lp_session_end(&session,
+                 lp_types_sampled_gradient(&session.run, &data, current, place, gradient));
   UNPROTECT(1);
   return out;
 }

@@ -86,7 +86,8 @@ lp_status lp_types_search(lp_run *run, const lp_types_model *model, const lp_typ
   const size_t n_units = model->n_units, size = lp_types_table_size(model);
   const size_t bytes =
       sizeof(solution) + (n_units + size + stopping->max_iterations) * sizeof(double);
-  search s = {model, method, stopping->max_iterations, starts, LP_NEW(&arena, workspace *, n_slots)};
+  search s = {model, method, stopping->max_iterations, starts,
+              LP_NEW(&arena, workspace *, n_slots)};
   solution *found = lp_arena_alloc(&arena, 1, 1, bytes);
   for (size_t slot = 0; slot < n_slots && !arena.failed; slot++)
     s.slots[slot] = new_workspace(&arena, &s, stopping, run, alone);

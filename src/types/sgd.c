@@ -85,8 +85,8 @@ static void draw_types(sgd *self, double offset) {
   }
 }
 
-/* The kernel's derivatives sum to zero over the grid, so taking the unit's last cost from every term
- * leaves the mean alone and removes most of the noise. */
+/* The kernel's derivatives sum to zero over the grid, so taking the unit's last cost from every
+ * term leaves the mean alone and removes most of the noise. */
 static double unit_gradient(const sgd *self, size_t i) {
   const lp_types_state *state = self->state;
   const lp_types_model *model = state->model;
@@ -130,9 +130,11 @@ static void run_pass(sgd *self, lp_rng *rng) {
     self->mean[i] += (1 - MEAN_DECAY) * (gradient - self->mean[i]);
     self->square[i] += (1 - SQUARE_DECAY) * (gradient * gradient - self->square[i]);
     const double size = sqrt(self->square[i]) + 1e-8 * self->best_objective;
-    if (size > 0) move_unit(self, i, fmin(fmax(self->iterate[i] - rate * self->mean[i] / size, 0), 1));
+    if (size > 0)
+      move_unit(self, i, fmin(fmax(self->iterate[i] - rate * self->mean[i] / size, 0), 1));
     /* An average that forgets the early iterates (Shamir and Zhang 2013). */
-    const double average = self->average[i] + 8 / (count + 7) * (self->iterate[i] - self->average[i]);
+    const double average =
+        self->average[i] + 8 / (count + 7) * (self->iterate[i] - self->average[i]);
     self->average[i] = fmin(fmax(average, 0), 1);
   }
 }

@@ -43,6 +43,7 @@ void lp_types_place(lp_types_state *state, const double *locations);
 void lp_types_start(lp_types_state *state, const double *locations);
 /* The objective at the current locations and curves. */
 double lp_types_evaluate(lp_types_state *state);
-/* Moves every unit to its best location on `curves`, refills the bins, and returns the objective. */
+/* Moves every unit to its best location on `curves`, refills the bins, and returns the objective.
+ */
 double lp_types_sweep(lp_types_state *state, const double *curves);
 #endif

@@ -11,7 +11,8 @@ test_that("fitted values are a unit's slopes and its type's effects, in the user
   expect_equal(unname(predict(fit, data[c("unit", "time", "x1", "x2")])), by_hand)
   expect_identical(predict(fit), fitted(fit))
   expect_equal(augment(fit)$.type[-3], unname(unit_types(fit)[units][-3]))
-  expect_equal(glance(fit)$r.squared, 1 - sum(residuals(fit)^2) / sum(scale(data$y[-3], TRUE, FALSE)^2))
+  total <- sum((data$y[-3] - mean(data$y[-3]))^2)
+  expect_equal(glance(fit)$r.squared, 1 - sum(residuals(fit)^2) / total)
 
   new <- data[4:6, ]
   new$unit[1] <- 999

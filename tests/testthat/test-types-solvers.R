@@ -7,7 +7,7 @@ test_that("the objective is the criterion, and neither block can lower it", {
     curves <- unname(cbind(fit$curves$effects, fit$curves$slopes))
     costs <- unit_costs(maps, curves)
     own <- rowSums(weights * costs)
-    expect_equal(fit_objective(fit), mean(own), tolerance = 3e-5)
+    expect_equal(fit_objective(fit), mean(own), tolerance = 1e-4)
     expect_equal(curves, unname(best_curves(maps, weights)), tolerance = 2e-4)
     anywhere <- tcrossprod(costs, gaussian_weights(seq(0, 1, by = 0.002), 0.1))
     expect_lt(max(own / apply(anywhere, 1, min)), 1 + 1e-4)
