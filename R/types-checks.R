@@ -18,7 +18,7 @@ check_bandwidth <- function(bandwidth, call = parent.frame()) {
   as.double(bandwidth)
 }
 
-#' Refuse a panel that is too small to show types, or too long
+#' Refuse a panel that can show no types, or is too long
 #' @param panel A list from `build_panel()`.
 #' @param call The frame or call to blame.
 #' @return `NULL`, invisibly.
@@ -36,6 +36,13 @@ check_types_panel <- function(panel, call = parent.frame()) {
     abort(c(
       "There are too few units to trace a curve through.",
       x = "The panel has {panel$n_units} unit{?s}, and at least 5 are needed."
+    ), call = call)
+  }
+  outcome <- as.matrix(panel$y - (panel$offset %||% 0))
+  if (!is.na(find_collinear(outcome, list(panel$time)))) {
+    abort(c(
+      "The outcome {.field {panel$outcome_name}} is the same for all units in each period.",
+      i = "The time effects explain it fully, so there is nothing to tell the types apart."
     ), call = call)
   }
   check_limit(panel$n_periods, 500, "periods", "Aggregate the periods, or take a subset.", call)

@@ -54,10 +54,10 @@ so look at the bands of the two slopes, and heed a warning about weak instrument
 \examples{
 # With 46 states the instruments are weak, and tfe() says so.
 fit <- tfe(
-  sales ~ lag(sales) + lead(sales) + real_price | real_price + lag(real_price) + lead(real_price),
-  transform(cigarettes, real_price = price / cpi), c("state", "year")
+  y ~ lag(y) + lead(y) + p | p + lag(p) + lead(p),
+  transform(cigarettes, y = log(sales), p = log(price / cpi)), c("state", "year")
 )
-dynamics <- addiction_dynamics(fit, lag = "lag(sales)", lead = "lead(sales)")
+dynamics <- addiction_dynamics(fit, lag = "lag(y)", lead = "lead(y)")
 dynamics
 plot(dynamics)
 }

@@ -56,10 +56,10 @@ two agree. With more than 2,000 units the starts use 2,000, and the best goes on
 \value{
 A fit of class \code{tfe}, for \code{\link[=unit_types]{unit_types()}}, \code{\link[=unit_coef]{unit_coef()}}, \code{\link[=type_effects]{type_effects()}},
 \code{\link[=addiction_dynamics]{addiction_dynamics()}}, \link[=plot.tfe]{plot()}, \link[=predict.tfe]{predict()} and the
-\link[=latentpanel-methods]{standard methods}. \code{summary()} shows the distribution of each slope beside
-pooled two-stage least squares, \code{augment()} adds \code{.type}, and \code{\link[=long_run]{long_run()}} uses the mean slopes.
-Among its elements are \code{bandwidth}; \code{converged}; \code{first_stage}, the F statistics; and \code{trace},
-the objective after each iteration.
+\link[=latentpanel-methods]{standard methods}. \code{summary()} shows the distribution of each slope
+beside pooled two-stage least squares, \code{augment()} adds \code{.type}, and \code{\link[=long_run]{long_run()}} uses the mean
+slopes. Among its elements are \code{bandwidth}; \code{converged}; \code{first_stage}, the F statistics; and
+\code{trace}, the objective after each iteration.
 }
 \description{
 Fits a linear panel model in which each unit has a latent type on a line, and the slopes and time
@@ -82,8 +82,8 @@ with or without the refit. A unit's slopes are the curves at its location, and \
 their mean over units.
 
 Only the order of the types is identified. The type space is \eqn{[0, 1]}, directed so that the
-mean time effect rises with the type; where that is flat, the direction means nothing. A tenth or
-more of the units usually sit at each end, so rank types with ties averaged.
+mean time effect rises with the type; where that is flat, the direction means nothing. About a
+tenth of the units usually sit at each end, so rank types with ties averaged.
 }
 
 \section{The refit}{
@@ -113,7 +113,11 @@ truth, so the spread of the slopes is understated. The mean slopes keep a bias i
 the type that is missed is correlated with the instruments.
 \item The types must differ in what they predict. If the curves turn back on themselves, as when
 every slope is U-shaped, the slopes can be right while the order of the types is not.
-\item Errors that persist within a unit are taken for part of its type, and so are unit effects.
+\item The criterion counts the direction of the instruments twice, so it finds differences in slopes
+more readily than differences in level. If units differ only a little, and only in level, the
+types are mostly noise.
+\item Errors that persist within a unit are taken for part of its type. The slope of a lagged
+outcome has a bias that shrinks with the number of periods.
 \item The panel needs at least 5 units and 3 periods, and may have at most 500 periods. Time and
 memory are linear in the units, and time is quadratic or worse in the periods.
 }

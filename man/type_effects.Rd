@@ -29,8 +29,8 @@ the last decile of the units' types.}
 
 \item{conf.level}{A number between 0 and 1, the confidence level.}
 
-\item{vcov}{The variance of the mean slopes, as in \link[=latentpanel-methods]{summary()}. Curves always
-use the bootstrap draws.}
+\item{vcov}{The variance of the mean slopes, as in \link[=latentpanel-methods]{summary()}. Curves
+always use the bootstrap draws.}
 
 \item{...}{Ignored.}
 }

@@ -128,6 +128,7 @@ test_that("what cannot be fitted is refused with its cause", {
   expect_error(fit_types(data[data$time < 3, ]), "too few periods")
   expect_error(fit_types(data[data$time == 1, ]), "too few periods")
   expect_error(fit_types(data[data$unit < 4, ]), "too few units")
+  expect_error(fit_types(transform(data, y = time / 3)), "same for all units")
   expect_error(fit_types(types_data(5, 501)), "501 periods")
   expect_error(with_types_options(fit_types(data), latentpanel.memory_limit = 5e4), "memory")
   data$useless <- residuals(lm(z2 ~ x1 + x2 + factor(time), data))
