@@ -179,7 +179,15 @@ assemble_parts <- function(parts, rows, outcome, scope) {
   }
   design <- build_design(parts$model, rows, outcome, scope)
   check_outcome_varies(design, scope$call)
-  z <- if (!is.null(parts$instruments)) model_matrix(parts$instruments, rows, NULL, scope$call)$x
+  z <- NULL
+  if (!is.null(parts$instruments)) {
+    instruments <- model_matrix(parts$instruments, rows, NULL, scope$call)
+    z <- instruments$x
+    design$recipe$instruments <- list(
+      terms = parts$instruments$terms, levels = instruments$levels,
+      contrasts = instruments$contrasts
+    )
+  }
   check_enough_instruments(design$x, z, scope$call)
   c(design, list(
     aliased = stats::setNames(logical(ncol(design$x)), colnames(design$x)), z = z,

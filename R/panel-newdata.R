@@ -10,20 +10,25 @@
 #' @param need A character vector: which of `"unit"` and `"time"` must be the fit's own? New ones,
 #'   like new factor levels, make a row incomplete, and are named in one warning.
 #' @param call The frame or call to blame.
+#' @param instruments A flag: are the instruments needed too, as `z`?
 #' @return A list, in the order of `newdata`: `x`, `y`, `offset`, `unit` and `time` (the fit's codes,
 #'   `NA` if new), `new_unit` and `new_labels` (the units of `newdata` itself), `complete` and
 #'   `row_names`.
 #' @noRd
 panel_newdata <- function(panel, newdata, outcome = FALSE, need = c("unit", "time"),
-                          call = parent.frame()) {
+                          call = parent.frame(), instruments = FALSE) {
   table <- read_table(newdata, "newdata", call)
   recipe <- panel$source$recipe
   terms <- if (outcome) recipe$terms else stats::delete.response(recipe$terms)
-  for (name in setdiff(intersect(all.vars(terms), names(panel$source$data)), names(table$columns))) {
+  variables <- base::call(
+    "list", attr(terms, "variables"), if (instruments) attr(recipe$instruments$terms, "variables")
+  )
+  used <- all.vars(variables)
+  for (name in setdiff(intersect(used, names(panel$source$data)), names(table$columns))) {
     abort_unknown_column(name, table, call)
   }
   need <- if (!panel$cross_section) need
-  lagged <- any(free_names(attr(terms, "variables"))$functions %in% c("lag", "lead", "diff"))
+  lagged <- any(free_names(variables)$functions %in% c("lag", "lead", "diff"))
   place <- place_new_rows(panel, table, c(need, if (lagged) c("unit", "time")), call)
   scope <- new_scope(table, place$index, call, checked = TRUE)
   part <- evaluate_formula(terms, scope)
@@ -34,13 +39,21 @@ panel_newdata <- function(panel, newdata, outcome = FALSE, need = c("unit", "tim
   }
   unseen <- c(place$unseen[need], unseen_levels(part, recipe, call))
   design <- build_design(part, rows, panel$source$outcome, scope, recipe)
+  z <- NULL
+  if (instruments) {
+    part <- evaluate_formula(recipe$instruments$terms, scope)
+    check_finite(part$values, rows, call)
+    more <- unseen_levels(part, recipe$instruments, call)
+    unseen <- c(unseen, more[!names(more) %in% names(unseen)])
+    z <- model_matrix(part, rows, recipe$instruments, call)$x[, colnames(panel$z), drop = FALSE]
+  }
   warn_unseen(unseen, c(unit = panel$index[1L], time = panel$index[2L])[need])
 
   out <- c(
     list(x = design$x[, !panel$aliased, drop = FALSE], y = design$y, offset = design$offset),
-    place[c("unit", "time", "new_unit", "new_labels")]
+    list(z = z)[instruments], place[c("unit", "time", "new_unit", "new_labels")]
   )
-  known <- Filter(length, c(out[c("x", "y", "offset", need)], list(rows)))
+  known <- Filter(length, c(out[c("x", "y", "z", "offset", need)], list(rows)))
   complete <- do.call(stats::complete.cases, unname(known))
   c(out, list(complete = complete, row_names = user_row_names(table$row_names)))
 }

@@ -25,6 +25,9 @@ panel_source <- function(panel, parts, arguments, scope, outcome) {
   )
   recipe <- panel$recipe
   environment(recipe$terms) <- environment(panel$formula)
+  if (!is.null(recipe$instruments)) {
+    environment(recipe$instruments$terms) <- environment(panel$formula)
+  }
   list(
     data = keep_columns(scope$table, used), names = names, arguments = arguments, recipe = recipe,
     outcome = outcome, periods = scope$index$periods[c("raw", "labels")],
