@@ -167,14 +167,6 @@ effect_clusters <- function(fit) {
   matrix(tabulate(cell[first], length(fit$effects)), nrow(fit$effects))
 }
 
-#' A panel's periods, as numbers or dates if they are such
-#' @param panel A list from `build_panel()`.
-#' @return A vector with an element for each period.
-#' @noRd
-period_values <- function(panel) {
-  panel$time_values %||% factor(panel$time_labels, panel$time_labels)
-}
-
 #' The group effects and their standard errors
 #' @inheritParams effect_errors_by
 #' @return A data frame with a row for each group and period.

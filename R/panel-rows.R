@@ -140,3 +140,11 @@ by_row <- function(panel, x, pad = FALSE) {
 panel_data <- function(panel) {
   panel$source$data
 }
+
+#' A panel's periods, as numbers or dates if they are such
+#' @param panel A list from `build_panel()`.
+#' @return A vector with an element for each period.
+#' @noRd
+period_values <- function(panel) {
+  panel$time_values %||% factor(panel$time_labels, panel$time_labels)
+}
