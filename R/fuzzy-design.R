@@ -7,22 +7,22 @@
 #' The design of a fuzzy regression
 #'
 #' @param panel A panel from `build_panel()`, with a matrix outcome and no collinear column.
-#' @param spec A list: `varying`, a logical vector over the columns of `panel$x`; `effects`, a
+#' @param model A list: `varying`, a logical vector over the columns of `panel$x`; `effects`, a
 #'   string; `m`, a number; and `known`, `NULL` or an integer vector with each unit's group.
 #' @param call The frame or call to blame.
 #' @return A list: the elements of `fcm_frame()`; `columns`, the columns of `panel$x` with the
-#'   varying ones first; `n_varying`; `x`, those columns, with first-stage fitted values for the
+#'   varying ones first; `n_varying`; `n_outcomes`; `x`, those columns, with first-stage fitted values for the
 #'   endogenous ones; `basis`, theirs; `first_stage`; `y`, the scaled pooled residuals; `scale`;
-#'   `pooled`, the pooled levels and slopes of each outcome; `exact`, a flag for a pooled fit that
+#'   `mean_outcome`, each unit's; `pooled`, the pooled levels and slopes of each outcome; `exact`, a flag for a pooled fit that
 #'   leaves no residual; and `m` and `known`.
 #' @noRd
-fcm_design <- function(panel, spec, call = parent.frame()) {
-  frame <- fcm_frame(panel, spec$effects)
-  columns <- order(!spec$varying)
+fcm_design <- function(panel, model, call = parent.frame()) {
+  frame <- fcm_frame(panel, model$effects)
+  columns <- order(!model$varying)
   x <- panel$x[, columns, drop = FALSE]
-  first_stage <- if (!is.null(panel$z)) fcm_first_stage(x, panel$z, frame)
+  first_stage <- if (!is.null(panel$z)) fcm_first_stage(x, panel$z, frame, call)
   if (!is.null(first_stage)) x[, first_stage$endogenous] <- first_stage$fitted
-  basis <- fcm_basis(x, frame)
+  basis <- fcm_basis(x, frame, first_stage)
   if (length(basis$dependent) > 0L) fcm_abort_rank(basis$dependent, first_stage, call)
 
   y <- panel$y - (panel$offset %||% 0)
@@ -31,9 +31,10 @@ fcm_design <- function(panel, spec, call = parent.frame()) {
   exact <- scale <= 1e-14 * max(abs(y))
   if (exact) scale <- max(abs(y), .Machine$double.xmin)
   c(frame, list(
-    columns = columns, n_varying = sum(spec$varying), x = x, basis = basis,
+    columns = columns, n_varying = sum(model$varying), n_outcomes = ncol(y), x = x, basis = basis,
     first_stage = first_stage, y = pooled$residuals / scale, scale = scale,
-    pooled = pooled$coefficients, exact = exact, m = spec$m, known = spec$known
+    mean_outcome = c(fcm_unit_sums(rowMeans(panel$y), frame)) / diff(panel$unit_start),
+    pooled = pooled$coefficients, exact = exact, m = model$m, known = model[["known"]]
   ))
 }
 
@@ -54,7 +55,8 @@ fcm_frame <- function(panel, effects) {
   row_weight <- weight[panel$unit]
   list(
     unit = panel$unit, unit_start = panel$unit_start, cluster = panel$cluster,
-    by_period = by_period, n_levels = if (by_period) panel$n_periods else as.integer(panel$intercept),
+    by_period = by_period,
+    n_levels = if (by_period) panel$n_periods else as.integer(panel$intercept),
     level = if (by_period) panel$time else rep(1L, panel$n_rows),
     weight = weight / sum(weight), row_weight = row_weight / sum(row_weight)
   )
@@ -67,38 +69,63 @@ fcm_frame <- function(panel, effects) {
 #' @return A list: `centred`, a matrix like `x`, and `means`, levels by columns.
 #' @noRd
 fcm_centre <- function(x, frame) {
-  means <- matrix(0, frame$n_levels, ncol(x))
-  if (frame$n_levels == 1L) {
-    means[] <- crossprod(frame$row_weight, x)
-  } else if (frame$n_levels > 1L) {
-    sums <- rowsum(cbind(1, x) * frame$row_weight, frame$level)
-    means[as.integer(rownames(sums)), ] <- sums[, -1L, drop = FALSE] / sums[, 1L]
-  }
+  mass <- pmax(c(fcm_level_sums(frame$row_weight, frame)), .Machine$double.xmin)
+  means <- fcm_level_sums(x, frame, frame$row_weight) / mass
   if (frame$n_levels > 0L) x <- x - means[frame$level, , drop = FALSE]
   list(centred = x, means = means)
+}
+
+#' Sum rows by level, or by unit
+#'
+#' @param x A double vector or matrix on the panel's rows.
+#' @param frame A list from `fcm_frame()`.
+#' @param weight A double vector that multiplies the rows.
+#' @return A double matrix with a row for each level, zero if it has no rows; or for each unit.
+#' @noRd
+fcm_level_sums <- function(x, frame, weight = rep(1, NROW(x))) {
+  sums <- matrix(0, frame$n_levels, NCOL(x))
+  if (frame$n_levels == 1L) {
+    sums[] <- crossprod(weight, x)
+  } else if (length(sums) > 0L) {
+    sums[tabulate(frame$level, frame$n_levels) > 0L, ] <- rowsum(x * weight, frame$level)
+  }
+  sums
+}
+
+#' @rdname fcm_level_sums
+#' @noRd
+fcm_unit_sums <- function(x, frame) {
+  if (length(frame$weight) == NROW(x)) as.matrix(x) else unname(rowsum(x, frame$unit))
 }
 
 #' An orthonormal basis for some columns, net of the levels
 #'
 #' @inheritParams fcm_centre
+#' @param first_stage `NULL`, or the list from `fcm_first_stage()` whose fitted values are in `x`.
 #' @return A list: `q`, the basis, with `centred x = q r`; `r`, upper triangular, and `r_inverse`;
 #'   and `means`. If columns depend on earlier ones, only `dependent`, their names.
 #' @noRd
-fcm_basis <- function(x, frame) {
+fcm_basis <- function(x, frame, first_stage = NULL) {
   centred <- fcm_centre(x, frame)
   r <- r_inverse <- matrix(0, 0L, 0L)
   if (ncol(x) > 0L) {
     decomposition <- qr(centred$centred * sqrt(frame$row_weight), tol = 1e-10)
     r <- unname(qr.R(decomposition))
-    # Centring leaves rounding of a constant column, which the decomposition takes for variation.
-    flat <- abs(diag(r)) <= 1e-13 * sqrt(colSums(centred$means^2))[seq_len(nrow(r))]
+    # What was taken out of a column leaves rounding, which the decomposition takes for variation.
+    removed <- colSums(centred$means^2)
+    if (!is.null(first_stage)) {
+      at <- first_stage$endogenous
+      removed[at] <- removed[at] + colSums(frame$row_weight * first_stage$residuals^2)
+    }
+    flat <- abs(diag(r)) <= 1e-13 * sqrt(removed)[seq_len(nrow(r))]
     lost <- seq_len(ncol(x)) > decomposition$rank
     if (any(lost) || any(flat)) {
       return(list(dependent = colnames(x)[if (any(lost)) decomposition$pivot[lost] else flat]))
     }
     r_inverse <- backsolve(r, diag(ncol(x)))
   }
-  list(q = unname(centred$centred %*% r_inverse), r = r, r_inverse = r_inverse, means = centred$means)
+  q <- unname(centred$centred %*% r_inverse)
+  list(q = q, r = r, r_inverse = r_inverse, means = centred$means)
 }
 
 #' Weighted least squares on the levels and a basis
@@ -190,5 +217,5 @@ fcm_to_user <- function(theta, map) {
 #' @rdname fcm_to_user
 #' @noRd
 fcm_to_solver <- function(parameters, map) {
-  c(map$backward %*% (matrix(parameters, nrow(map$origin)) - map$origin))
+  c(map$backward %*% (matrix(parameters, nrow(map$origin)) - c(map$origin)))
 }

@@ -1,4 +1,4 @@
-# The search for the least objective: fresh starts, then jumps from the best minima, then Newton.
+# The search for the least objective: fresh starts, then jumps from the best minima.
 
 # Descents whose objectives differ by less than this share have reached the same minimum.
 fcm_tolerance <- 1e-8
@@ -44,7 +44,8 @@ fcm_descend <- function(problem, effort, parents = NULL, jump = FALSE, bar = Inf
     abort("The objective was not finite at any start.", call = NULL)
   }
   ran <- seq_len(found$starts)
-  list(theta = found$theta[, ran, drop = FALSE], objective = found$objective[ran], floor = found$floor)
+  theta <- found$theta[, ran, drop = FALSE]
+  list(theta = theta, objective = found$objective[ran], floor = found$floor)
 }
 
 #' The best distinct minima of several rounds
@@ -68,7 +69,7 @@ fcm_best_minima <- function(...) {
 #' @param problem A list from `fcm_problem()`.
 #' @param effort A list from `search_effort()`.
 #' @return A list from `fcm_best_minima()`, with the counts `starts` and `jumps`, and `hits`, the
-#'   starts that reached the best objective without a jump.
+#'   starts that reached the best objective. It is 1 if only a jump led there.
 #' @noRd
 fcm_search <- function(problem, effort) {
   fresh <- fcm_descend(problem, effort)
@@ -79,13 +80,14 @@ fcm_search <- function(problem, effort) {
     best <- minima$objective[1L]
     count <- min(20L, effort$patience - failures)
     # Seven parents, prime to the cycle of kinds of jump, so that each meets every kind.
-    parents <- minima$theta[, pmin(c(1L, 2L, 1L, 3L, 1L, 4L, 1L), ncol(minima$theta)), drop = FALSE]
+    ranks <- pmin(c(1L, 2L, 1L, 3L, 1L, 4L, 1L), ncol(minima$theta))
+    parents <- minima$theta[, ranks, drop = FALSE]
     minima <- fcm_best_minima(minima, fcm_descend(problem, count, parents, TRUE, best))
     jumps <- jumps + count
     failures <- if (best > reach(minima$objective[1L])) 0L else failures + count
   }
   c(minima, list(
     starts = length(fresh$objective), jumps = jumps,
-    hits = sum(fresh$objective <= reach(minima$objective[1L]))
+    hits = max(sum(fresh$objective <= reach(minima$objective[1L])), 1L)
   ))
 }

@@ -155,6 +155,7 @@ describe_vcov <- function(fit, type) {
   switch(type,
     cluster = clustered,
     fixed_t = paste("fixed-T, allowing for misclassification;", clustered),
+    fixed_weights = paste("taking the weights as given;", clustered),
     bootstrap = describe_bootstrap(fit$bootstrap, level),
     type
   )

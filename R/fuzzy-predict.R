@@ -1,0 +1,193 @@
+#' Predictions from a fuzzy regression
+#'
+#' Each group predicts with its own coefficients, and `type` says how the predictions are combined.
+#'
+#' In a panel, a unit keeps the weights that it has in the fit, and a new unit or period gives `NA`
+#' with a warning. In a cross-section every row of `newdata` is a new unit, whose weights can come
+#' only from its own outcome (and instruments). **Such a prediction has seen the outcome**, so use
+#' `type = "average"` to forecast or to cross-validate. If `newdata` lacks the outcome, that type is
+#' used, with a message.
+#'
+#' @param object A fit from [fcm_reg()].
+#' @param newdata A data frame, or `NULL` for the rows that were fitted.
+#' @param type A string:
+#'
+#'   * `"weighted"`: the mean of the groups' predictions, with the unit's weights.
+#'   * `"modal"`: the prediction of the unit's heaviest group.
+#'   * `"average"`: the mean with the groups' shares of the sample, for a unit of unknown group.
+#'   * `"groups"`: every group's prediction.
+#' @param ... Must be empty.
+#' @return A vector named by row, or a matrix with a column for each outcome. For `"groups"`, a
+#'   matrix with a column for each group and outcome.
+#' @examples
+#' set.seed(1)
+#' fit <- fcm_reg(y ~ x + w, simulate_fcm(500), groups = 2, varying = ~x)
+#' predict(fit, data.frame(x = 0:2, w = 0), type = "groups")
+#' predict(fit, data.frame(x = 0:2, w = 0), type = "average")
+#' @importFrom stats predict
+#' @export
+predict.fcm_reg <- function(object, newdata = NULL,
+                            type = c("weighted", "modal", "average", "groups"), ...) {
+  check_dots_empty()
+  fit <- check_fit(object)
+  type <- check_choice(type)
+  panel <- fit$panel
+  if (!is.null(newdata) && type %in% c("weighted", "modal") && fcm_lacks_outcome(fit, newdata)) {
+    inform("{.arg newdata} has no outcome to weigh the groups by, so their shares are used.")
+    type <- "average"
+  }
+  rows <- fcm_prediction_rows(fit, newdata, weigh = type %in% c("weighted", "modal"))
+  fits <- lapply(fcm_group_fits(fit, rows$x, fcm_levels(fit, rows)), `+`, rows$offset %||% 0)
+  values <- switch(type,
+    weighted = fcm_blend(fits, rows$membership),
+    modal = fcm_blend(fits, group_indicators(max.col(rows$membership, "first"), length(fits))),
+    average = fcm_blend(fits, crossprod(fcm_unit_weights(fit), fit$membership)),
+    groups = do.call(cbind, fits)
+  )
+  if (type == "groups") {
+    outcome <- if (ncol(panel$y) > 1L) paste0(colnames(panel$y), ":g") else ""
+    colnames(values) <- paste0(outcome, rep(fit$group_labels, each = ncol(panel$y)))
+  } else {
+    values <- fcm_shape(values, panel)
+  }
+  if (is.null(newdata)) by_row(panel, values) else name_rows(values, rows$row_names)
+}
+
+#' Whether new rows need their own outcome for their weights, and do not have it
+#' @param fit An `fcm_reg` fit.
+#' @param newdata A data frame.
+#' @return A flag.
+#' @noRd
+fcm_lacks_outcome <- function(fit, newdata) {
+  panel <- fit$panel
+  needed <- intersect(all.vars(panel$formula[[2L]]), names(panel_data(panel)))
+  panel$cross_section && is.null(fit$model[["known"]]) && is.data.frame(newdata) &&
+    !all(needed %in% names(newdata))
+}
+
+#' The rows to predict for
+#'
+#' @param fit An `fcm_reg` fit.
+#' @param newdata A data frame, or `NULL`.
+#' @param weigh A flag: are the rows' weights on the groups needed?
+#' @param call The frame or call to blame.
+#' @return A list with `x`, `offset`, `time` and, if asked, `membership`, rows by groups.
+#' @noRd
+fcm_prediction_rows <- function(fit, newdata, weigh, call = parent.frame()) {
+  panel <- fit$panel
+  fresh <- !is.null(newdata) && weigh && panel$cross_section
+  if (fresh && is.null(fit$model[["known"]])) {
+    return(fcm_weigh_new(fit, newdata, call))
+  }
+  need <- c("unit", "time")[c(weigh, fit$model$effects == "time")]
+  rows <- if (is.null(newdata)) panel else panel_newdata(panel, newdata, need = need, call = call)
+  rows$membership <- if (fresh) {
+    fcm_known_membership(fit, newdata, call)
+  } else {
+    fit$membership[rows$unit, , drop = FALSE]
+  }
+  rows
+}
+
+#' The level of each row
+#' @param fit An `fcm_reg` fit.
+#' @param rows A list with `x` and `time`.
+#' @return An integer vector.
+#' @noRd
+fcm_levels <- function(fit, rows) {
+  if (fit$model$effects == "time") rows$time else rep(1L, nrow(rows$x))
+}
+
+#' Each group's fitted values, without the offset
+#'
+#' @param fit An `fcm_reg` fit, or a list of its `parameters` and `layout`.
+#' @param x A double matrix with the columns of the panel's.
+#' @param level An integer vector, each row's level.
+#' @return A list with a matrix for each group, rows by outcomes.
+#' @noRd
+fcm_group_fits <- function(fit, x, level) {
+  layout <- fit$layout
+  coefficients <- function(at) matrix(fit$parameters[at], ncol = layout$n_outcomes)
+  lapply(seq_len(nrow(layout$slopes)), function(g) {
+    levels <- if (layout$n_levels > 0L) coefficients(layout$effects[g, ])[level, , drop = FALSE]
+    if (ncol(x) == 0L) levels else unname(x %*% coefficients(layout$slopes[g, ])) + (levels %||% 0)
+  })
+}
+
+#' Average the groups' fitted values
+#'
+#' @param fits A list from `fcm_group_fits()`.
+#' @param shares A double matrix with a column for each group, and one row or one for each row.
+#' @return A double matrix, rows by outcomes.
+#' @noRd
+fcm_blend <- function(fits, shares) {
+  total <- 0
+  for (g in seq_along(fits)) total <- total + shares[, g] * fits[[g]]
+  total
+}
+
+#' Weigh the units of new data by their own residuals
+#'
+#' @inheritParams fcm_prediction_rows
+#' @return A list from `panel_newdata()` with `membership`, for each row, and `unit_membership`, for
+#'   each of the new data's units. They are `NA` for a unit without a complete row.
+#' @noRd
+fcm_weigh_new <- function(fit, newdata, call) {
+  stage <- fit$first_stage
+  rows <- panel_newdata(fit$panel, newdata,
+    outcome = TRUE, need = if (fit$model$effects == "time") "time", call = call,
+    instruments = !is.null(stage)
+  )
+  level <- fcm_levels(fit, rows)
+  x <- rows$x
+  if (!is.null(stage)) {
+    is_level <- seq_len(nrow(stage$coefficients)) <= fit$layout$n_levels
+    x[, names(stage$f)] <-
+      rows$z[, stage$instruments, drop = FALSE] %*% stage$coefficients[!is_level, , drop = FALSE] +
+      if (any(is_level)) stage$coefficients[level, , drop = FALSE] else 0
+  }
+  used <- which(rows$complete & !is.na(rows$new_unit))
+  used <- used[order(rows$new_unit[used])]
+  units <- rle(rows$new_unit[used])
+  membership <- matrix(NA_real_, length(rows$new_labels), length(fit$group_labels))
+  if (length(used) > 0L) {
+    x <- x[used, order(!fit$model$varying), drop = FALSE]
+    # The solver weighs in any coordinates, so the user's columns stand in for the basis.
+    design <- list(
+      y = (rows$y - (rows$offset %||% 0))[used, , drop = FALSE], x = x, basis = list(q = x),
+      weight = rep(1, length(units$values)), unit_start = c(0L, cumsum(units$lengths)),
+      level = level[used], n_levels = fit$layout$n_levels, by_period = fit$model$effects == "time",
+      n_varying = sum(fit$model$varying), m = fit$model$m
+    )
+    problem <- fcm_problem(design, ncol(membership))
+    membership[units$values, ] <- fcm_weigh(problem, fit$parameters)$membership
+  }
+  c(rows, list(membership = membership[rows$new_unit, , drop = FALSE], unit_membership = membership))
+}
+
+#' The weights of new rows whose groups are known
+#'
+#' @inheritParams fcm_prediction_rows
+#' @return A double matrix, rows by groups, `NA` for a group that the fit does not have.
+#' @noRd
+fcm_known_membership <- function(fit, newdata, call) {
+  table <- read_table(newdata, "newdata", call)
+  given <- evaluate_formula(fit$arguments$groups, new_scope(table, NULL, call), labels = TRUE)
+  rows <- which(do.call(stats::complete.cases, unname(given$values)))
+  extras <- list(groups = take_rows(new_frame(given$values, table$n), rows))
+  classes <- panel_classes(list(extras = extras), "groups", by_unit = FALSE, call = call)
+  unseen <- list(setdiff(classes$labels, fit$group_labels))
+  warn_unseen(stats::setNames(unseen, toString(names(given$values))), character())
+  group <- match(classes$labels, fit$group_labels)[classes$code]
+  group_indicators(group[match(seq_len(table$n), rows)], length(fit$group_labels))
+}
+
+#' @export
+classify_units.fcm_reg <- function(fit, newdata, type) {
+  if (!is.null(fit$model[["known"]])) {
+    abort("The groups of this fit are known, so it does not classify new units.", call = NULL)
+  }
+  rows <- fcm_weigh_new(fit, newdata, NULL)
+  membership <- structure(rows$unit_membership, dimnames = list(rows$new_labels, fit$group_labels))
+  if (type == "weights") membership else name_rows(max.col(membership, "first"), rows$new_labels)
+}

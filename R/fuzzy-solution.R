@@ -1,0 +1,174 @@
+# From the best minimum of a search to a solution: exact, in a fixed order, and in the user's units.
+
+#' Solve for one number of groups
+#'
+#' @param n_groups An integer.
+#' @param design A list from `fcm_design()`.
+#' @param control A `search_control` object.
+#' @return A list: `n_groups`; `parameters`, every coefficient, laid out as theta; `rivals`, a list
+#'   of the next best minima; `objective`; `mean_slopes`; `merged`, from `fcm_merged()`; the flags
+#'   `converged` and `paired`; and `search`.
+#' @noRd
+fcm_solve <- function(n_groups, design, control) {
+  problem <- fcm_problem(design, n_groups)
+  map <- fcm_map(design, n_groups)
+  found <- fcm_search(problem, fcm_effort(control, problem))
+  finished <- .Call(ffi_fcm_newton, problem, found$theta[, 1L], native_run("Finishing", FALSE))
+  cells <- fcm_cells(problem)
+  theta <- fcm_pair_by_rank(finished$theta, problem, cells)
+  searched <- n_groups > 1L && is.null(design$known)
+  if (searched) {
+    theta <- fcm_reorder(theta, problem, fcm_rank_groups(fcm_weigh(problem, theta), design))
+  }
+  weighed <- fcm_weigh(problem, theta)
+  parameters <- fcm_to_user(theta, map)
+  slopes <- fcm_group_slopes(parameters, design, n_groups)
+  list(
+    n_groups = n_groups, parameters = parameters,
+    rivals = lapply(seq_len(ncol(found$theta))[-1L], function(j) fcm_to_user(found$theta[, j], map)),
+    objective = weighed$objective * design$scale^2,
+    mean_slopes = drop(crossprod(design$weight, weighed$membership) %*% slopes),
+    merged = if (searched) fcm_merged(theta, problem, weighed) else list(),
+    converged = finished$status == "ok", paired = !is.null(cells),
+    search = if (searched) found[c("starts", "jumps", "hits")]
+  )
+}
+
+#' The units' weights and distances
+#'
+#' @param problem A list from `fcm_problem()`.
+#' @param theta A double vector.
+#' @return A list: `objective`; `membership` and `distance`, units by groups; and `group`, each
+#'   unit's heaviest.
+#' @noRd
+fcm_weigh <- function(problem, theta) {
+  weighed <- .Call(ffi_fcm_memberships, problem, theta, native_run("Weighing", FALSE))
+  c(weighed, list(group = max.col(weighed$membership, "first")))
+}
+
+#' The positions in theta of the coefficients that groups have to themselves
+#'
+#' @param problem A list from `fcm_problem()`.
+#' @return An integer matrix with a column for each group, and the outcomes stacked.
+#' @noRd
+fcm_own_places <- function(problem) {
+  n_own <- problem$n_periods + problem$n_varying
+  places <- fcm_places(n_own, ncol(problem$x) - problem$n_varying, problem$n_groups)
+  outcome <- rep(seq_len(ncol(problem$y)) - 1L, each = n_own)
+  places[rep(seq_len(n_own), ncol(problem$y)), , drop = FALSE] + outcome * max(places)
+}
+
+#' The coefficients that groups have to themselves
+#'
+#' The regressors are orthonormal, so the distance between two rows is that between the groups'
+#' fitted values.
+#' @inheritParams fcm_weigh
+#' @return A double matrix with a row for each group.
+#' @noRd
+fcm_own <- function(theta, problem) {
+  matrix(theta[c(fcm_own_places(problem))], problem$n_groups, byrow = TRUE)
+}
+
+#' Renumber the groups
+#'
+#' @inheritParams fcm_weigh
+#' @param order An integer vector: the old number of each new group.
+#' @return A double vector like `theta`.
+#' @noRd
+fcm_reorder <- function(theta, problem, order) {
+  places <- fcm_own_places(problem)
+  replace(theta, c(places), theta[c(places[, order])])
+}
+
+#' The order of the groups by mean outcome
+#'
+#' @param weighed A list from `fcm_weigh()`.
+#' @param design A list from `fcm_design()`.
+#' @return An integer vector. A group that is no unit's heaviest is placed by its weighted mean.
+#' @noRd
+fcm_rank_groups <- function(weighed, design) {
+  mean_under <- function(shares) {
+    drop(crossprod(shares, design$weight * design$mean_outcome) / crossprod(shares, design$weight))
+  }
+  sharp <- mean_under(group_indicators(weighed$group, ncol(weighed$membership)))
+  order(ifelse(is.nan(sharp), mean_under(weighed$membership), sharp))
+}
+
+#' The sets of groups that have merged
+#'
+#' Two groups have if their fitted values differ by under a thousandth of a typical residual.
+#' @inheritParams fcm_weigh
+#' @param weighed A list from `fcm_weigh()`.
+#' @return A list of integer vectors, each with two groups or more.
+#' @noRd
+fcm_merged <- function(theta, problem, weighed) {
+  nearest <- weighed$distance[cbind(seq_along(weighed$group), weighed$group)]
+  residual <- sqrt(sum(problem$weight * nearest / diff(problem$first_row)))
+  tree <- stats::hclust(stats::dist(fcm_own(theta, problem)), "single")
+  sets <- split(seq_len(problem$n_groups), stats::cutree(tree, h = 1e-3 * residual + 1e-10))
+  unname(sets[lengths(sets) > 1L])
+}
+
+#' The cells of a design in which each group has a free mean in each cell
+#'
+#' If no unit is seen in two cells, the groups can then be permuted within any one cell without
+#' changing the objective.
+#' @param problem A list from `fcm_problem()`.
+#' @return A square double matrix of the varying columns in each cell, or `NULL` for other designs.
+#' @noRd
+fcm_cells <- function(problem) {
+  n_varying <- problem$n_varying
+  if (n_varying < 2L || problem$n_periods > 0L || problem$n_groups < 2L || !is.null(problem$known)) {
+    return(NULL)
+  }
+  # Irrational multipliers give different rows different keys.
+  key <- drop(problem$x %*% c(sin(seq_len(n_varying)), numeric(ncol(problem$x) - n_varying)))
+  rows <- order(key)
+  first <- rows[c(TRUE, diff(key[rows]) > 1e-8)]
+  moves <- setdiff(which(abs(diff(key)) > 1e-8), problem$first_row)
+  if (length(first) == n_varying && length(moves) == 0L) problem$x[first, seq_len(n_varying)]
+}
+
+#' Among pairings of groups across cells that fit equally well, take the one that keeps their rank
+#'
+#' @inheritParams fcm_weigh
+#' @param cells A matrix from `fcm_cells()`, or `NULL` to leave `theta` as it is.
+#' @return A double vector like `theta`.
+#' @noRd
+fcm_pair_by_rank <- function(theta, problem, cells) {
+  if (is.null(cells)) {
+    return(theta)
+  }
+  places <- c(fcm_own_places(problem))
+  means <- cells %*% matrix(theta[places], nrow(cells))
+  for (cell in seq_len(nrow(cells))) {
+    by_group <- matrix(means[cell, ], ncol = problem$n_groups)
+    means[cell, ] <- by_group[, order(colSums(by_group))]
+  }
+  replace(theta, places, solve(cells, means))
+}
+
+#' The positions among all coefficients of each group's slopes
+#'
+#' @param design A list from `fcm_design()`.
+#' @param n_groups An integer.
+#' @return An integer matrix, groups by terms. The terms are in the formula's order, for each
+#'   outcome in turn, and a common term has one position for all groups.
+#' @noRd
+fcm_slope_places <- function(design, n_groups) {
+  n_terms <- length(design$columns)
+  places <- fcm_places(design$n_levels + design$n_varying, n_terms - design$n_varying, n_groups)
+  rows <- rep(design$n_levels + order(design$columns), design$n_outcomes)
+  outcome <- rep(seq_len(design$n_outcomes) - 1L, each = n_terms)
+  t(places[rows, , drop = FALSE] + outcome * max(places))
+}
+
+#' Each group's slopes
+#'
+#' @param parameters A double vector of all coefficients.
+#' @inheritParams fcm_slope_places
+#' @return A double matrix, groups by terms.
+#' @noRd
+fcm_group_slopes <- function(parameters, design, n_groups) {
+  matrix(parameters[c(fcm_slope_places(design, n_groups))], n_groups)
+}

@@ -1,0 +1,10 @@
+# Saves the fit that later releases must still be able to open. Run it from the package's root with
+# the package installed, and never overwrite the file of a released format.
+
+library(latentpanel)
+
+set.seed(1)
+people <- simulate_fcm(80, intercepts = c(0, 12))
+fit <- fcm_reg(y ~ x + w | z + w, people, groups = 1:3, varying = ~x)
+fit <- add_bootstrap(fit, replicates = 5)
+saveRDS(fit, "tests/testthat/fixtures/fcm_reg-v1.rds", compress = "xz")
