@@ -2,6 +2,7 @@
 #include "r/bounds.h"
 #include "r/ffi.h"
 #include "r/panel.h"
+#include "r/lorenz.h"
 #include "r/fuzzy.h"
 #include "r/twostep.h"
 #include "r/ggfe.h"
@@ -24,6 +25,14 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_fcm_memberships, 3),
     ENTRY(ffi_fcm_newton, 3),
     ENTRY(ffi_fcm_search, 4),
+    ENTRY(ffi_lorenz_diagram, 6),
+    ENTRY(ffi_lorenz_discrete, 5),
+    ENTRY(ffi_lorenz_integrate, 2),
+    ENTRY(ffi_lorenz_inverse, 5),
+    ENTRY(ffi_lorenz_line, 2),
+    ENTRY(ffi_lorenz_map, 3),
+    ENTRY(ffi_lorenz_map_grid, 4),
+    ENTRY(ffi_lorenz_orthants, 4),
     ENTRY(ffi_unwind_token, 0),
     ENTRY(ffi_panel_bounded, 2),
     ENTRY(ffi_panel_demean, 2),
