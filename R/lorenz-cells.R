@@ -1,0 +1,109 @@
+# Two attributes: the cells of a power diagram. See map_functions() for what each function does.
+
+#' Solve exactly
+#'
+#' Values that differ by a tiny fraction of the mean, such as 1e-30 and 2e-30, can be more than the
+#' arithmetic can separate. If the solver fails, they are merged and it tries again.
+#' @inheritParams lorenz_allocation
+#' @param settings A list, which may hold `most_steps`.
+#' @return A map, with the `sizes`, `vertices` and `steps` of `solve_diagram()`, `area_error` (the
+#'   largest relative error of a cell's area) and `resolution`.
+#' @noRd
+cells_solve <- function(x, weights, settings) {
+  best <- tried <- NULL
+  for (resolution in c(1e-60, 1e-12, 1e-9)) {
+    allocation <- lorenz_allocation(x, weights, resolution)
+    if (identical(allocation$points, tried)) next
+    tried <- allocation$points
+    diagram <- solve_diagram(allocation$points, allocation$weights, settings$most_steps %||% 500L)
+    if (is.null(diagram)) next
+    map <- cells_map(allocation, diagram, resolution)
+    if (map$converged) {
+      return(map)
+    }
+    if (map$error[["shares"]] < (best$error[["shares"]] %||% Inf)) best <- map
+  }
+  best %||% abort(c(
+    "The exact solver can't separate these data: they span too many orders of magnitude.",
+    i = "Use {.code method = \"discrete\"}."
+  ), class = "latentpanel_error_convergence", call = NULL)
+}
+
+#' Put a diagram and its allocation together, and check the areas
+#' @param allocation A list from `lorenz_allocation()`.
+#' @param diagram A list from `solve_diagram()`.
+#' @inheritParams lorenz_allocation
+#' @return A map.
+#' @noRd
+cells_map <- function(allocation, diagram, resolution) {
+  wrong <- abs(diagram$areas - allocation$weights)
+  area_error <- max(wrong / allocation$weights)
+  misplaced <- max(colSums(wrong * abs(allocation$points)))
+  map <- c(allocation, diagram[c("potentials", "sizes", "vertices", "steps")], list(
+    kind = "cells", converged = area_error <= area_tolerance[["required"]],
+    error = c(index = misplaced, shares = misplaced), area_error = area_error,
+    resolution = resolution
+  ))
+  map$ranks <- .Call(ffi_lorenz_integrate, map, c(2, 2))$centroid
+  map
+}
+
+#' The rank-weighted means of the attributes, from integrals along the cells' edges
+#' @inheritParams map_gini
+#' @return A double vector of length 2.
+#' @noRd
+cells_welfare <- function(map, delta) {
+  2 * delta * colSums(map$points * .Call(ffi_lorenz_integrate, map, delta)$welfare)
+}
+
+#' The Lorenz map at any ranks
+#' @param map A map of this kind.
+#' @param ranks A double matrix of two columns.
+#' @return A double matrix like `ranks`.
+#' @noRd
+cells_shares <- function(map, ranks) {
+  matrix(.Call(ffi_lorenz_map, map, ranks, native_run("Mapping", random = FALSE)), ncol = 2L)
+}
+
+#' The Lorenz map of two attributes on a grid, which for cells is far quicker than rank by rank
+#' @param map A map of any kind.
+#' @param first,second Increasing double vectors, the ranks in each attribute.
+#' @return A double array: `second` by `first` by attributes.
+#' @noRd
+map_grid <- function(map, first, second) {
+  shares <- if (map$kind == "cells") {
+    .Call(ffi_lorenz_map_grid, map, first, second, native_run("Mapping", random = FALSE))
+  } else {
+    map_functions(map$kind)$shares(map, cbind(rep(first, each = length(second)), second))
+  }
+  array(shares, c(length(second), length(first), 2L))
+}
+
+#' Ranks from 0 to 1 that are closest together at the ends, where Lorenz maps bend most
+#' @param n A whole number of intervals.
+#' @return A double vector of length `n + 1`.
+#' @noRd
+graded_ranks <- function(n) {
+  (1 - cospi(0:n / n)) / 2
+}
+
+#' The inverse Lorenz function, from the exact map on a fine grid
+#' @inheritParams cells_shares
+#' @return A function of a double matrix of two columns.
+#' @noRd
+cells_inverse <- function(map) {
+  nodes <- graded_ranks(512L)
+  widths <- diff(nodes)
+  inverse_along(nodes, widths, map_grid(map, nodes[-1L] - widths / 2, nodes))
+}
+
+#' The vertices of each cell
+#' @inheritParams cells_shares
+#' @return A list of matrices of two columns.
+#' @noRd
+cells_polygons <- function(map) {
+  ends <- cumsum(map$sizes)
+  lapply(seq_along(ends), function(i) {
+    map$vertices[ends[i] - map$sizes[i] + seq_len(map$sizes[i]), , drop = FALSE]
+  })
+}

@@ -1,0 +1,235 @@
+#' Lorenz maps and the multivariate Gini index
+#'
+#' Measures inequality in several resources at once, such as income and wealth. Optimal transport
+#' gives each household a vector rank, and with it the Lorenz curve and the Gini index carry over
+#' from one resource to many. Unlike an average of separate indices, the result rises when the same
+#' households are rich in everything.
+#'
+#' @section Model:
+#' Each of the \eqn{d} attributes is divided by its weighted mean, which gives points \eqn{x_i} with
+#' weights \eqn{w_i} that sum to 1. The cube of ranks \eqn{[0, 1]^d} is cut into cells
+#' \deqn{W_i = \{u : u'x_i - h_i \ge u'x_j - h_j \textrm{ for all } j\},}{
+#'   W_i = {u: u'x_i - h_i >= u'x_j - h_j for all j},}
+#' with the potentials \eqn{h} chosen so that cell \eqn{i} has volume \eqn{w_i}. The Lorenz map
+#' \deqn{L(r) = \sum_i x_i \, \mathrm{volume}(W_i \cap [0, r])}{
+#'   L(r) = sum_i x_i volume(W_i within [0, r])}
+#' is the share of each resource that is held by the households with ranks below \eqn{r}, who are a
+#' fraction \eqn{r_1 \cdots r_d}{r_1 ... r_d} of the population. With one attribute it is the Lorenz
+#' curve. [gini_index()] sums it up in one number.
+#'
+#' The attributes must be amounts whose totals mean something. Their units do not matter, but their
+#' origins do.
+#'
+#' @section Methods and their accuracy:
+#' * One attribute is sorted.
+#' * For two, the cells are polygons, found by a damped Newton method. The fit counts as converged
+#'   only if every cell's area is within 1e-6 of its weight, relatively. If it is not, there is a
+#'   warning, and `print()` says so. [rank_cells()] gives the polygons, so that anyone can check.
+#' * The discrete method takes any number of attributes. It replaces the cube by `n_ranks` evenly
+#'   spread points, and solves that transport problem as a linear program. It then estimates its own
+#'   error by solving again on other points. `print()` and `glance()` report that error.
+#'
+#' None of them uses random numbers.
+#'
+#' @section Awkward data:
+#' Normalised values within 1e-12 of each other, relatively, count as equal, and households with the
+#' same values share one cell. Points may lie on a line or a grid. Rows with a missing value or zero
+#' weight are dropped and counted. Negative values, as in net worth, are allowed if the mean is
+#' positive, but shares can then be negative and an index can pass 1.
+#'
+#' @section Limits:
+#' A cell whose weight is under about 1e-10 of the total may be too thin for its area to be met in
+#' double precision. The discrete method takes at most 20 attributes and 4,194,304
+#' households. It is much slower than the exact one, and its error grows with the number of
+#' attributes. Its vector ranks are no finer than its set of ranks.
+#'
+#' @param formula A one-sided formula of numeric attributes, such as `~ income + wealth`.
+#' @param data A data frame with a row for each household, or for each household and imputation.
+#' @param ... Must be empty.
+#' @param weights Survey weights, evaluated in `data` as in [stats::lm()]. Only their ratios matter.
+#' @param subset The rows to use, as in [stats::lm()].
+#' @param by A one-sided formula of subgroups, such as `~ year` or `~ year + region`, or `NULL`.
+#'   Each subgroup is a population of its own, with its own means.
+#' @param implicate A one-sided formula that names the column that numbers multiple imputations, or
+#'   `NULL`. Each imputation is fitted alone, and indices, shares and inverse Lorenz functions are
+#'   averaged over them.
+#' @param method A string. `"auto"` is `"exact"` for one or two attributes, and `"discrete"` for
+#'   more.
+#' @param n_ranks A whole number of at least 64, the discrete method's number of ranks, which is
+#'   rounded up to a power of two. `NULL` takes from 8,192 to 32,768, by the size of the sample.
+#' @return An object of class `lorenz_map`. Use it through [gini_index()],
+#'   [predict()][predict.lorenz_map], [inverse_lorenz()], [lorenz_dominates()], [rank_cells()],
+#'   [confint()][confint.lorenz_map], [tidy()][tidy.lorenz_map], [plot()][plot.lorenz_map],
+#'   `print()` and `summary()`.
+#'
+#'   With `by`, a named list of these, of class `lorenz_maps`, which prints, plots and tidies as
+#'   one. `c(before = a, after = b)` makes such a list from separate fits.
+#' @references
+#' Rivero, J. A. (2024). *Contemporary Approaches to Classical Econometrics*, chapter 2, which is
+#' joint work with Y. Fan, M. Henry and B. Pass. Doctoral dissertation, University of Washington.
+#'
+#' Kitagawa, J., Merigot, Q. and Thibert, B. (2019). Convergence of a Newton algorithm for
+#' semi-discrete optimal transport. *Journal of the European Mathematical Society*.
+#' @seealso `vignette("lorenz", package = "latentpanel")`, [simulate_lorenz()].
+#' @examples
+#' fit <- lorenz_map(~ inc + nettfa, savings, subset = age < 35)
+#' summary(fit)
+#' plot(fit)
+#'
+#' # Subgroups, side by side.
+#' lorenz_map(~ inc + nettfa, savings, subset = age < 35, by = ~marr)
+#'
+#' # Three attributes.
+#' set.seed(1)
+#' households <- simulate_lorenz(300, sd = c(income = 0.7, wealth = 1.4, spending = 0.5))
+#' lorenz_map(~ income + wealth + spending, households, n_ranks = 2048)
+#' @export
+lorenz_map <- function(formula, data, ..., weights, subset, by = NULL, implicate = NULL,
+                       method = c("auto", "exact", "discrete"), n_ranks = NULL) {
+  check_dots_empty()
+  call <- capture_call("lorenz_map")$call
+  frame <- environment()
+  method <- check_choice(method)
+  n_ranks <- check_count(n_ranks, min = 64, max = 2^22, null = TRUE)
+  panel <- build_panel(formula, data,
+    index = NULL, weights = substitute(weights), subset = substitute(subset),
+    extras = list(by = by, implicate = implicate), outcome = "none"
+  )
+  kind <- lorenz_kind(method, ncol(panel$x), n_ranks)
+  fit <- function(panel, where) {
+    fields <- fit_population(panel, kind, n_ranks, where, frame)
+    new_result(c(list(call = call), fields), "lorenz_map")
+  }
+  if (is.null(by)) {
+    return(fit(panel, NULL))
+  }
+  groups <- panel_classes(panel, "by", by_unit = FALSE)
+  fits <- Map(function(rows, label) {
+    part <- panel_take_rows(panel, rows)
+    part$dropped[] <- 0L
+    fit(part, paste0("subgroup \"", label, "\""))
+  }, split(seq_len(panel$n_rows), groups$code), groups$labels)
+  new_lorenz_maps(
+    stats::setNames(fits, groups$labels),
+    by = toString(names(panel$extras$by)), dropped = describe_dropped(panel)
+  )
+}
+
+#' The kind of map that a method gives
+#' @param method A string, the user's choice.
+#' @param d An integer, the number of attributes.
+#' @param n_ranks An integer or `NULL`, the user's.
+#' @param call The frame or call to blame.
+#' @return A string for `map_functions()`.
+#' @noRd
+lorenz_kind <- function(method, d, n_ranks, call = parent.frame()) {
+  check_limit(d, 20L, "attributes", "Name fewer in `formula`, or add some of them up.", call)
+  if (method == "exact" && d > 2L) {
+    abort(c(
+      "The exact method takes one or two attributes, and {.arg formula} has {d}.",
+      i = "Use {.code method = \"discrete\"}, which states its error."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  if (method == "discrete" || d > 2L) {
+    return("plan")
+  }
+  if (!is.null(n_ranks)) {
+    abort(c(
+      "{.arg n_ranks} is only for the discrete method.",
+      i = "Leave it out, or set {.code method = \"discrete\"}."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  c("line", "cells")[d]
+}
+
+#' Fit each imputation of one population
+#' @param panel A list from `build_panel()`.
+#' @param kind A string for `map_functions()`.
+#' @param where A string that names the subgroup, or `NULL`.
+#' @inheritParams lorenz_kind
+#' @return A list of the fields of a fit: `panel`, `kind`, `n_ranks`, `rows` (the panel's rows in
+#'   each imputation, named by its label), `maps` (one for each), and `converged`.
+#' @noRd
+fit_population <- function(panel, kind, n_ranks, where, call) {
+  rows <- implicate_rows(panel, call)
+  settings <- list(n_ranks = size_problem(panel, rows, kind, n_ranks, call), assess = TRUE)
+  maps <- Map(function(own, label) {
+    place <- c(where, if (length(rows) > 1L) paste("imputation", label))
+    place <- if (is.null(place)) "" else paste0(" in ", toString(place))
+    x <- panel$x[own, , drop = FALSE]
+    colnames(x) <- gsub("^`([^`]*)`$", "\\1", colnames(x))
+    check_positive_means(x, panel$weights[own], place, call)
+    map <- map_functions(kind)$solve(x, panel$weights[own], settings)
+    if (!map$converged) {
+      warn(
+        c("The transport solver did not converge{place}.", x = "{describe_failure(map)}"),
+        class = "latentpanel_warning_convergence"
+      )
+    }
+    map
+  }, rows, names(rows))
+  list(
+    panel = panel, kind = kind, n_ranks = settings$n_ranks, rows = rows, maps = maps,
+    converged = all(vapply(maps, `[[`, NA, "converged"))
+  )
+}
+
+#' The rows of each imputation
+#' @inheritParams fit_population
+#' @return A list of integer vectors, named by the imputations' labels.
+#' @noRd
+implicate_rows <- function(panel, call) {
+  if (is.null(panel$extras$implicate)) {
+    return(list(`1` = seq_len(panel$n_rows)))
+  }
+  classes <- panel_classes(panel, "implicate", by_unit = FALSE, call = call)
+  rows <- stats::setNames(split(seq_len(panel$n_rows), classes$code), classes$labels)
+  if (length(rows) > max(100L, lengths(rows))) {
+    abort(c(
+      "{.arg implicate} does not look like the number of an imputation.",
+      x = "It has {length(rows)} values, with at most {max(lengths(rows))} row{?s} for each.",
+      i = "Name the column that numbers the copies of the sample, not the one for the household."
+    ), class = "latentpanel_error_data", call = call)
+  }
+  rows
+}
+
+#' Choose the number of ranks, and refuse a problem that is too large
+#' @inheritParams fit_population
+#' @param rows A list from `implicate_rows()`.
+#' @return A power of two for the discrete method, and otherwise `NULL`.
+#' @noRd
+size_problem <- function(panel, rows, kind, n_ranks, call) {
+  n <- as.double(max(lengths(rows)))
+  if (kind != "plan") {
+    # The sparse Cholesky factor takes the most.
+    bytes <- if (kind == "cells") n * (1000 + 100 * log2(n)) + 150 * panel$n_rows else 100 * n
+    check_memory(bytes, "The Lorenz map", "Round the attributes, and merge equal rows.", call)
+    return(NULL)
+  }
+  check_limit(n, 2^22, "households", "Round the attributes, and merge equal rows.", call)
+  n_ranks <- 2^ceiling(log2(n_ranks %||% min(max(n, 8192), 32768)))
+  per_node <- 150 + 16 * ncol(panel$x) * (3 + length(rows))
+  check_memory((n + n_ranks) * per_node + 256 * n, "The Lorenz map", "Lower `n_ranks`.", call)
+  n_ranks
+}
+
+#' Say how far a map is from convergence
+#' @param map A map.
+#' @return A string.
+#' @noRd
+describe_failure <- function(map) {
+  if (map$kind == "plan") {
+    return(paste0("The duality gap is still ", format_number(map$gap, 2L), "."))
+  }
+  paste0(
+    "A cell's area is off by ", format_number(map$area_error, 2L), " of its weight, and ",
+    "a share of ", format_number(map$error[["shares"]], 2L), " of a resource is misplaced.",
+    if (min(map$weights) < 1e-9) {
+      paste0(
+        " The lightest household has only ", format_number(min(map$weights), 2L),
+        " of the total weight: consider dropping it."
+      )
+    }
+  )
+}

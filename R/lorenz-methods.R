@@ -1,0 +1,216 @@
+# A Lorenz map as a report and as data frames.
+
+#' Lorenz maps as data frames
+#'
+#' `tidy()` gives the overall index and each attribute's own, or points along the alpha-Lorenz
+#' curves. `glance()` gives one row about the fit. `augment()` gives each household's vector rank,
+#' which is the centre of mass of its cell. Households with the same values have the same rank.
+#'
+#' @param x A fit from [lorenz_map()], or a list of them from its `by`.
+#' @param what A string: `"indices"`, or for two attributes `"curves"`.
+#' @param conf.int A flag: add intervals? If the fit holds no draws for this `delta`, they are made,
+#'   as in [confint()][confint.lorenz_map].
+#' @param conf.level A number between 0 and 1, the confidence level.
+#' @inheritParams gini_index
+#' @inheritParams plot.lorenz_map
+#' @param data A data frame with the same rows as the data that were fitted, or `NULL` for the
+#'   columns that the fit kept.
+#' @param ... Ignored.
+#' @return A data frame. For a list of fits, `tidy()` and `glance()` put the column `group` first.
+#'
+#' * `tidy()`: `term` (`"overall"`, then the attributes; with one attribute, only that), `estimate`
+#'   and `std.error`, which is `NA` without bootstrap draws. `coef()` gives the Gini indices as a
+#'   vector. For curves: `alpha`, and the share of each attribute.
+#' * `glance()`: `nobs` (rows, over all imputations), `attributes`, `implicates`, `gini`, `method`,
+#'   `converged`, and `error`, the estimated numerical error of `gini`.
+#' * `augment()`: a row for each row of the data, in their order, with `.rank_` and the name of each
+#'   attribute. The ranks are `NA` in rows that the fit did not use.
+#' @examples
+#' fit <- lorenz_map(~ inc + nettfa, savings, subset = age < 35)
+#' tidy(fit)
+#' tidy(fit, delta = 3)
+#' glance(fit)
+#' head(augment(fit))
+#' @export
+tidy.lorenz_map <- function(x, what = c("indices", "curves"),
+                            conf.int = FALSE, conf.level = 0.95, # nolint: object_name_linter.
+                            delta = 2, alpha = c(0.6, 0.8, 0.95), ...) {
+  x <- check_fit(x)
+  if (check_choice(what) == "curves") {
+    return(alpha_curves(x, alpha))
+  }
+  delta <- check_delta(delta, x)
+  interval <- tidy_interval(list(conf.int = conf.int, conf.level = conf.level))
+  if (interval$conf_int) {
+    x <- with_draws(x, delta)
+  }
+  table <- index_table(x, delta)
+  if (interval$conf_int) {
+    table[c("conf.low", "conf.high")] <- as.data.frame(wald_limits(table, interval$conf_level))
+  }
+  table[names(table) != "df"]
+}
+
+#' @rdname tidy.lorenz_map
+#' @export
+glance.lorenz_map <- function(x, ...) {
+  x <- check_fit(x)
+  data.frame(
+    nobs = x$panel$n_rows, attributes = length(attribute_names(x)), implicates = length(x$maps),
+    gini = gini_index(x), method = if (x$kind == "plan") "discrete" else "exact",
+    converged = x$converged, error = fit_error(x)[["index"]]
+  )
+}
+
+#' @rdname tidy.lorenz_map
+#' @export
+augment.lorenz_map <- function(x, data = NULL, ...) {
+  check_dots_empty()
+  augment_ranks(list(check_fit(x)), data)
+}
+
+#' Put the vector ranks from fits to different rows of one data frame beside those rows
+#' @param fits A list of `lorenz_map`s.
+#' @inheritParams augment_rows
+#' @return A data frame.
+#' @noRd
+augment_ranks <- function(fits, data, call = parent.frame()) {
+  panel <- fits[[1L]]$panel
+  panel$row <- unlist(lapply(unname(fits), function(fit) fit$panel$row[unlist(fit$rows)]))
+  ranks <- do.call(rbind, lapply(fits, function(fit) {
+    do.call(rbind, lapply(fit$maps, function(map) map$ranks[map$cell, , drop = FALSE]))
+  }))
+  columns <- lapply(seq_len(ncol(ranks)), function(j) ranks[, j])
+  names(columns) <- paste0(".rank_", attribute_names(fits[[1L]]))
+  augment_rows(panel, columns, data, call)
+}
+
+#' @export
+coef.lorenz_map <- function(object, ...) {
+  check_dots_empty(allow = "complete")
+  object <- check_fit(object)
+  average_maps(object, map_indices, check_delta(2, object))
+}
+
+#' @export
+nobs.lorenz_map <- function(object, ...) {
+  check_fit(object)$panel$n_rows
+}
+
+#' The numerical error of a fit
+#' @param fit A `lorenz_map`.
+#' @return A double vector of `index` and `shares`.
+#' @noRd
+fit_error <- function(fit) {
+  average_maps(fit, function(map) map$error)
+}
+
+#' @export
+describe_result.lorenz_map <- function(x, full) {
+  delta <- x[["bootstrap"]]$delta %||% check_delta(2, x)
+  table <- index_table(x, delta)
+  indices <- cbind(Estimate = table$estimate, `Std. Error` = table$std.error)
+  rownames(indices) <- table$term
+  m <- length(x$maps)
+  new_report(
+    if (length(delta) == 1L) "Lorenz curve" else "Lorenz map",
+    facts = c(
+      Formula = deparse1(x$panel$formula), Sample = describe_sample(x$panel),
+      Imputations = if (m > 1L) paste0(m, ", averaged"),
+      Method = describe_solver(x$maps), `Std. errors` = describe_draws(x)
+    ),
+    tables = c(
+      stats::setNames(list(indices), index_heading(delta)),
+      if (full) list(Attributes = attribute_table(x), `Shares below a rank` = share_table(x))
+    ),
+    notes = c(
+      lorenz_notes(x$maps),
+      if (full && is.null(x[["bootstrap"]])) "For standard errors, use add_bootstrap(fit)."
+    )
+  )
+}
+
+#' The heading of a table of indices
+#' @param delta A double vector.
+#' @return A string.
+#' @noRd
+index_heading <- function(delta) {
+  if (all(delta == 2)) "Gini index" else paste0("S-Gini index, delta = (", toString(delta), ")")
+}
+
+#' Words for a fit's standard errors
+#' @inheritParams fit_error
+#' @return A string, or `NULL` if it holds no draws.
+#' @noRd
+describe_draws <- function(fit) {
+  if (!is.null(fit[["bootstrap"]])) {
+    paste0(describe_bootstrap(fit$bootstrap), if (length(fit$maps) > 1L) ", and Rubin's rules")
+  }
+}
+
+#' Words for how maps were solved, and how well
+#' @param maps A list of maps of one kind.
+#' @return A string.
+#' @noRd
+describe_solver <- function(maps) {
+  most <- function(get) max(vapply(maps, get, 0))
+  words <- switch(maps[[1L]]$kind,
+    line = "exact, by sorting",
+    cells = paste0(
+      "exact; each cell's area is within ", format_number(most(function(map) map$area_error), 2L),
+      " of its weight, relatively"
+    ),
+    plan = paste0(
+      "discrete, on ", format_count(most(function(map) ncol(map$grid))), " ranks; estimated error ",
+      format_number(most(function(map) map$error[["index"]]), 1L), " in the overall index and ",
+      format_number(most(function(map) map$error[["shares"]]), 1L), " in a share"
+    )
+  )
+  paste0(if (!all(vapply(maps, `[[`, NA, "converged"))) "NOT CONVERGED: ", words)
+}
+
+#' What a reader should know about some maps
+#' @param maps A list of maps.
+#' @return A character vector, or `NULL`.
+#' @noRd
+lorenz_notes <- function(maps) {
+  negative <- unique(unlist(lapply(maps, function(map) names(which(colSums(map$points < 0) > 0)))))
+  failed <- Find(function(map) !map$converged, maps)
+  resolution <- max(0, unlist(lapply(maps, `[[`, "resolution")))
+  c(
+    if (!is.null(failed)) paste("The transport solver did not converge.", describe_failure(failed)),
+    if (length(negative) > 0L) {
+      paste0(
+        "There are negative values in ", toString(negative),
+        ", so shares can be negative and an index can pass 1."
+      )
+    },
+    if (resolution > 1e-60) {
+      paste("Values that differ by under", format(resolution), "of the mean were merged.")
+    }
+  )
+}
+
+#' Each attribute's mean, and the shares of the population with none of it and with less
+#' @inheritParams fit_error
+#' @return A data frame.
+#' @noRd
+attribute_table <- function(fit) {
+  as.data.frame(average_maps(fit, function(map) {
+    cbind(
+      Mean = map$means, Zero = colSums((map$points == 0) * map$weights),
+      Negative = colSums((map$points < 0) * map$weights)
+    )
+  }))
+}
+
+#' The Lorenz map at some ranks that are the same in every attribute
+#' @inheritParams fit_error
+#' @return A data frame.
+#' @noRd
+share_table <- function(fit) {
+  rank <- c(0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+  d <- length(attribute_names(fit))
+  shares <- round(stats::predict(fit, matrix(rank, length(rank), d)), 4L)
+  data.frame(Rank = rank, Population = round(rank^d, 4L), shares, check.names = FALSE)
+}
