@@ -131,7 +131,14 @@ copy_used <- function(used, from, to, seen) {
     if (is.list(value) && !anyNA(elements) && all(elements %in% names(value))) {
       value <- .subset(value, unique(elements))
     }
+    # A list, such as an earlier fit, may hold a formula that names the list itself.
+    open <- seen$open
+    if (is.list(value) && any(vapply(open, identical, NA, value))) {
+      return()
+    }
+    seen$open <- c(open, list(value))
     assign(name, stand_alone(value, seen = seen), envir = to)
+    seen$open <- open
   }
   lapply(setdiff(used$values, "..."), copy, "any")
   lapply(setdiff(used$functions, c("{", names(Filter(Negate(is.function), as.list(to))))), copy, "function")

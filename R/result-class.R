@@ -72,19 +72,21 @@ capture_call <- function(estimator, frame = parent.frame()) {
   call[[1L]] <- as.name(estimator)
   given <- setdiff(intersect(names(call), names(frame)), panel_argument_names)
   given <- Filter(function(name) !eval(call("missing", as.name(name)), frame), given)
-  arguments <- lapply(mget(given, envir = frame), detach_argument)
+  columns <- if ("data" %in% names(frame) && !eval(quote(missing(data)), frame)) names(frame$data)
+  arguments <- lapply(mget(given, envir = frame), detach_argument, columns)
   list(estimator = estimator, call = slim_call(call), arguments = arguments)
 }
 
 #' Cut an argument loose from the caller's environment
 #' @param value Any object.
+#' @param columns A character vector: the data's columns, which hide variables of the same names.
 #' @return `value`, with each formula and function in it standing alone.
 #' @noRd
-detach_argument <- function(value) {
+detach_argument <- function(value, columns = character()) {
   if (is.function(value) || inherits(value, "formula")) {
-    return(stand_alone(value))
+    return(stand_alone(value, columns))
   }
-  if (is.list(value) && !is.object(value)) lapply(value, detach_argument) else value
+  if (is.list(value) && !is.object(value)) lapply(value, detach_argument, columns) else value
 }
 
 #' Make the result of a regression

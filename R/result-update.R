@@ -49,7 +49,7 @@ update.latentpanel_fit <- function(object, formula., ..., # nolint: object_name_
     runner[[object$estimator]] <- get(object$estimator)
     fit <- do.call(object$estimator, c(data, arguments), envir = runner)
   } else {
-    fit$arguments <- lapply(arguments, detach_argument)
+    fit$arguments <- lapply(arguments, detach_argument, names(panel_data(object$panel)))
   }
   fit$call <- call
   fit

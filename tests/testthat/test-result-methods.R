@@ -81,3 +81,11 @@ test_that("update changes the call without evaluating it", {
   expect_error(update(fit, . ~ ., 3), "must be named")
   expect_identical(deparse1(update_formula(y ~ x | z, . ~ . + w | . + w)), "y ~ x + w | z + w")
 })
+
+test_that("a variable that a column hides is not kept, and one that names itself is kept once", {
+  kind <- runif(1e5)
+  fit <- toy_fit(y ~ x, toy_data(), groups = ~kind)
+  expect_identical(ls(environment(fit$arguments$groups)), character())
+  circular <- list(~circular)
+  expect_identical(ls(environment(stand_alone(~circular))), "circular")
+})
