@@ -74,8 +74,8 @@ normal_moments <- function(exponents, mean = 0, sd = 1) {
 #'
 #' @param cones A result of `moment_cones()` for one clique.
 #' @param cut A double vector, with an element for each unit.
-#' @return A list with `orders`, `entries`, `values` and `start` as in `sdp_family()`, and `mass`,
-#'   the number of that variable.
+#' @return A list with `orders`, `entries`, `values` and `start` as in `sdp_family()`; `cut`; and
+#'   `mass`, the number of that variable.
 #' @noRd
 split_cones <- function(cones, cut) {
   mass <- nrow(cones$exponents) + 1L
@@ -90,7 +90,7 @@ split_cones <- function(cones, cut) {
   far_start <- weight * normal_moments(cones$exponents, side * reach, reach)
   near_start <- (1 - weight) * normal_moments(cones$exponents, -side / reach)
   list(
-    orders = c(cones$orders, cones$orders, 1L, 1L), mass = mass,
+    orders = c(cones$orders, cones$orders, 1L, 1L), cut = cut, mass = mass,
     entries = rbind(
       cbind(1L, cell, whole), cbind(1L, cell, far), cbind(2L, cell, far),
       cbind(c(3L, 3L, 4L, 4L, 4L, 4L), 1L, 1L, c(z, mass, z, mass, mass + z, 0L))

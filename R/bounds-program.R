@@ -96,10 +96,26 @@ quantity_blocks <- function(cones, factors, quantity) {
   form <- factors[[1L]]
   blocks <- split_cones(cones, cut = (quantity$at - form[, 1L]) / form[, 2L])
   blocks$objective <- matrix(0, nrow(form), 1L + ncol(blocks$start))
-  near_is_below <- ifelse((quantity$at - form[, 1L]) / form[, 2L] >= 0, 1, -1) * form[, 2L] > 0
+  near_is_below <- (blocks$cut >= 0) == (form[, 2L] > 0)
   blocks$objective[, 1L] <- near_is_below
   blocks$objective[, 1L + blocks$mass] <- 1 - 2 * near_is_below
   blocks
+}
+
+#' Refuse a program that is past the limit, or too large for memory
+#'
+#' @param sizes An integer vector: the coefficients of each equation.
+#' @param degree,n_conditions,n_units Counts.
+#' @param parts 1, or 2 if each unit's distribution is split.
+#' @return `NULL`, invisibly.
+#' @noRd
+check_program_size <- function(sizes, degree, n_conditions, n_units, parts) {
+  moments <- parts * sum(choose(sizes + degree, degree))
+  packed <- parts * sum(choose(choose(sizes + degree / 2, degree / 2) + 1, 2))
+  remedy <- "Use fewer terms, or `degree = 2`."
+  check_limit(moments, bounds_limits$moments, "moments for each unit", remedy, call = NULL)
+  by_unit <- (moments + 12) * (packed + moments / 2) + 5 * n_conditions * (sum(sizes) + 1)
+  check_memory(8 * (n_units * by_unit + 60 * n_conditions^2), "The program", remedy, call = NULL)
 }
 
 #' The program whose least and greatest values bound a quantity
@@ -107,12 +123,12 @@ quantity_blocks <- function(cones, factors, quantity) {
 #' Two equations are tied by a third, small moment matrix for the two forms in the product. Their
 #' conditions are separate, so nothing else about their joint distribution matters.
 #'
-#' @param model A list: `equations`, results of `whiten_equation()`, and `degree`.
+#' @param model A result of `bounds_model()`.
 #' @param quantity A quantity.
 #' @return A list. `units` is a result of `sdp_family()`. `offset` holds the units' constants in
 #'   the objective, and `constants` those in the conditions, units by conditions. `degree` and
 #'   `equation` describe each condition. `exponents` are the monomials, the last of the variables.
-#'   `factors` are as in `product_polynomial()`, and `at` is the quantity's.
+#'   A share also has `cut` and `mass`, as in `split_cones()`.
 #' @noRd
 bounds_program <- function(model, quantity) {
   owners <- vapply(quantity$forms, `[[`, 0L, "equation")
@@ -123,6 +139,9 @@ bounds_program <- function(model, quantity) {
   sizes <- vapply(equations, function(equation) length(equation$q), 0L)
   coordinates <- unname(split(seq_len(sum(sizes)), rep(seq_along(sizes), sizes)))
   link <- if (length(used) > 1L) list(c(1L, sizes[1L] + 1L))
+  check_program_size(sizes, model$degree, sum(model$n_conditions[used]), nrow(equations[[1L]]$y),
+    parts = 1 + !is.null(quantity$at)
+  )
   cones <- moment_cones(append(coordinates, link, 1L), model$degree)
   factors <- Map(function(form, e) {
     affine <- matrix(0, nrow(equations[[e]]$y), 1L + sum(sizes))
@@ -145,7 +164,7 @@ bounds_program <- function(model, quantity) {
     ),
     offset = blocks$objective[, 1L], constants = do.call(cbind, lapply(parts, `[[`, "constants")),
     degree = rep(degree, counts), equation = rep(used[owner], counts),
-    exponents = cones$exponents, factors = factors, at = quantity$at
+    exponents = cones$exponents, cut = blocks$cut, mass = blocks$mass
   )
 }
 
@@ -177,6 +196,16 @@ minimise_program <- function(program, delta) {
   solution
 }
 
+#' Any point that meets a program's conditions
+#'
+#' @param program A result of `bounds_program()`.
+#' @return A result of `sdp_solve()`.
+#' @noRd
+feasible_point <- function(program) {
+  units <- without_cost(program$units)
+  sdp_solve(colSums(program$constants), list(units), units$n_blocks, tolerance = 1e-8)
+}
+
 #' The least delta for which every condition of a program can be within delta of zero
 #'
 #' @param program A result of `bounds_program()`.
@@ -184,7 +213,7 @@ minimise_program <- function(program, delta) {
 #' @noRd
 least_relaxation <- function(program) {
   n <- program$units$n_blocks
-  units <- replace(program$units, "cost", list(matrix(0, 1L, program$units$n_variables)))
+  units <- without_cost(program$units)
   sizes <- colMeans(abs(units$coefficients))
   unit <- stats::median(sizes[sizes > 0]) / 10
   solution <- sdp_solve(

@@ -27,6 +27,15 @@ sdp_family <- function(n_blocks, orders, entries, values, cost, start, coefficie
   )
 }
 
+#' The same blocks, at no cost
+#'
+#' @param family A result of `sdp_family()`.
+#' @return Another.
+#' @noRd
+without_cost <- function(family) {
+  replace(family, "cost", list(matrix(0, 1L, family$n_variables)))
+}
+
 #' Solve a block semidefinite program
 #'
 #' Minimises the summed cost, subject to `constants` plus the blocks' terms being zero.
@@ -53,9 +62,8 @@ sdp_solve <- function(constants, families, objective_floor = 1, tolerance = 1e-9
   solution <- .Call(ffi_sdp_solve, constants, families, control, native)
   if (solution$status == "unbounded" && length(constants) > 0L) {
     # A ray lowers the objective without end only if there is a point to start it from.
-    free <- lapply(families, function(family) replace(family, "cost", list(0 * family$cost)))
     control$objective_floor <- 1
-    point <- .Call(ffi_sdp_solve, constants, free, control, native)
+    point <- .Call(ffi_sdp_solve, constants, lapply(families, without_cost), control, native)
     if (point$status != "ok") solution <- point
   }
   if (solution$status != "ok") solution$primal <- solution$dual <- NA_real_

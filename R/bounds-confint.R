@@ -1,0 +1,218 @@
+#' Confidence intervals for bounds
+#'
+#' Intervals that allow both for the width of the set and for sampling error. They never use the
+#' relaxation, so they work when the sample's set is empty.
+#'
+#' @section Methods:
+#' `"stoye"` is for means under the `"pooled"` and `"history"` conditions at degree 2. It is the
+#' interval of Stoye (2020) around the closed form, whose inward bias is first removed by a
+#' jackknife, with standard errors from a bootstrap over units. It covers the true mean at the
+#' stated level, and is never empty. So if the model is wrong, it can be short: it then surrounds the
+#' point at which the conditions come nearest to holding.
+#'
+#' `"inequalities"` is for every target (Lee 2019, section 6.3). Any multipliers on the conditions
+#' give a valid bound that is a mean over units. Several sets are chosen near the optimum, and the
+#' two-step test of Romano, Shaikh and Wolf (2014) is inverted at each end, at half the level. Each
+#' unit is evaluated at multipliers that were chosen without it, because otherwise the interval is
+#' far too short. The interval covers the whole set, and is conservative for the true value. If its
+#' ends cross, the data reject the conditions: the interval is `NA`, with a warning.
+#'
+#' Many conditions can add more noise than information, so both methods also consult the `"pooled"`
+#' conditions, which the others imply. The first spends a tenth of its error rate on their interval
+#' and keeps the overlap. The second adds their inequalities to its own.
+#'
+#' `"auto"` takes the first where it applies. A variance or a correlation combines intervals for the
+#' moments that it needs, each at a Bonferroni share of the level. Intervals for a distribution
+#' function hold at each point, not at all points together. Every interval is widened, if need be,
+#' to hold the estimated bounds, unless those were relaxed.
+#'
+#' Both methods draw random numbers, so use [set.seed()] to repeat a result. Units must be
+#' independent. With few periods the units' contributions have heavy tails, and the intervals reach
+#' the ends of the population's set less often than they cover the true value.
+#'
+#' @param object A result of [rc_bounds()].
+#' @param parm A character vector of terms, or numbers of rows of `as.data.frame(object)`. The
+#'   default is all.
+#' @param level A number between 0.5 and 1, the confidence level.
+#' @param ... Must be empty.
+#' @param method A string: `"auto"`, `"stoye"` or `"inequalities"`.
+#' @param replicates A whole number of bootstrap samples, at least 20.
+#' @return A data frame with `target`, `term`, `at`, `lower` and `upper`.
+#' @references Lee, W. (2019). Identification and estimation of dynamic random coefficient models.
+#'   Working paper.
+#'
+#'   Romano, J. P., Shaikh, A. M. and Wolf, M. (2014). A practical two-step method for testing
+#'   moment inequalities. *Econometrica*, 82(5), 1979-2002.
+#'
+#'   Stoye, J. (2020). A simple, short, but never-empty confidence interval for partially identified
+#'   parameters. Working paper.
+#' @examples
+#' set.seed(1)
+#' panel <- simulate_rc_bounds(1000, 6)
+#' fit <- rc_bounds(y ~ lag(y), panel, c("unit", "time"), terms = "lag(y)")
+#' as.data.frame(fit)
+#' confint(fit)
+#' confint(fit, method = "inequalities")
+#' @export
+confint.rc_bounds <- function(object, parm, level = 0.95, ...,
+                              method = c("auto", "stoye", "inequalities"), replicates = 499) {
+  check_dots_empty()
+  object <- check_fit(object)
+  alpha <- 1 - check_number(level, 0.5, 1, open = c(FALSE, TRUE))
+  method <- check_choice(method)
+  replicates <- check_count(replicates, min = 20)
+  rows <- if (missing(parm)) seq_along(object$requests) else bounds_rows(object$bounds, parm)
+  quantities <- needed_quantities(object$requests[rows])
+  kinds <- interval_kinds(quantities, object$model, method)
+  of_kind <- function(kind) quantities[kinds == kind]
+  intervals <- c(
+    lapply(of_kind("observed"), observed_interval),
+    stoye_intervals(of_kind("stoye"), object$model, replicates),
+    inequality_intervals(of_kind("inequalities"), object$model, replicates)
+  )
+  rejected <- character()
+  table <- request_ranges(object$requests[rows], function(quantity, count) {
+    ends <- intervals[[quantity$label]](alpha / count)
+    if (ends[1L] > ends[2L]) rejected <<- union(rejected, quantity$label)
+    if (ends[1L] > ends[2L]) c(NA_real_, NA_real_) else ends
+  })
+  if (length(rejected) > 0L) {
+    warn(c(
+      "The data reject the conditions: the interval is empty for {.code {rejected}}, and is NA.",
+      i = "The errors may be serially correlated, or a regressor may not be exogenous."
+    ), class = "latentpanel_warning_rejected")
+  }
+  estimate <- object$bounds[rows, ]
+  sure <- estimate$status == "solved"
+  table$lower[sure] <- pmin(table$lower, estimate$lower)[sure]
+  table$upper[sure] <- pmax(table$upper, estimate$upper)[sure]
+  if (is.unsorted(rows)) table else monotone_ranges(table, tighten = FALSE)
+}
+
+#' The rows of a table of bounds that the user picks
+#'
+#' @param bounds A data frame with `term`.
+#' @param parm What the user gave: terms, or row numbers.
+#' @param call The frame to blame.
+#' @return An integer vector.
+#' @noRd
+bounds_rows <- function(bounds, parm, call = parent.frame()) {
+  if (is.numeric(parm)) {
+    return(check_count(parm, max = nrow(bounds), several = TRUE, call = call))
+  }
+  which(bounds$term %in% check_choice(parm, unique(bounds$term), several = TRUE, call = call))
+}
+
+#' Which kind of interval each quantity gets
+#'
+#' @param quantities A list of quantities.
+#' @param model A result of `bounds_model()`.
+#' @param method A string.
+#' @inheritParams bounds_rows
+#' @return A character vector of "observed", "stoye" and "inequalities".
+#' @noRd
+interval_kinds <- function(quantities, model, method, call = parent.frame()) {
+  observed <- vapply(quantities, function(quantity) !is.null(quantity[["values"]]), NA)
+  closed <- vapply(quantities, has_closed_form, NA, model)
+  if (method == "stoye" && !all(closed)) {
+    abort(c(
+      "Stoye's interval needs the closed form: a mean, at degree 2, under the {.val history} or
+       {.val pooled} conditions.",
+      i = "Leave {.arg method} at {.val auto}."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  if (method == "inequalities" && any(lengths(lapply(model$equations, `[[`, "common")) > 0L)) {
+    abort(c(
+      "A model with {.arg common} terms has only Stoye's interval.",
+      i = "Leave {.arg method} at {.val auto}."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  if (length(model$units) < 10L) {
+    abort(
+      "Confidence intervals need at least 10 units, not {length(model$units)}.",
+      class = "latentpanel_error_data", call = call
+    )
+  }
+  ifelse(observed, "observed", ifelse(closed & method != "inequalities", "stoye", "inequalities"))
+}
+
+#' The interval for the mean of an observed variable
+#'
+#' @param quantity A quantity with `values`.
+#' @return A function of one less the confidence level, that gives two ends.
+#' @noRd
+observed_interval <- function(quantity) {
+  n <- length(quantity$values)
+  function(alpha) {
+    reach <- stats::qt(1 - alpha / 2, n - 1) * stats::sd(quantity$values) / sqrt(n)
+    mean(quantity$values) + c(-reach, reach)
+  }
+}
+
+#' A model under the "pooled" conditions at degree 2, which every other set of conditions implies
+#'
+#' @param model A result of `bounds_model()`.
+#' @return A model, or `NULL` if `model` is that one already.
+#' @noRd
+pooled_model <- function(model) {
+  if (model$degree == 4 || !is.null(model$equations[[1L]]$instruments)) {
+    model$degree <- 2
+    model$equations <- lapply(model$equations, utils::modifyList, list(
+      instruments = NULL, period = NULL, by_period = FALSE
+    ))
+    model
+  }
+}
+
+#' Intervals for quantities, by each method
+#'
+#' Many conditions can add more noise than information, so both methods consult the pooled ones too.
+#'
+#' @inheritParams interval_kinds
+#' @param replicates A count.
+#' @return A list of functions as from `observed_interval()`, named like `quantities`.
+#' @noRd
+stoye_intervals <- function(quantities, model, replicates) {
+  owners <- vapply(quantities, function(quantity) quantity$forms[[1L]]$equation, 0L)
+  draws <- list()
+  for (number in unique(owners)) {
+    draws[[number]] <- lapply(Filter(length, list(model, pooled_model(model))), function(one) {
+      closed <- closed_form_terms(one$equations[[number]], equation_forms(one, number))
+      closed_form_draws(closed, replicates, call = NULL)
+    })
+  }
+  Map(function(quantity, number) {
+    parts <- lapply(draws[[number]], `[[`, form_position(quantity, model))
+    function(alpha) {
+      if (length(parts) == 1L) {
+        return(stoye_interval(parts[[1L]], alpha))
+      }
+      own <- stoye_interval(parts[[1L]], 0.9 * alpha)
+      pooled <- stoye_interval(parts[[2L]], 0.1 * alpha)
+      both <- c(max(own[1L], pooled[1L]), min(own[2L], pooled[2L]))
+      if (both[1L] < both[2L]) both else own
+    }
+  }, quantities, owners)
+}
+
+#' @rdname stoye_intervals
+#' @noRd
+inequality_intervals <- function(quantities, model, replicates) {
+  if (length(quantities) == 0L) {
+    return(list())
+  }
+  fold <- sample(rep_len(seq_len(5L), length(model$units)))
+  pooled <- pooled_model(model)
+  minima <- map_quantities(quantities, function(quantity) {
+    both_ends <- function(model, shrinkage) {
+      program <- bounds_program(model, quantity)
+      lapply(list(program, negate_program(program)), cross_fitted_minima, fold, shrinkage)
+    }
+    own <- both_ends(model, c(0.2, 1, 5))
+    if (is.null(pooled)) own else Map(cbind, own, both_ends(pooled, 0.3))
+  })
+  draws <- inequality_draws(do.call(c, unname(minima)), replicates, call = NULL)
+  lapply(stats::setNames(2L * seq_along(quantities), names(quantities)), function(last) {
+    function(alpha) c(1, -1) * vapply(draws[last - 1:0], inequality_limit, 0, alpha / 2)
+  })
+}

@@ -1,0 +1,233 @@
+# From the targets that the user asks for to the quantities that must be bounded, and back.
+#
+# A request is one row of the result: a list of `target`, `term`, `at` and `needs`, a named list of
+# quantities (see bounds-program.R). Each quantity has a `label`, by which requests share it. One
+# that has `values` in place of `forms` is the mean of an observed variable.
+
+#' Match the user's terms to coefficients and observed variables
+#'
+#' @param terms A character vector, or `NULL` for all coefficients.
+#' @param model A result of `bounds_model()`.
+#' @param parts A result of `equation_parts()`.
+#' @param observed A character vector: the names of observed variables.
+#' @param call The frame to blame.
+#' @return A character vector.
+#' @noRd
+match_terms <- function(terms, model, parts, observed, call = parent.frame()) {
+  known <- names(model$forms)
+  unique(unlist(lapply(terms %||% known, function(term) {
+    if (term %in% c(known, observed)) {
+      return(term)
+    }
+    found <- unlist(lapply(parts, function(part) {
+      columns <- colnames(part$x)[part$term_labels[part$assign] == term]
+      intersect(paste0(part$prefix, c(term, paste0("`", term, "`"), columns)), known)
+    }))
+    if (length(found) == 0L) {
+      abort(c(
+        "{.arg terms} names {.var {term}}, which is not a coefficient of the model.",
+        suggest_name(term, known) %||% c(i = "The coefficients are {.var {known}}."),
+        i = if (length(observed) == 0L) {
+          "A variable of the data can be named only with {.code target = \"correlation\"}."
+        }
+      ), class = "latentpanel_error_argument", call = call)
+    }
+    found
+  })))
+}
+
+#' The standardised value of each observed variable in each unit
+#'
+#' @param panel A panel from `build_panel()`.
+#' @param names A character vector: the last of its `designs`.
+#' @param units An integer vector of the units that are used.
+#' @param call The frame to blame.
+#' @return A named list of double vectors.
+#' @noRd
+observed_values <- function(panel, names, units, call = parent.frame()) {
+  Map(function(name, design) {
+    what <- paste0("`", escape_braces(name), "`, in {.arg terms},")
+    values <- unit_constant(panel, design$x[, 1L], what, call)[units]
+    if (ncol(design$x) != 1L || all(values == values[1L])) {
+      abort(
+        paste(what, "must be one number for each unit, and differ across units."),
+        class = "latentpanel_error_data", call = call
+      )
+    }
+    values <- values - mean(values)
+    values / sqrt(mean(values^2))
+  }, names, utils::tail(panel$designs, length(names)))
+}
+
+#' The mean over units of one term, or of the product of two
+#'
+#' @param terms A character vector of one or two names.
+#' @param model A result of `bounds_model()`, with `observed` from `observed_values()`.
+#' @return A quantity, or `NULL` if a coefficient is not identified.
+#' @noRd
+product_quantity <- function(terms, model) {
+  is_observed <- terms %in% names(model$observed)
+  forms <- unname(model$forms[terms[!is_observed]])
+  values <- Reduce(`*`, model$observed[terms[is_observed]])
+  label <- paste0("E[", paste(terms, collapse = " * "), "]")
+  if (all(is_observed)) {
+    list(label = label, values = values)
+  } else if (all(lengths(forms) > 0L)) {
+    list(label = label, forms = forms, multiplier = values)
+  }
+}
+
+#' The points at which to bound a coefficient's distribution function
+#'
+#' @param at A double vector, or `NULL` for round numbers across most units' own estimates.
+#' @param form The coefficient's form, or `NULL`.
+#' @param model A result of `bounds_model()`.
+#' @return A sorted double vector.
+#' @noRd
+cdf_points <- function(at, form, model) {
+  if (is.null(at) && !is.null(form)) {
+    estimates <- form_in_coordinates(model$equations[[form$equation]], form)[, 1L]
+    at <- pretty(stats::quantile(estimates, c(0.02, 0.98)), n = 10L)
+  }
+  sort(unique(at %||% NA_real_), na.last = TRUE)
+}
+
+#' The requests for one target
+#'
+#' @param target A string.
+#' @param terms A result of `match_terms()`.
+#' @param at A double vector, or `NULL`.
+#' @inheritParams product_quantity
+#' @param call The frame to blame.
+#' @return A list of requests.
+#' @noRd
+target_requests <- function(target, terms, at, model, call) {
+  request <- function(term, ..., at = NA_real_) {
+    list(target = target, term = term, at = at, needs = list(...))
+  }
+  product <- function(...) product_quantity(c(...), model)
+  coefficients <- setdiff(terms, names(model$observed))
+  if (target == "correlation") {
+    check_pairs(terms, coefficients, call)
+    pairs <- utils::combn(terms, 2L, simplify = FALSE)
+    return(lapply(Filter(function(pair) any(pair %in% coefficients), pairs), function(pair) {
+      request(
+        toString(pair),
+        mean = product(pair[1L]), square = product(pair[1L], pair[1L]), cross = product(pair),
+        other_mean = product(pair[2L]), other_square = product(pair[2L], pair[2L])
+      )
+    }))
+  }
+  do.call(c, lapply(coefficients, function(term) {
+    switch(target,
+      mean = list(request(term, mean = product(term))),
+      second_moment = list(request(term, square = product(term, term))),
+      variance = list(request(term, mean = product(term), square = product(term, term))),
+      cdf = lapply(cdf_points(at, model$forms[[term]], model), function(point) {
+        label <- paste0("P[", term, " <= ", format(point, digits = 17L), "]")
+        share <- if (!is.null(model$forms[[term]])) {
+          list(label = label, forms = unname(model$forms[term]), at = point)
+        }
+        request(term, share = share, at = point)
+      })
+    )
+  }))
+}
+
+#' Refuse a correlation that lacks a pair
+#'
+#' @param terms,coefficients Character vectors: all terms, and those that are coefficients.
+#' @inheritParams target_requests
+#' @return `NULL`, invisibly.
+#' @noRd
+check_pairs <- function(terms, coefficients, call) {
+  if (length(terms) < 2L || length(coefficients) == 0L) {
+    abort(c(
+      "A correlation needs two {.arg terms}, of which at least one is a coefficient.",
+      x = "There {?is/are} only {.var {terms}}."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  invisible()
+}
+
+#' The quantities that requests need, each once
+#'
+#' @param requests A list of requests.
+#' @return A list of quantities, named by their labels.
+#' @noRd
+needed_quantities <- function(requests) {
+  needs <- Filter(Negate(is.null), do.call(c, lapply(requests, `[[`, "needs")))
+  names(needs) <- vapply(needs, `[[`, "", "label")
+  needs[!duplicated(names(needs))]
+}
+
+#' The range of a variance, given those of the mean and the second moment
+#'
+#' @param mean,square Double vectors of two ends.
+#' @return A double vector of two ends.
+#' @noRd
+variance_range <- function(mean, square) {
+  nearest <- max(mean[1L], -mean[2L], 0)
+  pmax(square - c(max(mean^2), nearest^2), 0)
+}
+
+#' The range of a correlation, by interval arithmetic
+#'
+#' @param ends A list of double vectors of two ends, named as in `target_requests()`.
+#' @return A double vector of two ends.
+#' @noRd
+correlation_range <- function(ends) {
+  if (anyNA(unlist(ends))) {
+    return(c(NA_real_, NA_real_))
+  }
+  # Zero times an infinite end is zero.
+  times <- function(a, b) replace(a * b, a == 0 | b == 0, 0)
+  covariance <- ends$cross - rev(range(outer(ends$mean, ends$other_mean, times)))
+  spread <- sqrt(times(
+    variance_range(ends$mean, ends$square), variance_range(ends$other_mean, ends$other_square)
+  ))
+  ratio <- covariance / spread[ifelse(c(covariance[1L] < 0, covariance[2L] > 0), 1L, 2L)]
+  pmin(pmax(ifelse(is.nan(ratio), c(-1, 1), ratio), -1), 1)
+}
+
+#' The table of ranges for a list of requests
+#'
+#' @param requests A list of requests.
+#' @param ends_of A function of a quantity and of how many the request needs, that gives two ends.
+#' @return A data frame with `target`, `term`, `at`, `lower` and `upper`.
+#' @noRd
+request_ranges <- function(requests, ends_of) {
+  ends <- vapply(requests, function(request) {
+    ends <- lapply(request$needs, function(quantity) {
+      if (is.null(quantity)) c(NA_real_, NA_real_) else ends_of(quantity, length(request$needs))
+    })
+    switch(request$target,
+      mean = ends$mean,
+      second_moment = pmax(ends$square, 0),
+      variance = variance_range(ends$mean, ends$square),
+      correlation = correlation_range(ends),
+      cdf = pmin(pmax(ends$share, 0), 1)
+    )
+  }, numeric(2L))
+  data.frame(
+    target = vapply(requests, `[[`, "", "target"), term = vapply(requests, `[[`, "", "term"),
+    at = vapply(requests, `[[`, 0, "at"), lower = ends[1L, ], upper = ends[2L, ]
+  )
+}
+
+#' Make the ends of each distribution function rise with the point
+#'
+#' @param table A result of `request_ranges()`.
+#' @param tighten A flag: move ends inward, as sure bounds allow, or else outward?
+#' @return `table`.
+#' @noRd
+monotone_ranges <- function(table, tighten) {
+  from_left <- function(x) replace(x, !is.na(x), cummax(x[!is.na(x)]))
+  from_right <- function(x) -rev(from_left(-rev(x)))
+  shares <- which(table$target == "cdf")
+  for (rows in split(shares, table$term[shares])) {
+    table$lower[rows] <- (if (tighten) from_left else from_right)(table$lower[rows])
+    table$upper[rows] <- (if (tighten) from_right else from_left)(table$upper[rows])
+  }
+  table
+}
