@@ -50,23 +50,6 @@ total_squares <- function(model) {
   sum(outcome_moments(model, rep(1L, model$n_units), 1L)$squares)
 }
 
-#' Put an `NA` for each dropped term among the coefficients, where `lm()` would have it
-#' @inheritParams new_grouped_fit
-#' @param coefficients A named double vector, in the order of `slope_positions()`.
-#' @param varying A logical vector over the columns of `panel$x`.
-#' @param n_groups An integer scalar.
-#' @return A named double vector.
-#' @noRd
-with_dropped_terms <- function(panel, coefficients, varying, n_groups) {
-  widths <- rep(1L, length(panel$aliased))
-  widths[!panel$aliased] <- ifelse(varying, n_groups, 1L)
-  dropped <- rep(panel$aliased, widths)
-  all <- stats::setNames(rep(NA_real_, length(dropped)), names(dropped))
-  all[!dropped] <- coefficients
-  names(all)[!dropped] <- names(coefficients)
-  all
-}
-
 #' Say what the partition leaves unidentified or unsettled
 #' @inheritParams new_grouped_fit
 #' @return Nothing.

@@ -91,3 +91,46 @@ match_rows <- function(a, b) {
 group_coef_names <- function(terms, labels) {
   paste0(rep(terms, each = length(labels)), ":g", labels, recycle0 = TRUE)
 }
+
+#' Where each group's slopes are in the vector of coefficients
+#'
+#' The vector follows the order of the regressors, and one that varies has a slope for each group.
+#' @param varying A logical vector: whether each regressor has group slopes.
+#' @param n_groups An integer scalar.
+#' @return An integer matrix, regressors by groups.
+#' @noRd
+slope_positions <- function(varying, n_groups) {
+  widths <- ifelse(varying, n_groups, 1L)
+  positions <- cumsum(widths) - widths + 1L + outer(varying, seq_len(n_groups) - 1L)
+  storage.mode(positions) <- "integer"
+  positions
+}
+
+#' The names of the coefficients, such as `x` and `z:g2`
+#' @param regressors A character vector.
+#' @param varying A logical vector, as long.
+#' @param labels A character vector: the groups' labels.
+#' @return A character vector, in the order of `slope_positions()`.
+#' @noRd
+slope_names <- function(regressors, varying, labels) {
+  as.character(unlist(lapply(seq_along(regressors), function(j) {
+    if (varying[[j]]) group_coef_names(regressors[[j]], labels) else regressors[[j]]
+  })))
+}
+
+#' Put an `NA` for each dropped term among the coefficients, where `lm()` would have it
+#' @param panel A list from `drop_collinear()`.
+#' @param coefficients A named double vector, in the order of `slope_positions()`.
+#' @param varying A logical vector over the columns of `panel$x`.
+#' @param n_groups An integer scalar.
+#' @return A named double vector.
+#' @noRd
+with_dropped_terms <- function(panel, coefficients, varying, n_groups) {
+  widths <- rep(1L, length(panel$aliased))
+  widths[!panel$aliased] <- ifelse(varying, n_groups, 1L)
+  dropped <- rep(panel$aliased, widths)
+  all <- stats::setNames(rep(NA_real_, length(dropped)), names(dropped))
+  all[!dropped] <- coefficients
+  names(all)[!dropped] <- names(coefficients)
+  all
+}
