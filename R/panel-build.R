@@ -195,8 +195,8 @@ assemble_parts <- function(parts, rows, outcome, scope) {
     designs = lapply(parts$designs, function(part) {
       other <- build_design(part, rows, "vector", scope)
       check_outcome_varies(other, scope$call)
-      other$recipe <- NULL
       other$formula <- stand_alone(stats::formula(part$terms), names(scope$table$columns))
+      environment(other$recipe$terms) <- environment(other$formula)
       other
     })
   ))

@@ -14,6 +14,20 @@ demean <- function(x, codes = list()) {
   .Call(ffi_panel_demean, x, codes)$x
 }
 
+#' Sum rows by their codes
+#'
+#' Unlike `rowsum()`, it hashes and copies nothing, and has a row for a code that does not occur.
+#'
+#' @param x A double vector or matrix.
+#' @param code An integer vector with a code for each row, from 1 to `n_codes`.
+#' @param n_codes A whole number.
+#' @param weights A double vector with a weight for each row, or `NULL`.
+#' @return A double matrix with `n_codes` rows, without names.
+#' @noRd
+sum_by <- function(x, code, n_codes, weights = NULL) {
+  .Call(ffi_panel_sums, x, code, n_codes, weights)
+}
+
 #' Drop the regressors and instruments that are not identified, and say so
 #'
 #' As in `lm()`, the later of two collinear columns goes.

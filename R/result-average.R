@@ -1,6 +1,7 @@
 #' Average effects
 #'
 #' The effect of each regressor on the outcome, averaged over the sample, with its standard error.
+#' For a fit from [gfe_twostep()] it is the average partial effect: see [twostep-effects].
 #' For a fit from [fcm_reg()] it is the mean of the units' own slopes: see [fuzzy-effects].
 #'
 #' @param fit A fit from [gfe_twostep()] or [fcm_reg()].

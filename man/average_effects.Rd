@@ -17,6 +17,7 @@ A data frame of \code{term}, \code{estimate}, \code{std.error}, \code{statistic}
 }
 \description{
 The effect of each regressor on the outcome, averaged over the sample, with its standard error.
+For a fit from \code{\link[=gfe_twostep]{gfe_twostep()}} it is the average partial effect: see \link{twostep-effects}.
 For a fit from \code{\link[=fcm_reg]{fcm_reg()}} it is the mean of the units' own slopes: see \link{fuzzy-effects}.
 }
 \examples{

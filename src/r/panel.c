@@ -224,3 +224,22 @@ SEXP ffi_panel_integer64(SEXP x, SEXP as_text) {
   UNPROTECT(1);
   return out;
 }
+
+SEXP ffi_panel_sums(SEXP x, SEXP code, SEXP n_codes, SEXP weights) {
+  const size_t n = (size_t) Rf_xlength(code), n_sums = lp_count(n_codes, 0);
+  const size_t n_columns = Rf_isMatrix(x) ? (size_t) Rf_ncols(x) : 1;
+  const double *values = lp_doubles(x, n * n_columns), *w = lp_doubles_or_null(weights, n);
+  const int *codes = lp_codes(code, n, n_sums);
+  SEXP holder = PROTECT(Rf_allocVector(VECSXP, 1));
+  double *sums = lp_put_matrix(holder, 0, n_sums, n_columns);
+  for (size_t j = 0; j < n_columns; j++, values += n, sums += n_sums) {
+    for (size_t i = 0; i < n;) {
+      const int run = codes[i];
+      double sum = 0;
+      for (; i < n && codes[i] == run; i++) sum += w == NULL ? values[i] : w[i] * values[i];
+      sums[run - 1] += sum;
+    }
+  }
+  UNPROTECT(1);
+  return VECTOR_ELT(holder, 0);
+}

@@ -26,6 +26,10 @@ SEXP ffi_panel_gather(SEXP columns, SEXP rows);
  * and the centred sum of squares, `total`, that each column had. */
 SEXP ffi_panel_demean(SEXP x, SEXP codes);
 
+/* Sums the rows of a double vector or matrix by their codes, from 1 to `n_codes`, with `weights`
+ * unless that is NULL. */
+SEXP ffi_panel_sums(SEXP x, SEXP code, SEXP n_codes, SEXP weights);
+
 /* The values of an integer64 vector, as doubles or as their exact digits. */
 SEXP ffi_panel_integer64(SEXP x, SEXP as_text);
 #endif

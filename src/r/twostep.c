@@ -1,6 +1,7 @@
 #include "r/twostep.h"
 #include "twostep/assign.h"
 #include "twostep/fit.h"
+#include "twostep/rows.h"
 
 static lp_glm unpack_glm(SEXP model) {
   const size_t family = lp_count(lp_field(model, "family"), 1) - 1;
@@ -57,6 +58,23 @@ SEXP ffi_twostep_assign(SEXP model, SEXP slopes, SEXP effects, SEXP index, SEXP 
   lp_session session;
   lp_session_begin(&session, native);
   const lp_status status = lp_glm_assign(&session.run, &glm, &assignment);
+  lp_session_end(&session, status);
+  UNPROTECT(1);
+  return out;
+}
+
+SEXP ffi_twostep_rows(SEXP model, SEXP index, SEXP native) {
+  const lp_glm glm = unpack_glm(model);
+  const char *names[] = {"mean", "score", "information", "curvature", ""};
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  const lp_row_values rows = {.index = lp_doubles(index, glm.n_rows),
+                              .mean = lp_put_doubles(out, 0, glm.n_rows),
+                              .score = lp_put_doubles(out, 1, glm.n_rows),
+                              .information = lp_put_doubles(out, 2, glm.n_rows),
+                              .curvature = lp_put_doubles(out, 3, glm.n_rows)};
+  lp_session session;
+  lp_session_begin(&session, native);
+  const lp_status status = lp_glm_rows(&session.run, &glm, &rows);
   lp_session_end(&session, status);
   UNPROTECT(1);
   return out;

@@ -1,0 +1,224 @@
+#' Average partial effects of a two-step fit
+#'
+#' The effect of each regressor on the mean of the outcome, averaged over the rows of a fit from
+#' [gfe_twostep()], each at its own regressors and its group's effects. Unlike the slopes of a probit
+#' or logit model, these are on the scale of the outcome.
+#'
+#' * For a continuous regressor the effect is a derivative. For one that takes only the values 0 and
+#'   1 it is the difference between them, and for a factor that between each level and the first.
+#' * Interactions change with the regressor. If a column enters several terms, as in
+#'   `age + I(age^2)` or `poly(age, 2)`, there is one effect, that of `age`. If it enters only one,
+#'   as in `log(income)`, the effect is that of the term. A lag is a regressor of its own.
+#' * Rows in cells with no variation in the outcome count, with an effect of zero.
+#' * A regressor whose slope is `NA` has an effect of `NA`. If only some groups' slopes are, the
+#'   average is over the other groups, and a message says so.
+#' * The average uses the fit's weights, and is jackknifed if the fit is.
+#'
+#' Standard errors are clustered as in the fit, and take the groups as known. By default they allow
+#' for the sampling of units as well as for the error in the slopes and the effects.
+#'
+#' @param fit A fit from [gfe_twostep()].
+#' @param ... Must be empty.
+#' @param effect `NULL`, or for a fit with `loglik`, a `function(theta, alpha, data)` that returns a
+#'   value for each row. Its average is then estimated.
+#' @param target A string. `"population"` is the average over the population that the units were
+#'   drawn from. `"sample"` is that over these units, and its standard error is the delta method's.
+#' @param level A number between 0 and 1, the confidence level.
+#' @return A data frame with a row for each regressor: `term`, `type` (`"derivative"` or
+#'   `"difference"`), `estimate`, `std.error`, `statistic`, `p.value`, `conf.low` and `conf.high`.
+#' @examples
+#' set.seed(1)
+#' fit <- gfe_twostep(LFP ~ KID1 + log(INCH) + AGE + I(AGE^2), participation, c("ID", "TIME"),
+#'   groups = 8, family = binomial("probit")
+#' )
+#' average_effects(fit)
+#' @name twostep-effects
+#' @export
+average_effects.gfe_twostep <- function(fit, ..., effect = NULL, target = c("population", "sample"), level = 0.95) {
+  check_dots_empty()
+  fit <- check_fit(fit)
+  target <- check_choice(target)
+  level <- check_number(level, 0, 1, open = TRUE)
+  check_effect(effect, fit)
+  call <- environment()
+  model <- fit_model(fit)
+  pieces <- variance_pieces(model, fit$step)
+  halves <- lapply(fit$halves, function(half) {
+    c(half, list(model = cell_model(panel_take_rows(fit$panel, half$rows), half$block, fit$settings)))
+  })
+  regressors <- if (is.null(effect)) effect_regressors(fit$panel) else list(effect = function() NULL)
+  rows <- lapply(regressors, function(regressor) {
+    designs <- regressor()
+    by_row <- function(model, step, rows) {
+      if (is.null(effect)) row_effects(model, step, lapply(designs, take_rows, rows)) else custom_effects(model, step, effect, call)
+    }
+    whole <- by_row(model, fit$step, TRUE)
+    parts <- lapply(halves, function(half) by_row(half$model, half$step, half$rows)$average)
+    corrected <- if (length(halves) > 0L) jackknife_estimate(whole$average, parts, halves) else whole$average
+    list(
+      type = if (is.null(designs)) "average" else if (is.null(designs$change)) "difference" else "derivative",
+      estimate = if (is.na(corrected)) whole$average else corrected,
+      std.error = average_error(fit, model, pieces, whole, target),
+      partial = any(whole$shares == 0), missed = is.na(corrected)
+    )
+  })
+  tabulate_effects(rows, fit$df, level)
+}
+
+#' Check `effect`, which a fit with `loglik` needs and no other takes
+#' @param effect The value to check.
+#' @param fit A `gfe_twostep` fit.
+#' @param call The frame or call to blame.
+#' @return Nothing.
+#' @noRd
+check_effect <- function(effect, fit, call = parent.frame()) {
+  if (is.null(fit$settings$loglik)) {
+    if (!is.null(effect)) abort_argument(effect, "NULL for a fit with a `family`", "effect", call)
+  } else if (!is.function(effect)) {
+    abort(c(
+      "A fit with {.arg loglik} has no mean, so {.arg effect} must say what to average.",
+      i = "Give a {.code function(theta, alpha, data)} that returns a value for each row."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+}
+
+#' Make the table of average effects, and say which are not what was asked for
+#' @param rows A named list with, for each regressor, its `type`, `estimate` and `std.error`, and the
+#'   flags `partial` (some groups are left out) and `missed` (it is not jackknifed).
+#' @param df,level Numbers: the degrees of freedom, and the confidence level.
+#' @return A data frame.
+#' @noRd
+tabulate_effects <- function(rows, df, level) {
+  column <- function(name, kind) vapply(rows, `[[`, kind, name, USE.NAMES = FALSE)
+  table <- data.frame(
+    term = as.character(names(rows)), type = column("type", ""), estimate = column("estimate", 0),
+    std.error = column("std.error", 0)
+  )
+  partial <- table$term[column("partial", NA) & !is.na(table$estimate)]
+  if (length(partial) > 0L) {
+    inform("The average effect{?s} of {.var {partial}} leave{?s/} out the groups whose slope is {.code NA}.")
+  }
+  missed <- table$term[column("missed", NA) & !is.na(table$estimate)]
+  if (length(missed) > 0L) {
+    warn(
+      "The jackknife leaves the effect{?s} of {.var {missed}} uncorrected: a half of the sample does
+       not identify {?it/them}.",
+      class = "latentpanel_warning_jackknife"
+    )
+  }
+  tidy_estimates(table, df, TRUE, level)
+}
+
+#' Each row's partial effect
+#' @inheritParams group_slopes
+#' @param designs A list from a function of `effect_regressors()`, on the rows of `model`.
+#' @return A list: `values`, their `shares` in the `average`, and `derivatives`, a function that
+#'   returns the matrices `by_slope` and `by_effect` of `sum_influence()` for the values.
+#' @noRd
+row_effects <- function(model, step, designs) {
+  family <- model$family
+  group <- step$group[model$unit]
+  slopes <- group_slopes(model, step)[group, , drop = FALSE]
+  open <- is.finite(step$index)
+  index <- replace(step$index, !open, mean(step$index[open]))
+  if (is.null(designs$change)) {
+    moved <- designs$to != designs$from
+    ends <- lapply(designs, function(x) index + rowSums((x - model$x) * slopes))
+    values <- family$linkinv(ends$to) - family$linkinv(ends$from)
+    derivatives <- function() {
+      rise <- lapply(ends, function(end) open * family$mu.eta(end))
+      list(by_slope = rise$to * designs$to - rise$from * designs$from, by_effect = matrix(rise$to - rise$from))
+    }
+  } else {
+    moved <- designs$change != 0
+    push <- rowSums(designs$change * slopes)
+    rise <- open * family$mu.eta(index)
+    values <- rise * push
+    derivatives <- function() {
+      width <- 1e-5 * pmax(abs(index), 1e-2 * mean(abs(index)), 1e-300)
+      bend <- open * push * (family$mu.eta(index + width) - family$mu.eta(index - width)) / (2 * width)
+      list(by_slope = bend * model$x + rise * designs$change, by_effect = matrix(bend))
+    }
+  }
+  c(average_rows(model, open * values, known_rows(model, step, moved)), list(derivatives = derivatives))
+}
+
+#' The rows whose partial effect does not depend on a slope that is `NA`
+#' @inheritParams group_slopes
+#' @param moved A logical matrix, rows by terms: the columns that change with the regressor.
+#' @return A logical vector.
+#' @noRd
+known_rows <- function(model, step, moved) {
+  terms <- colSums(moved, na.rm = TRUE) > 0L
+  unknown <- group_slopes(model, step, is.na(reported_slopes(step)))[, terms, drop = FALSE]
+  if (!any(terms) || any(colSums(!unknown) == 0L)) {
+    return(logical(length(model$y)))
+  }
+  # Where the effect is infinite, the partial effect is zero whatever the slopes.
+  infinite <- is.infinite(usable_effects(model, step))[row_cells(model, step$group)]
+  infinite | (rowSums(unknown) == 0L)[step$group[model$unit]]
+}
+
+#' The weighted average of some rows' values
+#' @inheritParams group_slopes
+#' @param values A double vector.
+#' @param kept A logical vector, the rows that count.
+#' @return A list of `values`, `shares` and `average`, which is `NA` if no row counts.
+#' @noRd
+average_rows <- function(model, values, kept) {
+  weights <- (model$weights %||% 1) * kept
+  shares <- weights / max(sum(weights), 1e-300)
+  list(values = values, shares = shares, average = if (any(kept)) nan_to_na(sum(shares * values)) else NA_real_)
+}
+
+#' Each row's value of a user's function of the parameters
+#' @inheritParams group_slopes
+#' @param effect A function of `theta`, `alpha` and `data`.
+#' @param call The frame or call to blame.
+#' @inherit row_effects return
+#' @noRd
+custom_effects <- function(model, step, effect, call) {
+  alpha <- step$alpha[row_cells(model, step$group), , drop = FALSE]
+  common <- seq_along(step$theta)
+  own <- length(common) + seq_len(ncol(alpha))
+  at <- function(move) {
+    values <- call_by_row(effect, model, step$theta + move[common], alpha + rep(move[own], each = nrow(alpha)), call, "effect")
+    if (!all(is.finite(values))) {
+      abort(
+        "{.arg effect} returned {values[!is.finite(values)][1L]} for row {model$row[!is.finite(values)][1L]} of the data.",
+        class = "latentpanel_error_loglik", call = call
+      )
+    }
+    values
+  }
+  derivatives <- function() {
+    widths <- difference_width * step$units
+    columns <- do.call(cbind, lapply(seq_along(widths), function(j) {
+      move <- widths * (seq_along(widths) == j)
+      (at(move) - at(-move)) / (2 * widths[j])
+    }))
+    list(by_slope = columns[, common, drop = FALSE], by_effect = columns[, own, drop = FALSE])
+  }
+  c(average_rows(model, at(0 * step$units), rep(TRUE, nrow(alpha))), list(derivatives = derivatives))
+}
+
+#' The clustered standard error of an average effect
+#' @param fit A `gfe_twostep` fit.
+#' @inheritParams slope_influence
+#' @param effects A list from `row_effects()`.
+#' @param target A string, as in `average_effects()`.
+#' @return A number.
+#' @noRd
+average_error <- function(fit, model, pieces, effects, target) {
+  if (is.na(effects$average)) {
+    return(NA_real_)
+  }
+  derivatives <- lapply(effects$derivatives(), `*`, effects$shares)
+  influence <- sum_influence(model, fit$step, pieces, derivatives$by_slope, derivatives$by_effect)
+  if (target == "population") {
+    influence <- influence + effects$shares * (effects$values - effects$average)
+  }
+  cluster <- fit$panel$cluster
+  totals <- sum_by(influence, cluster[model$unit], max(cluster))
+  sqrt(twostep_factor(model, fit$step, pieces, cluster) * sum(totals^2))
+}

@@ -1,0 +1,236 @@
+#' Two-step grouped fixed effects
+#'
+#' Estimates a probit, logit, Poisson, Gaussian or user-written panel model in which units differ in
+#' ways that are not observed and may be correlated with the regressors. It first groups the units
+#' by k-means on their moments, and then maximises the likelihood with one effect for each group
+#' (Bonhomme, Lamadon and Manresa 2019). The heterogeneity is continuous, and the groups only
+#' approximate it.
+#'
+#' @section The model:
+#' With a `family`, the outcome of unit \eqn{i} in period \eqn{t} has mean
+#' \deqn{\mu(x_{it}'\theta + \alpha_{it}),}{mu(x_it' theta + alpha_it),}
+#' where \eqn{\mu}{mu} is the inverse link. Lagged outcomes may be among the regressors. The method
+#' assumes that:
+#'
+#' * the effects, and the distribution of the regressors, depend on a latent type of low dimension,
+#'   one or two at best;
+#' * the moments reveal the type: in a long panel, units with the same moments are of the same type;
+#' * the panel is long enough for the moments to be measured well, unless they come from outside it.
+#'
+#' `fit_objective()` is the negative log-likelihood.
+#'
+#' @section The first step:
+#' Each moment is divided by its standard deviation \eqn{s} across units, and multiplied by its share
+#' of signal, \eqn{\max(0, 1 - V / s^2)}{max(0, 1 - V / s^2)}. Its noise \eqn{V} is the mean over
+#' units of \eqn{T_i^{-2} \sum_t (h_{it} - h_i)^2}{sum_t (h_it - h_i)^2 / T_i^2}. So a moment that
+#' varies only within units, or not at all, plays no part.
+#'
+#' `groups = "auto"` takes the smallest number at which the mean squared distance to the centres is
+#' at most `gamma` times the total noise, on the same scale. It tries 100 at most. The number grows
+#' quickly with the dimension of the heterogeneity, and there is a warning if it is impractical.
+#' There are then two remedies, for a given number of groups:
+#'
+#' * `first_step = "conditional"` starts from k-means, regresses the outcome on a `basis` of the
+#'   regressors in each group, and moves whole units to the regression that fits them best, until
+#'   none moves. If the effects vary over time, a trend is among the regressors.
+#' * `iterate` moves each unit to its most likely group and fits again, which never lowers the
+#'   likelihood. It trades the error of approximation for the bias of fixed effects, so use it with
+#'   the jackknife.
+#'
+#' Groups are numbered by their mean outcome, lowest first.
+#'
+#' @section Outcomes that are predicted perfectly:
+#' A cell is a group in the periods that share an effect. If its outcomes are all 0 or all 1 (all 0
+#' for counts), its effect is infinite. The cell is left out of the maximisation, and `print()`
+#' counts it. Its rows stay in `nobs()`, `fitted()` and [average_effects()].
+#'
+#' If regressors separate the outcomes, the likelihood has no maximum, and the error names them. If
+#' only a group's own slope does so, there is a warning, that slope is `NA`, and the other slopes
+#' are at their limits.
+#'
+#' @section The jackknife:
+#' Noise in the moments biases the slopes by a term of order \eqn{1 / T}. `bias = "jackknife"` runs
+#' both steps again on each half of the periods, with the scaling, the choice of the number of
+#' groups and any iteration, and reports
+#' \eqn{2\theta - (\theta_1 + \theta_2) / 2}{2 theta - (theta_1 + theta_2) / 2}. With an odd number of
+#' periods it averages the two ways to split. With `time_groups` it splits the units too, and reports
+#' \eqn{3\theta}{3 theta} less the mean over halves of periods and the mean over halves of units.
+#'
+#' It corrects the common slopes and [average_effects()]. Group slopes, group effects, fitted values,
+#' the likelihood and the variance remain those of the uncorrected fit. It assumes that the data are
+#' stationary, and that most units are seen in both halves. It does not remove the error of
+#' approximation.
+#'
+#' @section Standard errors:
+#' The default, `"cluster"`, takes the groups as known. For a `family` it equals
+#' `sandwich::vcovCL(type = "HC1")` of the [glm()] with a dummy for each cell, without the infinite
+#' cells. `vcov(fit, type = "hessian")` is the inverse of the observed Hessian with the effects
+#' concentrated out, times the dispersion if there is one; for families other than the four above,
+#' of the expected Hessian. It is valid only if the likelihood is right. [add_bootstrap()] repeats
+#' both steps, at the fit's number of groups. None of them allows for bias. The theory covers the
+#' plain and the jackknifed estimator, but not the conditional first step or the iteration.
+#'
+#' @section A likelihood of your own:
+#' `loglik(theta, alpha, data)` must return the log-likelihood of each row of `data`, and be smooth
+#' in the parameters.
+#'
+#' * `theta` is a vector named like `start$theta`.
+#' * `alpha` is a matrix with a row for each row of `data`, holding the effects of that row's group,
+#'   and a column for each element of `start$alpha`. A row's value may depend only on its own row of
+#'   `alpha`.
+#' * `data` has the rows in use, sorted by unit and period, with all columns and with the formula's
+#'   terms, such as `` `lag(y)` ``. Read from it, not from elsewhere: the jackknife and the bootstrap
+#'   pass other rows.
+#'
+#' The formula then only supplies the default moments, and says which rows are complete. Derivatives
+#' are numerical. A Newton step calls `loglik` about \eqn{p^2 + p} times, where \eqn{p} is the length
+#' of `theta` plus the columns of `alpha`, for any number of groups. The maximum is a local one.
+#' Standard errors use the observed Hessian. See `vignette("twostep-structural")`.
+#'
+#' @inheritParams gfe
+#' @param groups `"auto"`; a whole number; a vector of whole numbers, to which the rule is limited;
+#'   or a one-sided formula that names a column of known groups, which then replace k-means.
+#' @param family A [family] object, a function that makes one or its name, or `"probit"` or
+#'   `"logit"`. Gaussian, probit, logit and Poisson models and their quasi versions run in compiled
+#'   code, and any other through its own functions. A binomial outcome may be 0 and 1, logical, a
+#'   factor with two levels, or a proportion whose trials are the `weights`.
+#' @param gamma A positive number: the multiple of the noise in the rule. Less gives more groups.
+#' @param moments What units are grouped by:
+#'
+#'   * `NULL`: the unit means of the outcome and the regressors.
+#'   * A one-sided formula, whose terms are averaged by unit, such as `~ y + x + I(x * y)`. A term's
+#'     missing values are skipped, so a unit may lack some moments.
+#'   * A numeric matrix or data frame with a row for each unit, which may come from outside the
+#'     panel. Rows are matched by their names, or by a column named like the unit index, or else are
+#'     in the sorted order of the units. Their noise is unknown, so `groups` must be one number.
+#' @param noise_lags A whole number: the lags of a Newey-West estimate of the noise, for moments that
+#'   are serially dependent. `"auto"` is \eqn{4 (T / 100)^{2 / 9}}{4 (T / 100)^(2 / 9)}, rounded down.
+#' @param effects `"constant"` for one effect for each group, `"time"` for one for each group and
+#'   period, or a whole number of sub-periods of equal length.
+#' @param time_groups `NULL`, or a whole number or `"auto"` to group the periods too, by their
+#'   cross-sectional means of the moments. There is then an effect for each group of units in each
+#'   group of periods. It suits static models.
+#' @param first_step A string: `"kmeans"`, or `"conditional"` for clusterwise regression.
+#' @param basis A string, for the conditional first step: `"linear"`; `"poly"`, cubic without
+#'   interactions; `"spline"`, natural cubic splines with knots at the quartiles; or `"neural"`, a
+#'   network with three hidden units, which needs the nnet package.
+#' @param iterate A whole number, or `Inf`: the most rounds of moving units and fitting again.
+#' @param bias A string: `"none"` or `"jackknife"`.
+#' @param loglik `NULL`, or a `function(theta, alpha, data)` in place of `family`.
+#' @param start For `loglik`, a list of numeric vectors: `theta`, the common parameters, and `alpha`,
+#'   the effects from which each group starts.
+#' @param weights A numeric vector, or an expression in the columns of `data`, as for [glm()]. The
+#'   moments are weighted means, and k-means weights each unit by the mean weight of its rows.
+#' @return A fit of class `gfe_twostep`. Read it with the [standard methods][latentpanel-methods],
+#'   [its own][gfe_twostep-methods], [average_effects()], [group_membership()], [group_effects()] and
+#'   [plot()][plot.gfe_twostep]. These elements may be read too:
+#'
+#'   * `uncorrected`: the coefficients before the jackknife.
+#'   * `moments`: the units by moments matrix, before scaling.
+#'   * `time_group`: each period's group or sub-period.
+#' @references
+#' Bonhomme, S., Lamadon, T. and Manresa, E. (2019). Discretizing unobserved heterogeneity. Working
+#' paper.
+#' @seealso `vignette("twostep")`; [gfe()] for linear models in which the groups are real;
+#'   [simulate_twostep()].
+#' @examples
+#' set.seed(1)
+#' panel <- simulate_twostep(n_units = 500)
+#' fit <- gfe_twostep(y ~ x1, panel, c("unit", "time"),
+#'   family = binomial("probit"), bias = "jackknife"
+#' )
+#' summary(fit)
+#' average_effects(fit)
+#' plot(fit)
+#'
+#' # With many regressors, fix the number of groups and iterate
+#' gfe_twostep(LFP ~ KID1 + KID2 + log(INCH), participation, c("ID", "TIME"),
+#'   groups = 8, family = binomial("probit"), iterate = 10
+#' )
+#'
+#' # The first model again, as a likelihood of one's own
+#' probit <- function(theta, alpha, data) {
+#'   pnorm((2 * data$y - 1) * (theta[["x1"]] * data$x1 + alpha[, 1]), log.p = TRUE)
+#' }
+#' own <- gfe_twostep(y ~ x1, panel, c("unit", "time"),
+#'   loglik = probit, start = list(theta = c(x1 = 0), alpha = 0)
+#' )
+#' c(coef(own), fit$uncorrected)
+#' @importFrom stats gaussian
+#' @export
+gfe_twostep <- function(formula, data, index, groups = "auto", ..., family = gaussian(), gamma = 1,
+                        moments = NULL, noise_lags = 0, effects = "constant", varying = NULL,
+                        time_groups = NULL, first_step = c("kmeans", "conditional"),
+                        basis = c("linear", "poly", "spline", "neural"), iterate = 0,
+                        bias = c("none", "jackknife"), loglik = NULL, start = NULL, weights, subset,
+                        cluster = NULL, control = search_control()) {
+  check_dots_empty()
+  spec <- capture_call("gfe_twostep")
+  first_step <- check_choice(first_step)
+  basis <- check_choice(basis)
+  bias <- check_choice(bias)
+  settings <- twostep_settings(list(
+    groups = groups, family = family, has_family = !missing(family), gamma = gamma,
+    noise_lags = noise_lags, effects = effects, varying = varying, time_groups = time_groups,
+    first_step = first_step, basis = basis, iterate = iterate, bias = bias, loglik = loglik,
+    start = start, control = control
+  ), parent.frame())
+  if (!is.null(spec$arguments$family)) spec$arguments$family <- settings$family
+
+  averaged <- inherits(moments, "formula")
+  panel <- build_panel(
+    formula, data, index, substitute(weights), substitute(subset), cluster,
+    extras = list(groups = if (is.null(settings$groups)) groups),
+    designs = list(moments = if (averaged) check_one_sided(moments)), keep_missing = "moments",
+    columns = if (!is.null(loglik) && !missing(data)) loglik_columns(data),
+    outcome = outcome_kind(settings), ordered_time = needs_time_order(settings)
+  )
+  check_twostep_sizes(settings, panel)
+  if (is.null(loglik)) {
+    check_outcome_range(panel, settings$family)
+    block <- twostep_sample(panel, settings)$block
+    absorb <- if (identical(settings$effects, "time")) "time" else if (max(block) > 1L) list(`sub-period` = block[panel$time])
+    panel <- drop_collinear(panel, absorb %||% "intercept")
+    settings$varying <- term_columns(panel, varying)
+  }
+  known <- if (is.null(settings$groups)) panel_classes(panel, "groups")
+  settings$labels <- if (keeps_known_groups(settings)) known$labels
+  external <- if (!is.null(moments) && !averaged) external_moments(moments, panel)
+  sample <- twostep_sample(panel, settings, external, known$code)
+
+  first <- classify_sample(sample, settings, environment())
+  report_first_step(first, settings)
+  new_twostep_fit(spec, sample, first, settings, environment())
+}
+
+#' The columns that a user's likelihood is given: all that can be named
+#' @param data The user's data.
+#' @return A character vector.
+#' @noRd
+loglik_columns <- function(data) {
+  names <- colnames(data) %||% names(data)
+  as.character(setdiff(names, c("", NA, names[duplicated(names)])))
+}
+
+#' The kind of outcome that the panel builder should take
+#' @param settings A list from `twostep_settings()`.
+#' @return A string, for `build_panel()`.
+#' @noRd
+outcome_kind <- function(settings) {
+  if (family_distribution(settings$family) %in% c("binomial", "")) "binary" else "vector"
+}
+
+#' Tell the user where the first step falls short of what was asked
+#' @param first A list from `classify_sample()`.
+#' @inheritParams outcome_kind
+#' @return Nothing.
+#' @noRd
+report_first_step <- function(first, settings) {
+  if (!is.null(first$units)) {
+    report_classification(first$units, first$moments, settings$groups)
+  }
+  found <- max(first$block)
+  if (is.numeric(settings$time_groups) && found < settings$time_groups) {
+    inform("The periods' moments take only {found} distinct value{?s}, so there {?is/are} {found} time group{?s}.")
+  }
+}

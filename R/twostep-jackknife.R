@@ -1,0 +1,84 @@
+# The half-panel jackknife, and its two-way version.
+
+#' The halves of a sample
+#'
+#' An odd number is split in both ways. Units have no order, so they are ranked by their means and
+#' dealt in turn: the halves then depend neither on their names nor on random numbers.
+#' @param panel A list from `build_panel()`.
+#' @param two_way A flag: split the units too?
+#' @return A list with, for each half, `rows` of the panel, a `label`, and its `weight` in the
+#'   estimate of the bias. The weights sum to 1 for each direction that is split.
+#' @noRd
+jackknife_halves <- function(panel, two_way) {
+  cuts <- unique(c(floor(panel$n_periods / 2), ceiling(panel$n_periods / 2)))
+  sides <- expand.grid(early = c(TRUE, FALSE), cut = cuts)
+  halves <- Map(function(early, cut) {
+    periods <- if (early) c(1L, cut) else c(cut + 1L, panel$n_periods)
+    list(
+      rows = which((panel$time <= cut) == early), weight = 1 / nrow(sides),
+      label = paste("periods", paste(panel$time_labels[periods], collapse = " to "))
+    )
+  }, sides$early, sides$cut)
+  if (!two_way) {
+    return(halves)
+  }
+  side <- group_numberer(panel)(seq_len(panel$n_units)) %% 2L
+  c(halves, lapply(1:2, function(half) {
+    list(rows = which(side[panel$unit] == half %% 2L), weight = 1 / 2, label = paste("half", half, "of the units"))
+  }))
+}
+
+#' Run both steps on each half
+#' @inheritParams classify_sample
+#' @return The list of `jackknife_halves()`. Each half also has its `block` of each period, its
+#'   `step`, and `slopes`, the common ones.
+#' @noRd
+estimate_halves <- function(sample, settings, call) {
+  lapply(jackknife_halves(sample$panel, !is.null(settings$time_groups)), function(half) {
+    part <- narrow_sample(sample, panel_take_rows(sample$panel, half$rows))
+    withCallingHandlers(
+      {
+        first <- classify_sample(part, settings, call)
+        estimate <- estimate_sample(part, first, settings, call)
+      },
+      latentpanel_error = function(error) {
+        abort(c(
+          "The jackknife failed on {half$label}.", "{conditionMessage(error)}",
+          i = "{.code bias = \"none\"} uses the whole sample only."
+        ), class = class(error)[1L], call = call)
+      }
+    )
+    estimate$step$pieces <- NULL
+    c(half, list(
+      block = first$block, step = estimate$step, slopes = common_slopes(estimate$model, estimate$step)
+    ))
+  })
+}
+
+#' Remove the bias that halving the sample doubles
+#' @param whole A double vector, the estimates on the whole sample.
+#' @param parts A list with a vector like `whole` for each half.
+#' @param halves A list from `jackknife_halves()`.
+#' @return A vector like `whole`, `NA` where a half lacks the estimate.
+#' @noRd
+jackknife_estimate <- function(whole, parts, halves) {
+  whole - Reduce(`+`, Map(function(part, half) half$weight * (part - whole), parts, halves))
+}
+
+#' The slopes, with the common ones corrected wherever every half estimates them
+#' @inheritParams group_slopes
+#' @param halves A list from `estimate_halves()`, or `NULL` for no correction.
+#' @return A list: `slopes`, a double vector like `step$slopes`, and `missed`, the names of the
+#'   common slopes that stay as they were.
+#' @noRd
+corrected_slopes <- function(model, step, halves) {
+  slopes <- reported_slopes(step)
+  if (is.null(halves)) {
+    return(list(slopes = slopes, missed = character()))
+  }
+  whole <- common_slopes(model, step)
+  corrected <- jackknife_estimate(whole, lapply(halves, `[[`, "slopes"), halves)
+  at <- slope_positions(model$varying, step$n_groups)[!model$varying, 1L]
+  slopes[at] <- ifelse(is.na(corrected), whole, corrected)
+  list(slopes = slopes, missed = names(whole)[is.na(corrected) & !is.na(whole)])
+}

@@ -1,0 +1,206 @@
+#' Methods for two-step grouped fixed effects
+#'
+#' A fit from [gfe_twostep()] has the [standard methods][latentpanel-methods], and these.
+#'
+#' Predictions, residuals and the likelihood are those of the maximum-likelihood fit, before any
+#' jackknife. A fit with `loglik` has no index or mean, so it has no predictions or residuals;
+#' `augment()` gives each row's log-likelihood instead.
+#'
+#' `group_membership(fit, newdata = )` places new units as the fit's own were last placed: by the
+#' nearest centre, by the best regression of the conditional first step, or, after iterating and for
+#' known groups or external moments, by the likelihood.
+#'
+#' @param object,fit A fit from [gfe_twostep()].
+#' @param newdata A data frame with the regressors and the index, or `NULL` for the rows that were
+#'   fitted. Lags are taken within `newdata`. A unit or factor level that the fit has not seen gives
+#'   `NA` and a warning, and so does a new period if the effects vary over time.
+#' @param type A string. For `predict()`, `"link"` or `"response"`. For `residuals()`, `"response"`,
+#'   `"pearson"` or `"deviance"`, as for [glm()].
+#' @param groups `NULL`, or a vector of further numbers of groups to try.
+#' @param ... Must be empty for `group_selection()`, and is ignored by the others.
+#' @return
+#' * `predict()`, `fitted()`, `residuals()`: a numeric vector named by row. In a cell with no
+#'   variation, the link is infinite and the response is the outcome.
+#' * `logLik()`: as for `glm()` with a dummy for each cell. Its degrees of freedom count the slopes,
+#'   the effects and any dispersion, but not the partition. It is `NA` for a quasi-likelihood.
+#' * `group_selection()`: a data frame with a row for each number of groups that was tried: `groups`;
+#'   `objective`, the negative log-likelihood; `criterion`, the mean squared distance to the centres
+#'   of k-means; `noise`, which is `gamma` times the noise, the level that the rule asks of the
+#'   criterion; and the common slopes, without the jackknife. It runs the second step for each row,
+#'   and has `NA` where that fails.
+#' @examples
+#' set.seed(1)
+#' panel <- simulate_twostep(n_units = 300)
+#' fit <- gfe_twostep(y ~ x1, panel, c("unit", "time"), family = binomial("probit"))
+#' logLik(fit)
+#' head(predict(fit, transform(panel, x1 = x1 + 1), type = "response"))
+#' group_selection(fit, groups = c(15, 20))
+#' coef(update(fit, groups = 4))
+#' @name gfe_twostep-methods
+NULL
+
+#' Refuse what needs a family, for a fit with the user's likelihood
+#' @param fit A `gfe_twostep` fit.
+#' @param what A string, such as "predictions".
+#' @param call The frame or call to blame.
+#' @return `fit`, in the current format.
+#' @noRd
+check_has_family <- function(fit, what, call = parent.frame()) {
+  fit <- check_fit(fit, call)
+  if (!is.null(fit$settings$loglik)) {
+    abort(c(
+      "A fit with {.arg loglik} has no {what}: its model has no index or mean.",
+      i = "Compute them from {.fn coef}, {.fn group_effects} and {.fn group_membership}."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  fit
+}
+
+#' @rdname gfe_twostep-methods
+#' @export
+predict.gfe_twostep <- function(object, newdata = NULL, type = c("link", "response"), ...) {
+  fit <- check_has_family(object, "predictions")
+  type <- check_choice(type)
+  if (is.null(newdata)) {
+    return(by_row(fit$panel, if (type == "link") fit$step$index else fit$fitted))
+  }
+  model <- fit_model(fit)
+  changing <- model$n_blocks > 1L
+  rows <- panel_newdata(fit$panel, newdata, need = c("unit", if (changing) "time"))
+  group <- fit$group[rows$unit]
+  cell <- (group - 1L) * model$n_blocks + if (changing) fit$first$block[rows$time] else 1L
+  effect <- usable_effects(model, fit$step)[cell]
+  unknown <- sum(is.na(effect) & !is.na(cell))
+  if (unknown > 0L) {
+    warn("{unknown} prediction{?s} {?is/are} {.code NA}: the group has no estimated effect in that period.")
+  }
+  slopes <- group_slopes(model, fit$step)[group, , drop = FALSE]
+  index <- effect + rowSums(rows$x * slopes) + (rows$offset %||% 0)
+  stats::setNames(if (type == "link") index else family_mean(model$family, index), rows$row_names)
+}
+
+#' @rdname gfe_twostep-methods
+#' @export
+fitted.gfe_twostep <- function(object, ...) {
+  check_has_family(object, "fitted values")
+  NextMethod()
+}
+
+#' @rdname gfe_twostep-methods
+#' @export
+residuals.gfe_twostep <- function(object, type = c("response", "pearson", "deviance"), ...) {
+  fit <- check_has_family(object, "residuals")
+  raw <- fit$residuals
+  weights <- fit$panel$weights %||% rep(1, length(raw))
+  scaled <- switch(check_choice(type),
+    response = raw,
+    pearson = raw * sqrt(weights / fit$family$variance(fit$fitted)),
+    deviance = sign(raw) * sqrt(pmax(fit$family$dev.resids(fit$panel$y, fit$fitted, weights), 0))
+  )
+  by_row(fit$panel, replace(scaled, raw == 0, 0))
+}
+
+#' @rdname gfe_twostep-methods
+#' @importFrom stats logLik predict
+#' @export
+logLik.gfe_twostep <- function(object, ...) {
+  fit <- check_fit(object)
+  structure(fit$stats$logLik, df = fit$stats$parameters, nobs = fit$panel$n_rows, class = "logLik")
+}
+
+#' @rdname gfe_twostep-methods
+#' @export
+group_selection.gfe_twostep <- function(fit, groups = NULL, ...) {
+  check_dots_empty()
+  fit <- check_fit(fit)
+  if (is.null(fit$first$units)) {
+    abort("The groups of this fit were given, so their number was not chosen.", class = "latentpanel_error_argument")
+  }
+  if (!is.null(groups)) groups <- check_groups(groups, fit$panel$n_units, known = FALSE)
+  selection_path(fit, groups)$table
+}
+
+#' The estimates at each number of groups that a fit tried, and at more
+#' @param fit A `gfe_twostep` fit with estimated groups.
+#' @param groups An increasing integer vector of further numbers, or `NULL`.
+#' @return A list: `table`, as `group_selection()` gives it, and `errors`, the clustered standard
+#'   errors of its slopes.
+#' @noRd
+selection_path <- function(fit, groups = NULL) {
+  first <- fit$first
+  groups <- setdiff(groups, first$units$groups)
+  if (length(groups) > 0L) {
+    more <- classify_moments(first$moments, groups, fit$settings)
+    tried <- c(first$units$groups, more$groups)
+    first$units$groups <- sort.int(unique(tried))
+    first$units$path <- c(first$units$path, more$path)[match(first$units$groups, tried)]
+  }
+  model <- fit_model(fit)
+  terms <- model$terms[!model$varying]
+  values <- vapply(seq_along(first$units$groups), function(i) {
+    first$units$chosen <- i
+    step <- if (first$units$groups[i] == started_groups(fit)) fit$step else tryCatch(
+      estimate_sample(fit_sample(fit), first, fit$settings, NULL)$step,
+      latentpanel_error = function(error) NULL
+    )
+    if (is.null(step)) {
+      return(rep(NA_real_, 1L + 2L * length(terms)))
+    }
+    errors <- standard_errors(clustered_variance(model, step, variance_pieces(model, step), fit$panel$cluster))
+    c(-full_loglik(model, step), common_slopes(model, step), group_slopes(model, step, errors)[1L, !model$varying])
+  }, numeric(1L + 2L * length(terms)))
+  values <- matrix(values, length(first$units$groups), byrow = TRUE, dimnames = list(NULL, c("", terms, terms)))
+  table <- data.frame(
+    groups = first$units$groups, objective = unname(values[, 1L]),
+    criterion = vapply(first$units$path, `[[`, 0, "criterion"), noise = first$units$threshold,
+    values[, 1L + seq_along(terms), drop = FALSE],
+    check.names = FALSE
+  )
+  list(table = table, errors = values[, -seq_len(1L + length(terms)), drop = FALSE])
+}
+
+#' @export
+update_shortcut.gfe_twostep <- function(fit, changes) {
+  first <- fit$first
+  if (!identical(names(changes), "groups") || !is_numbers(changes$groups) || !changes$groups %in% first$units$groups) {
+    return(NULL)
+  }
+  first$units$chosen <- match(changes$groups, first$units$groups)
+  settings <- fit$settings
+  settings$groups <- as.integer(changes$groups)
+  new_twostep_fit(fit[c("estimator", "call", "arguments")], fit_sample(fit), first, settings, NULL)
+}
+
+#' @export
+augment_columns.gfe_twostep <- function(fit) {
+  c(NextMethod(), if (!is.null(fit$settings$loglik)) list(.loglik = fit$step$rows))
+}
+
+#' @export
+tidy_parts.gfe_twostep <- function(fit) {
+  list(effects = tidy_cell_effects)
+}
+
+#' The effects and their clustered standard errors
+#' @param fit A `gfe_twostep` fit.
+#' @param vcov `NULL` or `"cluster"`.
+#' @return A data frame with a row for each element of `group_effects()`.
+#' @noRd
+tidy_cell_effects <- function(fit, vcov) {
+  if (!is.null(vcov) && !identical(vcov, "cluster")) {
+    abort_argument(vcov, "\"cluster\" for the effects of a two-step fit", "vcov", NULL)
+  }
+  model <- fit_model(fit)
+  errors <- cell_effect_errors(model, fit$step, variance_pieces(model, fit$step), fit$panel$cluster)
+  changing <- model$n_blocks > 1L
+  at <- expand.grid(
+    period = if (changing) seq_len(fit$panel$n_periods) else 1L, group = seq_len(fit$step$n_groups),
+    effect = seq_len(ncol(errors))
+  )
+  cell <- cbind(fit$first$block[at$period] + (at$group - 1L) * model$n_blocks, at$effect)
+  list2DF(Filter(Negate(is.null), list(
+    term = names(model$start$alpha)[at$effect], group = factor(fit$group_labels, fit$group_labels)[at$group],
+    time = if (changing) period_values(fit$panel)[at$period],
+    estimate = usable_effects(model, fit$step)[cell], std.error = errors[cell]
+  )))
+}
