@@ -16,7 +16,8 @@ add_bootstrap.latentpanel_grouped <- function(fit, replicates = 499, ...,
 replicate_control <- function(model, control) {
   large <- model$n_units > 1500
   effort <- search_effort(control,
-    starts = if (large) 2 else 4, max_starts = if (large) 2 else 8, agree = 2, patience = 40
+    starts = if (large) 2 else 4, max_starts = if (large) 4 else 16, agree = if (large) 2 else 3,
+    patience = 25
   )
   do.call(search_control, effort[c("starts", "max_starts", "agree", "patience")])
 }

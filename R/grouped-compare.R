@@ -179,7 +179,9 @@ label_cell <- function(x, y, count, members) {
   heading <- 2 * graphics::strheight("0")
   for (cex in if (length(members) %in% 1:40) c(0.7, 0.6, 0.5)) {
     width <- 0.92 / graphics::strwidth("n", cex = cex)
-    names <- paste(strwrap(toString(members), width), collapse = "\n")
+    # Lines break between names, never within one.
+    lines <- strwrap(toString(chartr(" ", "~", members)), width)
+    names <- paste(chartr("~", " ", lines), collapse = "\n")
     height <- graphics::strheight(names, cex = cex) + heading
     if (height <= 0.9 && graphics::strwidth(names, cex = cex) <= 0.95) {
       graphics::text(x, y + height / 2, format_count(count), adj = c(0.5, 1), font = 2L)

@@ -165,10 +165,10 @@ search_ggfe <- function(model, n_groups, control, given = NULL, max_steps = 2000
     search_groups(model, n_groups, search_control(starts = 4))$group
   }, integer(model$n_units))
   share <- min(sqrt(1000 / length(model$y)), 1)
-  starts <- 2 * ceiling(2 + 8 * share)
+  starts <- 2 * ceiling(1 + 5 * share)
   plan <- c(
-    search_effort(control, starts, ceiling(starts * (1 + 3 * share)),
-      agree = ceiling(starts / 4), patience = ceiling(150 * share),
+    search_effort(control, starts, ceiling(starts * (1 + 5 * share)),
+      agree = ceiling(starts / 2), patience = ceiling(100 * share),
       tolerance = if (model$n_units > 1500) 1e-5 else 1e-7
     ),
     list(groups = n_groups, given = as.integer(given), max_steps = max_steps)

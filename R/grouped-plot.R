@@ -148,7 +148,8 @@ plot_paths <- function(fit, paths, units, user) {
     )
     own <- fit$group[shown] %in% groups
     if (any(own)) {
-      graphics::matlines(axis$at, behind[, own], lty = 1L, col = plot_tint(plot_greys$reference, 0.3))
+      grey <- plot_tint(plot_greys$reference, if (is.character(units)) 0.8 else 0.3)
+      graphics::matlines(axis$at, behind[, own], lty = 1L, col = grey)
     }
     for (g in groups) plot_band(axis$at, lower[g, ], upper[g, ], style$col[g])
     for (g in groups) plot_series(axis$at, paths$values[g, ], style, g)

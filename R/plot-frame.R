@@ -39,7 +39,11 @@ plot_frame <- function(x, y, xlab = NULL, ylab = NULL, main = NULL, key = NULL, 
   labels <- list(main = main, xlab = xlab, ylab = ylab, font.main = 1L, cex.main = 1.1)
   given <- c(user[intersect(names(user), c("main", "sub", "xlab", "ylab"))], text_args)
   labels[names(given)] <- given
-  do.call(graphics::title, labels, quote = TRUE)
+  do.call(graphics::title, labels[names(labels) != "xlab"], quote = TRUE)
+  # The ticks' labels are close to the axis, so its title can be too.
+  below <- labels[!names(labels) %in% c("main", "sub", "ylab")]
+  line <- if (is.null(user[["mgp"]])) min(2.3, graphics::par("mgp")[1L]) else NA
+  do.call(graphics::title, c(below, line = line), quote = TRUE)
   if (!is.null(key)) {
     key$args$text.width <- key$args$text.width * diff(graphics::par("usr")[1:2])
     do.call(graphics::legend, key$args, quote = TRUE)

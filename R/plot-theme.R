@@ -78,7 +78,8 @@ local_par <- function(..., frame = parent.frame()) {
 local_panels <- function(n, columns = if (n <= 3L) n else ceiling(sqrt(n)),
                          frame = parent.frame()) {
   if (n > 1L) {
-    local_par(mfrow = c(ceiling(n / columns), columns), mar = c(4, 4.4, 2.2, 0.8), frame = frame)
+    local_par(mfrow = c(ceiling(n / columns), columns), mar = c(3.8, 4.4, 2.2, 0.8), frame = frame)
+    if (n == 3L) graphics::par(cex = 0.8)
   }
   invisible()
 }
