@@ -68,3 +68,9 @@ fit_case <- function(estimator, panel, case, groups, ...) {
 case_weights <- function(panel, case) {
   if (case$weights == "none") rep(1, nrow(panel)) else panel[[case$weights]]
 }
+
+# A democracy fit from a light search, which reaches the best value at four groups or fewer.
+democracy_fit <- function(groups = 4, estimator = gfe, data = democracy, ...) {
+  set.seed(1)
+  estimator(democracy_model, data, democracy_index, groups, control = search_control(8), ...)
+}
