@@ -27,6 +27,9 @@
 #' \eqn{d_i = (q_{ih} - q_{ig}) / D_i}{d_i = (q_ih - q_ig) / D_i} its distance to their boundary.
 #' The bandwidth is \eqn{b = 1.06 s N^{-1/5}}{b = 1.06 s N^(-1/5)}, where \eqn{s} is the least, over
 #' pairs of groups, of the standard deviation of all units' signed distances to the pair's boundary.
+#' Where two groups' fitted values nearly coincide, as where their lines cross in a cross-section,
+#' the division by \eqn{D_i} would let one unit swamp the sum. So a unit with \eqn{D_i < b / 4} has
+#' its gradients taken at the nearest point of the boundary, which is what the kernel stands for.
 #' With `cluster`, the gradients are summed within each of the \eqn{C} clusters, and the variance is
 #' multiplied by \eqn{C / (C - 1)}.
 #'
@@ -82,9 +85,8 @@ fixed_t_variance <- function(fit) {
   check_limit(size, 4000, "slopes and effects for the fixed-T variance", "Use add_bootstrap().", NULL)
   check_memory(32 * fit$panel$n_rows * as.double(n_groups), "The fixed-T variance", call = NULL)
 
-  errors <- group_errors(fit, fit$panel, fit$estimates)
-  own <- unit_gradients(fit, errors, fit$group)
-  boundary <- if (!fit$known && n_groups > 1L) boundary_term(fit, errors, own, size)
+  own <- unit_gradients(fit, fit$residuals, fit$group)
+  boundary <- if (!fit$known && n_groups > 1L) boundary_term(fit, size)
   root <- inverse_hessian_root(fit)
   gamma <- diag(ncol(root)) - if (is.null(boundary)) 0 else crossprod(root, boundary$term %*% root)
   factor <- tryCatch(chol(gamma), error = function(condition) NULL)
@@ -123,13 +125,13 @@ effect_positions <- function(fit, g) {
 
 #' Each unit's gradient in the parameters of one group, up to its sign
 #' @inheritParams fixed_t_variance
-#' @param errors A double matrix, rows by groups: the residuals, 0 where a group has no effect.
+#' @param errors A double vector: each row's residual in that group.
 #' @param group An integer vector: the group for each unit.
 #' @return A double matrix, units by regressors and then cells.
 #' @noRd
 unit_gradients <- function(fit, errors, group) {
   panel <- fit$panel
-  weighted <- errors[cbind(seq_len(panel$n_rows), group[panel$unit])] * (panel$weights %||% 1)
+  weighted <- errors * (panel$weights %||% 1)
   x <- net_regressors(grouped_model(panel, fit$design), fit$estimates, group)
   if (ncol(fit$effects) == 1L) {
     return(rowsum(cbind(weighted * x, weighted), panel$unit))
@@ -179,11 +181,11 @@ gradient_meat <- function(fit, own, size) {
 
 #' The part of the Hessian that is due to units that cross a boundary
 #' @inheritParams gradient_meat
-#' @inheritParams unit_gradients
 #' @return A list: `term`, a double matrix to subtract from the Hessian, and `bandwidth`.
 #' @noRd
-boundary_term <- function(fit, errors, own, size) {
+boundary_term <- function(fit, size) {
   panel <- fit$panel
+  errors <- group_errors(fit, panel, fit$estimates)
   weights <- panel$weights %||% rep(1, panel$n_rows)
   costs <- rowsum(weights * errors^2, panel$unit) / 2
   # With this factor, a unit's distance to a boundary does not depend on its overall weight.
@@ -197,12 +199,19 @@ boundary_term <- function(fit, errors, own, size) {
 
   units <- seq_len(panel$n_units)
   second <- max.col(-replace(costs, cbind(units, fit$group), Inf), "first")
-  in_group <- function(group) errors[cbind(seq_len(panel$n_rows), group[panel$unit])]
-  apart <- separation(in_group(fit$group) - in_group(second))
+  own <- errors[cbind(seq_len(panel$n_rows), fit$group[panel$unit])]
+  other <- errors[cbind(seq_len(panel$n_rows), second[panel$unit])]
+  apart <- separation(own - other)
   distance <- (costs[cbind(units, second)] - costs[cbind(units, fit$group)]) / apart
   density <- ifelse(apart > 0, stats::dnorm(distance, sd = bandwidth) / apart, 0)
 
-  gaps <- sqrt(density) * cbind(own, -unit_gradients(fit, errors, second))
+  crossing <- apart > 0 & apart < mean_weights * bandwidth / 4
+  to_boundary <- ifelse(crossing, distance * mean_weights / apart, 0)[panel$unit] * (own - other)
+  to_boundary[other == 0] <- 0 # the other group has no effect in this period
+  gaps <- sqrt(density) * cbind(
+    unit_gradients(fit, own + to_boundary, fit$group),
+    -unit_gradients(fit, other + to_boundary, second)
+  )
   term <- matrix(0, size, size)
   for (pair in split(units, fit$group + ncol(errors) * second)) {
     part <- place_gradients(fit, gaps[pair, , drop = FALSE], c(fit$group[pair[1L]], second[pair[1L]]))

@@ -14,7 +14,7 @@ fixed_t_by_hand <- function(panel, fit, weights, varying, effects, unit_effects,
       z <- sqrt(weights[r]) * z
       e <- drop(z %*% c(1, -parameters))
       z <- z[, -1, drop = FALSE]
-      list(e = e, q = sum(e^2) / 2, s = drop(e %*% z), hessian = crossprod(z), w = mean(weights[r]))
+      list(e = e, z = z, q = sum(e^2) / 2, s = drop(e %*% z), w = mean(weights[r]))
     })
   })
   apart <- function(a, b) sqrt(a$w * sum((a$e - b$e)^2))
@@ -26,7 +26,10 @@ fixed_t_by_hand <- function(panel, fit, weights, varying, effects, unit_effects,
   gamma <- Reduce(`+`, Map(function(p, g) {
     other <- p[[which.min(replace(vapply(p, `[[`, 0, "q"), g, Inf))]]
     density <- dnorm(distance(p[[g]], other) / b) / b / apart(p[[g]], other)
-    p[[g]]$hessian - density * tcrossprod(p[[g]]$s - other$s)
+    gap <- p[[g]]$e - other$e
+    shift <- gap * (other$q - p[[g]]$q) / sum(gap^2) * (sum(gap^2) / other$w < (b / 4)^2)
+    jump <- (p[[g]]$e + shift) %*% p[[g]]$z - (other$e + shift) %*% other$z
+    crossprod(p[[g]]$z) - density * crossprod(jump)
   }, parts, group))
   scores <- do.call(rbind, Map(function(p, g) p[[g]]$s, parts, group))
   if (!is.null(cluster)) {
@@ -88,6 +91,19 @@ test_that("a cross-section with group slopes has the formula's variance", {
   expect_equal(vcov(fit, "fixed_t"), expected[1:3, 1:3], ignore_attr = TRUE)
 })
 
+test_that("one unit where two lines cross does not swamp the variance", {
+  set.seed(3)
+  data <- data.frame(x = rnorm(1000))
+  data$y <- data$x * c(-1, 1) + 0.3 * rnorm(1000)
+  fit <- gfe(y ~ x, data, NULL, 2, varying = ~x, control = search_control(4))
+  x <- -diff(group_effects(fit)[, 1]) / diff(coef(fit))
+  near <- data.frame(x = x + 1e-6, y = group_effects(fit)[1] + coef(fit)[[1]] * x + 0.1)
+  refit <- update(fit, data = rbind(data, near))
+  expect_equal(sort(diag(vcov(refit, "fixed_t"))) / sort(diag(vcov(fit, "fixed_t"))), c(1, 1),
+    tolerance = 0.05, ignore_attr = TRUE
+  )
+})
+
 test_that("with known groups it is the plain sandwich", {
   skip_if_not_installed("sandwich")
   panel <- rough_panel(3, keep = 0.7)
@@ -105,9 +121,8 @@ test_that("it follows a change of units, and is refused where it does not exist"
   )
   expect_error(vcov(democracy_fit(2, wgfe), "fixed_t"), "has no .fixed_t. variance")
   # A boundary through the middle of a heap of units is a saddle point.
-  heap <- data.frame(y = c(rep(c(-1, 1), 20), seq(-0.01, 0.01, length.out = 200)))
-  heap$side <- heap$y > 0
-  saddle <- gfe(y ~ 1, heap, NULL, ~side)
+  heap <- data.frame(y = c(rep(c(-1, 1), 300), seq(-0.1, 0.1, length.out = 1400)))
+  saddle <- gfe(y ~ 1, transform(heap, side = y > 0), NULL, ~side)
   saddle$known <- FALSE
-  expect_error(vcov(saddle, "fixed_t"), "not positive definite.*add_bootstrap")
+  expect_error(tidy(saddle, "effects", vcov = "fixed_t"), "not positive definite.*add_bootstrap")
 })
