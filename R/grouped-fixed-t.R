@@ -27,13 +27,17 @@
 #' \eqn{d_i = (q_{ih} - q_{ig}) / D_i}{d_i = (q_ih - q_ig) / D_i} its distance to their boundary.
 #' The bandwidth is \eqn{b = 1.06 s N^{-1/5}}{b = 1.06 s N^(-1/5)}, where \eqn{s} is the least, over
 #' pairs of groups, of the standard deviation of all units' signed distances to the pair's boundary.
+#' That is capped at four times their standard deviation within groups: otherwise groups that are
+#' far apart would get a bandwidth that reaches units nowhere near a boundary.
+#'
 #' Where two groups' fitted values nearly coincide, as where their lines cross in a cross-section,
 #' the division by \eqn{D_i} would let one unit swamp the sum. So a unit with \eqn{D_i < b / 4} has
 #' its gradients taken at the nearest point of the boundary, which is what the kernel stands for.
 #' With `cluster`, the gradients are summed within each of the \eqn{C} clusters, and the variance is
 #' multiplied by \eqn{C / (C - 1)}.
 #'
-#' The boundary term is a density estimate, so it needs many units for each group. If
+#' The boundary term is a density estimate, so it needs many units for each group. With few, and
+#' groups that are fairly well apart, it overstates the variance. If
 #' \eqn{\Gamma}{Gamma} is not positive definite there is an error: use the bootstrap. The limit is
 #' 4,000 slopes and effects.
 #'
@@ -93,7 +97,7 @@ fixed_t_variance <- function(fit) {
   if (is.null(factor) || min(diag(factor)) < 1e-6) {
     abort(c(
       "The fixed-T variance does not exist for this fit: its Hessian is not positive definite.",
-      x = "Too many units lie near the boundaries between the groups.",
+      x = "Too many units lie near the groups' boundaries, or there are too few to tell.",
       i = "Use {.code add_bootstrap(fit)} and {.code vcov = \"bootstrap\"}, or fewer groups."
     ), class = "latentpanel_error_fixed_t", call = NULL)
   }
@@ -193,7 +197,8 @@ boundary_term <- function(fit, size) {
   separation <- function(gaps) sqrt(mean_weights * drop(rowsum(weights * gaps^2, panel$unit)))
   spreads <- utils::combn(ncol(errors), 2L, function(pair) {
     apart <- separation(errors[, pair[1L]] - errors[, pair[2L]])
-    stats::sd(((costs[, pair[2L]] - costs[, pair[1L]]) / apart)[apart > 0])
+    distance <- (costs[, pair[2L]] - costs[, pair[1L]]) / apart
+    distance_spread(distance[apart > 0], fit$group[apart > 0])
   })
   bandwidth <- 1.06 * min(spreads[which(spreads > 0)], Inf) * panel$n_units^(-1 / 5)
 
@@ -218,6 +223,16 @@ boundary_term <- function(fit, size) {
     term[part$at, part$at] <- term[part$at, part$at] + crossprod(part$values)
   }
   list(term = term, bandwidth = bandwidth)
+}
+
+#' The scale of the bandwidth for one boundary
+#' @param distance A double vector: the units' signed distances to it.
+#' @param group An integer vector, their groups.
+#' @return A number, `NA` with fewer than two units.
+#' @noRd
+distance_spread <- function(distance, group) {
+  means <- rowsum(distance, group, reorder = FALSE) / tabulate(group)[unique(group)]
+  min(stats::sd(distance), 4 * stats::sd(distance - means[match(group, unique(group))]))
 }
 
 #' A factor of the inverse Hessian of least squares, with the groups taken as known

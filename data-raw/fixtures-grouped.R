@@ -3,7 +3,7 @@
 library(latentpanel)
 
 set.seed(1)
-panel <- simulate_gfe(30, 3, 2, slopes = c(1, -0.5), effect_sd = 2, error_sd = c(0.4, 0.8))
+panel <- simulate_gfe(30, 3, 2, slopes = c(1, -0.5), error_sd = c(0.4, 0.8), loading = 0)
 index <- c("unit", "time")
 fits <- list(
   gfe = update(gfe(y ~ x1 + x2, panel, index, 1:3, varying = ~x1), groups = 2),

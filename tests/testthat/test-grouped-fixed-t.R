@@ -20,7 +20,8 @@ fixed_t_by_hand <- function(panel, fit, weights, varying, effects, unit_effects,
   apart <- function(a, b) sqrt(a$w * sum((a$e - b$e)^2))
   distance <- function(a, b) (b$q - a$q) / apart(a, b)
   spreads <- combn(n_groups, 2, function(pair) {
-    sd(vapply(parts, function(p) distance(p[[pair[1]]], p[[pair[2]]]), 0), na.rm = TRUE)
+    d <- vapply(parts, function(p) distance(p[[pair[1]]], p[[pair[2]]]), 0)
+    min(sd(d), 4 * sd(d - ave(d, group)))
   })
   b <- 1.06 * min(spreads) * length(rows)^(-1 / 5)
   gamma <- Reduce(`+`, Map(function(p, g) {
@@ -102,6 +103,14 @@ test_that("one unit where two lines cross does not swamp the variance", {
   expect_equal(sort(diag(vcov(refit, "fixed_t"))) / sort(diag(vcov(fit, "fixed_t"))), c(1, 1),
     tolerance = 0.05, ignore_attr = TRUE
   )
+})
+
+test_that("with groups so far apart that no unit is in doubt, it is the plain sandwich", {
+  set.seed(1)
+  panel <- simulate_gfe(50, 10, 2, effect_sd = 5)
+  fit <- gfe(y ~ x1, panel, c("unit", "time"), 2, control = search_control(4))
+  known <- update(fit, groups = ~group)
+  expect_equal(vcov(fit, "fixed_t")[[1]] / vcov(known, "fixed_t")[[1]], 1, tolerance = 0.01)
 })
 
 test_that("with known groups it is the plain sandwich", {
