@@ -20,7 +20,8 @@ lorenz_allocation <- function(x, weights = NULL, resolution = 1e-60) {
   cell[sorted] <- cumsum(is_new)
   points <- do.call(cbind, columns)[sorted[is_new], , drop = FALSE]
   dimnames(points) <- list(NULL, colnames(x))
-  list(points = points, weights = as.vector(rowsum(weights, cell)), cell = cell, means = means)
+  merged <- as.vector(sum_by(weights, cell, nrow(points)))
+  list(points = points, weights = merged, cell = cell, means = means)
 }
 
 #' Scale weights to sum to 1, without overflow

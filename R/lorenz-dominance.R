@@ -112,6 +112,13 @@ as.data.frame.lorenz_dominance <- function(x, ...) {
 
 #' @export
 print.lorenz_dominance <- function(x, ...) {
+  print(summary(x), ...)
+  invisible(x)
+}
+
+#' @export
+summary.lorenz_dominance <- function(object, ...) {
+  x <- object
   visible <- x$shortfall > min(x$tolerance, 1e-8)
   answer <- if (!x$dominates) {
     "FALSE: the first map falls below the second"
@@ -126,9 +133,8 @@ print.lorenz_dominance <- function(x, ...) {
       toString(format_number(x$rank, 3L)), ")"
     )
   }
-  print(new_report("Lorenz dominance", c(
+  new_report("Lorenz dominance", c(
     Dominates = answer, `Largest shortfall` = where %||% "none",
     Tolerance = format_number(x$tolerance, 2L)
-  )), ...)
-  invisible(x)
+  ))
 }

@@ -43,7 +43,8 @@
 #' households. It is much slower than the exact one, and its error grows with the number of
 #' attributes. Its vector ranks are no finer than its set of ranks.
 #'
-#' @param formula A one-sided formula of numeric attributes, such as `~ income + wealth`.
+#' @param formula A one-sided formula of numeric attributes, such as `~ income + wealth`. `~ .` is
+#'   every column but those in `weights`, `by` and `implicate`.
 #' @param data A data frame with a row for each household, or for each household and imputation.
 #' @param ... Must be empty.
 #' @param weights Survey weights, evaluated in `data` as in [stats::lm()]. Only their ratios matter.
@@ -95,6 +96,9 @@ lorenz_map <- function(formula, data, ..., weights, subset, by = NULL, implicate
     index = NULL, weights = substitute(weights), subset = substitute(subset),
     extras = list(by = by, implicate = implicate), outcome = "none"
   )
+  if (!is.null(panel$offset)) {
+    abort("{.arg formula} can't have an {.fn offset}.", class = "latentpanel_error_formula")
+  }
   kind <- lorenz_kind(method, ncol(panel$x), n_ranks)
   fit <- function(panel, where) {
     fields <- fit_population(panel, kind, n_ranks, where, frame)

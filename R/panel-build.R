@@ -49,7 +49,9 @@ build_panel <- function(formula, data, index, weights = NULL, subset = NULL, clu
   }
   table <- read_table(data, "data", call)
   index <- index_names(index, table, cross_section, call)
-  dot <- setdiff(names(table$columns), index)
+  # Every variable of a one-sided formula is measured, so its `.` must not take in these as well.
+  roles <- if (outcome == "none") unlist(lapply(c(list(weights), extras), all.vars))
+  dot <- setdiff(names(table$columns), c(index, roles))
   model <- parse_model(formula, dot, outcome != "none", instruments, env, call)
   scope <- open_scope(table, index, ordered_time, call)
   check_instruments_meant(model, scope)

@@ -35,7 +35,7 @@ curves that \link[=plot.lorenz_map]{plot()} draws.
 
 With the exact method the shares are exact. So is the inverse for one attribute. For two it is
 integrated over a grid of 512 by 512 ranks, with an error of about 1e-5 where the map is smooth,
-and at most about 0.002 where it is flat, as at a share of zero. With the discrete method both
+and at most 0.003 where it is flat, as at a share of zero. With the discrete method both
 carry the error that the fit states.
 }
 \examples{

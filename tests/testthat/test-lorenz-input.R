@@ -24,6 +24,7 @@ test_that("bad data get errors that name the cause", {
   expect_error(lorenz_map(~x, data, weights = y), "negative")
   expect_error(lorenz_map(~x, data[0, ]), "rows")
   expect_error(lorenz_map(y ~ x, data), "such as `~ income")
+  expect_error(lorenz_map(~ x + offset(y), data), "offset")
   expect_error(lorenz_map(~x, data, wieghts = x), "Did you mean `weights`")
   expect_error(lorenz_map(~ x + I(x^2) + I(x^3), data, method = "exact"), "one or two attributes")
   expect_error(lorenz_map(~x, data, n_ranks = 100), "only for the discrete")
@@ -37,6 +38,11 @@ test_that("negative values are allowed, with a note, and the index is not clampe
   fit <- lorenz_of(cbind(c(-4, 5), c(-9, 10)))
   expect_gt(gini_index(fit), 1)
   expect_output(print(fit), "negative values in a, b")
+})
+
+test_that("a dot leaves out the weights, subgroups and imputations", {
+  fits <- lorenz_map(~., imputed_households(), weights = w, by = ~region, implicate = ~copy)
+  expect_identical(colnames(coef(fits)), c("overall", "income", "wealth"))
 })
 
 test_that("odd names and types of column work", {
