@@ -57,17 +57,21 @@ build_panel <- function(formula, data, index, weights = NULL, subset = NULL, clu
   check_instruments_meant(model, scope)
   parts <- evaluate_parts(model, c(extras, list(cluster = cluster)), designs, dot, scope)
 
-  arguments <- Filter(is_given, list(weights = weights, subset = subset))
-  arguments <- lapply(arguments, evaluate_argument, list(env, parts$model$env), scope)
+  arguments <- lapply(
+    Filter(is_given, list(weights = weights, subset = subset)),
+    evaluate_argument, argument_homes(env, parts$model$env, call), scope
+  )
   chosen <- subset_rows(arguments$subset$value, scope)
   weights <- check_weights(arguments$weights, chosen, scope)
   others <- c(parts$extras, parts$designs)
-  required <- part_values(c(parts[c("model", "instruments")], others[!names(others) %in% keep_missing]))
+  optional <- names(others) %in% keep_missing
+  required <- part_values(c(parts[c("model", "instruments")], others[!optional]))
   selected <- select_rows(required, weights, chosen, scope)
   rows <- selected$rows
-  values <- c(required, part_values(others[names(others) %in% keep_missing]))
+  values <- c(required, part_values(others[optional]))
   check_finite(values, rows, call)
-  carried <- sapply(columns, table_column, table = table, exact = FALSE, call = call, simplify = FALSE)
+  carried <- lapply(columns, function(name) table_column(table, name, exact = FALSE, call))
+  names(carried) <- columns
   if (is.null(index)) {
     rows <- sort_by_values(c(values, list(weights), carried), rows)
   }
@@ -76,7 +80,8 @@ build_panel <- function(formula, data, index, weights = NULL, subset = NULL, clu
     weights = weights[rows], row = rows, n_data = table$n, dropped = selected$dropped,
     omitted = selected$omitted,
     columns = if (!is.null(columns)) take_rows(new_frame(carried, table$n), rows),
-    index = index, cross_section = is.null(index), formula = stand_alone(model$whole, names(table$columns))
+    index = index, cross_section = is.null(index),
+    formula = stand_alone(model$whole, names(table$columns))
   ))
   panel$source <- panel_source(panel, parts, arguments, scope, outcome)
   panel$recipe <- NULL
@@ -155,7 +160,8 @@ evaluate_parts <- function(model, extras, designs, dot, scope) {
     }, extras, as.character(names(extras))),
     designs = lapply(designs, function(formula) {
       two_sided <- inherits(formula, "formula") && length(unclass(formula)) == 3L
-      evaluate_formula(parse_model(formula, dot, two_sided, FALSE, globalenv(), scope$call)$model, scope)
+      parsed <- parse_model(formula, dot, two_sided, FALSE, globalenv(), scope$call)
+      evaluate_formula(parsed$model, scope)
     })
   )
 }
@@ -193,7 +199,9 @@ assemble_parts <- function(parts, rows, outcome, scope) {
   check_enough_instruments(design$x, z, scope$call)
   c(design, list(
     aliased = stats::setNames(logical(ncol(design$x)), colnames(design$x)), z = z,
-    extras = lapply(parts$extras, function(part) take_rows(new_frame(part$values, scope$table$n), rows)),
+    extras = lapply(parts$extras, function(part) {
+      take_rows(new_frame(part$values, scope$table$n), rows)
+    }),
     designs = lapply(parts$designs, function(part) {
       other <- build_design(part, rows, "vector", scope)
       check_outcome_varies(other, scope$call)
@@ -232,7 +240,7 @@ check_outcome_varies <- function(design, call) {
     if (column[1L] == column[length(column)] && min(column) == max(column)) {
       abort(c(
         "The outcome {.var {colnames(y)[j] %||% design$outcome_name}} is constant.",
-        x = "It is {column[1L]} in the {length(column)} row{?s} used, so there is nothing to explain."
+        x = "It is {column[1L]} in every row that is used, so there is nothing to explain."
       ), class = "latentpanel_error_data", call = call)
     }
   }
@@ -251,7 +259,7 @@ check_enough_instruments <- function(x, z, call) {
     abort(c(
       "There are fewer instruments than regressors: {ncol(z)} for {ncol(x)}.",
       i = "After the bar, list the exogenous regressors too, as in {.code y ~ x + w | z + w}.",
-      i = "The bar does not introduce fixed effects: for those, see {.arg unit_effects} in {.fn gfe}."
+      i = "The bar does not introduce fixed effects: see {.arg unit_effects} in {.fn gfe}."
     ), class = "latentpanel_error_formula", call = call)
   }
   invisible()

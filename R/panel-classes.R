@@ -21,7 +21,8 @@ panel_classes <- function(panel, name, by_unit = TRUE, call = parent.frame()) {
   classes <- Reduce(function(a, b) {
     width <- as.double(length(b$labels))
     both <- code_values((a$code - 1) * width + b$code - 1)
-    labels <- paste(a$labels[both$values %/% width + 1], b$labels[both$values %% width + 1], sep = ".")
+    first <- a$labels[both$values %/% width + 1]
+    labels <- paste(first, b$labels[both$values %% width + 1], sep = ".")
     list(code = both$code, labels = make.unique(labels))
   }, coded)
   if (by_unit) {

@@ -67,7 +67,7 @@ drop_collinear <- function(panel, absorb = "intercept", call = parent.frame()) {
 #'
 #' @param x A double matrix.
 #' @param codes A list for [demean()], or `NULL` if the model has no intercept.
-#' @return A character vector: `"constant"`, `"absorbed"`, `"collinear"`, or `NA` for a sound column.
+#' @return A character vector: `"constant"`, `"absorbed"`, `"collinear"`, or `NA` if it is sound.
 #' @noRd
 find_collinear <- function(x, codes) {
   causes <- rep(NA_character_, ncol(x))

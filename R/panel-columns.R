@@ -9,7 +9,8 @@
 #'   pdata.frame's own index, or `NULL`), `mutable` (can the columns change in place?) and `arg`.
 #' @noRd
 read_table <- function(data, arg, call) {
-  if (is.matrix(data) || (is.list(data) && !is.object(data) && length(unique(lengths(data))) == 1L)) {
+  is_columns <- is.list(data) && !is.object(data) && length(unique(lengths(data))) == 1L
+  if (is.matrix(data) || is_columns) {
     data <- as.data.frame(data, optional = TRUE)
   }
   check_class(data, "data.frame", "a data frame", arg, call)
@@ -258,6 +259,24 @@ take_rows <- function(x, rows) {
     return(new_frame(lapply(x, take_rows, rows), length(rows)))
   }
   if (is.matrix(x)) x[rows, , drop = FALSE] else x[rows]
+}
+
+#' The columns of a matrix, or a vector as one column
+#'
+#' @param x A vector or a matrix.
+#' @return A list of vectors.
+#' @noRd
+column_list <- function(x) {
+  if (is.matrix(x)) lapply(seq_len(ncol(x)), function(j) x[, j]) else list(x)
+}
+
+#' Is this made of numbers, logical values or text, as a variable must be?
+#'
+#' @param x Any object.
+#' @return A flag.
+#' @noRd
+is_storable <- function(x) {
+  typeof(x) %in% c("logical", "integer", "double", "character")
 }
 
 #' Is this text or a factor?

@@ -54,8 +54,7 @@ numeric_rows <- function(variable, rows, role, call) {
       x = "It has values such as {.val {as.character(value[rows[1L]])}}."
     ), class = "latentpanel_error_data", call = call)
   }
-  columns <- if (is.matrix(value)) lapply(seq_len(ncol(value)), function(j) value[, j]) else variable
-  .Call(ffi_panel_gather, columns, rows)
+  .Call(ffi_panel_gather, column_list(value), rows)
 }
 
 #' The outcome on chosen rows
@@ -130,14 +129,15 @@ model_matrix <- function(part, rows, recipe, call) {
   for (name in names(recipe$contrasts)) {
     attr(frame[[name]], "contrasts") <- recipe$contrasts[[name]]
   }
-  full <- stats::model.matrix(part$terms, structure(new_frame(frame, length(rows)), terms = part$terms))
+  frame <- structure(new_frame(frame, length(rows)), terms = part$terms)
+  full <- stats::model.matrix(part$terms, frame)
   assign <- attr(full, "assign")
   columns <- colnames(full)[assign > 0L]
   dimnames(full) <- NULL
   x <- full[, assign > 0L, drop = FALSE]
   dimnames(x) <- list(NULL, columns)
   list(
-    x = x, assign = assign[assign > 0L], levels = lapply(Filter(is.factor, frame), levels),
+    x = x, assign = assign[assign > 0L], levels = lapply(Filter(is.factor, as.list(frame)), levels),
     contrasts = attr(full, "contrasts")
   )
 }
@@ -178,7 +178,7 @@ check_design_size <- function(widths, labels, n_rows, call) {
   # The matrix is copied once, and R makes a square matrix of contrasts for each factor.
   check_memory(
     16 * n_rows * sum(widths) + 8 * max(widths)^2, "The model matrix",
-    paste0("The term `", labels[which.max(widths)], "` has ", format_count(max(widths)), " columns."),
+    sprintf("The term `%s` has %s columns.", labels[which.max(widths)], format_count(max(widths))),
     call = call
   )
 }

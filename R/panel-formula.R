@@ -48,7 +48,7 @@ formula_sides <- function(formula) {
 #' @return A list of formulas, with `.` expanded: `whole`, `model` and `instruments` (or `NULL`).
 #' @noRd
 parse_model <- function(formula, columns, has_outcome, instruments, env, call) {
-  if (is.character(formula) && length(formula) == 1L && grepl("~", formula, fixed = TRUE)) {
+  if (is.character(formula) && isTRUE(grepl("~", formula, fixed = TRUE))) {
     formula <- stats::as.formula(formula, env)
   }
   wanted <- paste("a formula such as", if (has_outcome) "`y ~ x`" else "`~ income + wealth`")
@@ -81,8 +81,8 @@ parse_model <- function(formula, columns, has_outcome, instruments, env, call) {
 abort_bar <- function(instruments, call, hint = NULL) {
   abort(c(
     "A bar in a formula introduces instruments here, not fixed effects.",
-    x = if (!instruments) "This estimator takes no instruments: only {.fn fcm_reg} and {.fn tfe} do.",
-    i = if (instruments) "Write one bar and then all the instruments, as in {.code y ~ x + w | z + w}.",
+    x = if (!instruments) "Only {.fn fcm_reg} and {.fn tfe} take instruments.",
+    i = if (instruments) "Write one bar, then the instruments, as in {.code y ~ x + w | z + w}.",
     i = "For an intercept for each unit, name the unit in {.arg index} and set
          {.code unit_effects = TRUE} in {.fn gfe} or {.fn wgfe}.",
     hint

@@ -16,13 +16,13 @@ index_names <- function(index, table, cross_section, call) {
       return(NULL)
     }
     abort(c(
-      if (given) "This estimator needs a panel, not a cross-section." else "{.arg index} is missing.",
+      if (given) "This estimator needs a panel." else "{.arg index} is missing.",
       i = "Name the unit and time columns, as in {.code index = c(\"country\", \"year\")}.",
       i = if (cross_section) "For a cross-section, set {.code index = NULL}."
     ), class = "latentpanel_error_argument", call = call)
   }
   columns <- if (inherits(index, "formula")) all.vars(index) else index
-  if (!is.character(columns) || length(columns) != 2L || !isTRUE(columns[1L] != columns[2L])) {
+  if (!is.character(columns) || !isTRUE(columns[1L] != columns[-1L])) {
     abort_argument(index, "the names of two columns, the unit and the time", "index", call)
   }
   unname(columns)
@@ -54,7 +54,7 @@ code_index <- function(table, index, call, periods = NULL) {
 #' @noRd
 index_column <- function(table, name, call) {
   x <- table_column(table, name, exact = TRUE, call)
-  if (!typeof(x) %in% c("logical", "integer", "double", "character") || length(x) != table$n) {
+  if (!is_storable(x) || length(x) != table$n) {
     abort(
       "The index column {.var {name}} must hold one number, label or date in each row.",
       class = "latentpanel_error_data", call = call
@@ -147,13 +147,13 @@ warn_doubtful_ids <- function(values, name) {
       i = "Read the column as text or as {.cls integer64}."
     ), class = "latentpanel_warning_data")
   }
-  if (is.character(values) && any(grepl("^\\h|\\h$", values, perl = TRUE))) {
-    trimmed <- trim_space(values)
-    twins <- values[trimmed %in% trimmed[anyDuplicated(trimmed)]]
+  if (is.character(values) && any(grepl("^ | $|  |[^ -~]", values, perl = TRUE, useBytes = TRUE))) {
+    as_seen <- trim_space(gsub("[\\h\\v]+", " ", gsub("[\u200b\ufeff]", "", values), perl = TRUE))
+    twins <- values[as_seen %in% as_seen[anyDuplicated(as_seen)]]
     if (length(twins) > 0L) {
       warn(c(
         "{.var {name}} has values that differ only in spaces: {.val {twins}}.",
-        i = "They are kept apart. If they are the same, use {.fn trimws} on the column."
+        i = "They are kept apart. If they are one, make their spaces agree, as with {.fn trimws}."
       ), class = "latentpanel_warning_data")
     }
   }

@@ -23,7 +23,12 @@ lag_functions <- function(index, call, checked = FALSE) {
     }
     shift_values(x, k, index)
   }
-  steps <- function(k) check_count(k, min = -Inf, several = TRUE, call = call)
+  steps <- function(k) {
+    if (anyDuplicated(k) || length(k) > 1000L) {
+      abort_argument(k, "a number of steps, or a few different ones", "k", call)
+    }
+    check_count(k, min = -Inf, several = TRUE, call = call)
+  }
   list(
     lag = function(x, k = n, n = 1L) shift(x, steps(k)),
     lead = function(x, k = n, n = 1L) shift(x, -steps(k)),
@@ -144,7 +149,8 @@ describe_lags <- function(part, assign, columns) {
   for (term in unique(assign)) {
     at <- which(assign == term)
     used <- which(attr(part$terms, "factors")[, term] > 0L)
-    lags$uses_outcome[at] <- any(unlist(lapply(part$expressions[used], all.vars)) %in% outcome_columns)
+    used_names <- unlist(lapply(part$expressions[used], all.vars))
+    lags$uses_outcome[at] <- any(used_names %in% outcome_columns)
     if (length(used) > 1L || !is.numeric(part$values[[used]])) next
     split <- split_shift(part$expressions[[used]], columns, part$env)
     if (length(split$shift) != length(at)) next

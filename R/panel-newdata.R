@@ -11,9 +11,9 @@
 #'   like new factor levels, make a row incomplete, and are named in one warning.
 #' @param call The frame or call to blame.
 #' @param instruments A flag: are the instruments needed too, as `z`?
-#' @return A list, in the order of `newdata`: `x`, `y`, `offset`, `unit` and `time` (the fit's codes,
-#'   `NA` if new), `new_unit` and `new_labels` (the units of `newdata` itself), `complete` and
-#'   `row_names`.
+#' @return A list, in the order of `newdata`: `x`, `y`, `offset`, `unit` and `time` (the fit's
+#'   codes, `NA` if new), `new_unit` and `new_labels` (the units of `newdata` itself), `complete`
+#'   and `row_names`.
 #' @noRd
 panel_newdata <- function(panel, newdata, outcome = FALSE, need = c("unit", "time"),
                           call = parent.frame(), instruments = FALSE) {

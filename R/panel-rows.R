@@ -49,7 +49,9 @@ renumber_units <- function(panel, origin, count, cluster = panel$cluster[origin]
 panel_take_units <- function(panel, units, cluster = NULL) {
   start <- panel$unit_start[units]
   count <- panel$unit_start[units + 1L] - start
-  cluster <- cluster %||% if (is.null(panel$cluster_name)) seq_along(units) else panel$cluster[units]
+  if (is.null(cluster)) {
+    cluster <- if (is.null(panel$cluster_name)) seq_along(units) else panel$cluster[units]
+  }
   renumber_units(slice_panel(panel, sequence(count, start + 1L)), units, count, cluster)
 }
 

@@ -8,21 +8,23 @@
 #' @noRd
 free_names <- function(expression) {
   elements <- functions <- character()
+  note <- function(name, element, bound) {
+    elements <<- c(elements, stats::setNames(element, name)[!name %in% bound])
+  }
   visit <- function(x, bound) {
     if (is.name(x)) {
-      elements <<- c(elements, stats::setNames(NA_character_, as.character(x))[!as.character(x) %in% bound])
+      note(as.character(x), NA_character_, bound)
     } else if (is_call_to(x, "function")) {
       inner <- c(bound, names(x[[2L]]), assigned_names(x[[3L]]))
       lapply(c(as.list(x[[2L]]), list(x[[3L]])), visit, inner)
     } else if (is_call_to(x, c("$", "@"))) {
-      if (!is.name(x[[2L]])) {
-        visit(x[[2L]], bound)
-      } else if (!as.character(x[[2L]]) %in% bound) {
-        elements <<- c(elements, stats::setNames(as.character(x[[3L]]), as.character(x[[2L]])))
-      }
+      owner <- x[[2L]]
+      if (is.name(owner)) note(as.character(owner), as.character(x[[3L]]), bound)
+      if (!is.name(owner)) visit(owner, bound)
     } else if (is.call(x) && !is_call_to(x, c("::", ":::"))) {
-      if (is.name(x[[1L]])) functions <<- c(functions, as.character(x[[1L]])) else visit(x[[1L]], bound)
-      lapply(as.list(unclass(x))[-1L], visit, bound)
+      is_named <- is.name(x[[1L]])
+      functions <<- c(functions, if (is_named) as.character(x[[1L]]))
+      lapply(as.list(unclass(x))[seq_along(x) > is_named], visit, bound)
     }
   }
   if (is.function(expression)) {
@@ -68,33 +70,44 @@ find_value <- function(name, env, mode = "any") {
 #'
 #' @param x Any object.
 #' @param columns A character vector of names that the data provide, and so are not looked for.
-#' @param seen An environment that lists the functions already treated, for those that recur.
+#' @param seen An environment that lists what has been treated, for what refers to itself.
 #' @return An object like `x`.
 #' @noRd
 stand_alone <- function(x, columns = character(), seen = new.env()) {
-  if (inherits(x, "formula")) {
-    variables <- call("{", attr(x, "predvars"), formula_variables(x))
-    used <- free_names(variables)
-    used$functions <- setdiff(used$functions, c("lag", "lead", "diff"))
-    used$values <- setdiff(used$values, columns)
-    environment(x) <- copy_used(used, environment(x) %||% globalenv(), new.env(FALSE, globalenv()), seen)
-  } else if (typeof(x) == "closure" && !isNamespace(environment(x))) {
-    known <- Position(function(other) identical(other, x), seen$originals)
-    if (!is.na(known)) {
-      return(seen$copies[[known]])
-    }
-    original <- x
-    x <- utils::removeSource(x)
-    # A function that a package made still needs the package's own functions.
-    home <- topenv(environment(original))
-    environment(x) <- new.env(FALSE, if (isNamespace(home)) home else globalenv())
-    seen$originals <- c(seen$originals, original)
-    seen$copies <- c(seen$copies, x)
-    copy_used(free_names(original), environment(original), environment(x), seen)
-  } else if (is.list(x) && !is.data.frame(x)) {
-    x <- `attributes<-`(lapply(unclass(x), stand_alone, columns, seen), attributes(x))
+  if (is.list(x) && !is.data.frame(x)) {
+    return(`attributes<-`(lapply(unclass(x), stand_alone, columns, seen), attributes(x)))
   }
-  x
+  is_users <- typeof(x) == "closure" && !isNamespace(environment(x))
+  if (!is_users && !inherits(x, "formula")) {
+    return(x)
+  }
+  known <- Position(function(other) identical(other, x), seen$originals)
+  if (!is.na(known)) {
+    return(seen$copies[[known]])
+  }
+  home <- environment(x) %||% globalenv()
+  copy <- if (is_users) utils::removeSource(x) else x
+  # A function that a package made still needs the package's own functions.
+  in_package <- is_users && isNamespace(topenv(home))
+  environment(copy) <- new.env(FALSE, if (in_package) topenv(home) else globalenv())
+  seen$originals <- c(seen$originals, list(x))
+  seen$copies <- c(seen$copies, list(copy))
+  used <- if (is_users) free_names(x) else formula_names(x, columns)
+  copy_used(used, home, environment(copy), seen)
+  copy
+}
+
+#' The names that a formula takes from its environment
+#'
+#' @param formula A formula.
+#' @inheritParams stand_alone
+#' @inherit free_names return
+#' @noRd
+formula_names <- function(formula, columns) {
+  used <- free_names(formula_variables(formula))
+  used$functions <- setdiff(used$functions, c("lag", "lead", "diff"))
+  used$values <- setdiff(used$values, columns)
+  used
 }
 
 #' The variables of a formula, as one flat call
@@ -141,7 +154,7 @@ copy_used <- function(used, from, to, seen) {
     seen$open <- open
   }
   lapply(setdiff(used$values, "..."), copy, "any")
-  lapply(setdiff(used$functions, c("{", names(Filter(Negate(is.function), as.list(to))))), copy, "function")
+  lapply(setdiff(used$functions, names(to)), copy, "function")
   to
 }
 
@@ -156,13 +169,18 @@ slim_call <- function(call) {
     is_same <- function(name) identical(home[[name]], call[[1L]])
     call[[1L]] <- as.name(Find(is_same, getNamespaceExports(home), nomatch = "<function>"))
   }
-  for (j in seq_along(call)[-1L]) {
-    value <- call[[j]]
-    if (inherits(value, "formula")) {
-      call[[j]] <- as.call(as.list(unclass(value)))
-    } else if (!is.language(value) && !is.null(value) && !(is.atomic(value) && length(value) <= 50L)) {
-      call[[j]] <- as.name(paste0("<", class(value)[1L], ">"))
-    }
+  as.call(lapply(call, slim_argument))
+}
+
+#' One argument of a call, or a stand-in for it if it is large
+#'
+#' @param value An expression or a value.
+#' @return An expression, or a short vector.
+#' @noRd
+slim_argument <- function(value) {
+  if (inherits(value, "formula")) {
+    return(as.call(as.list(unclass(value))))
   }
-  call
+  is_small <- is.language(value) || is.null(value) || (is.atomic(value) && length(value) <= 50L)
+  if (is_small) value else as.name(paste0("<", class(value)[1L], ">"))
 }

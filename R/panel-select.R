@@ -1,26 +1,40 @@
 # Which of the user's rows are used, and in what order.
 
+#' Where the names in `weights` and `subset` may come from, the likelier first
+#'
+#' @param env The frame from which the estimator was called.
+#' @param formula_env The formula's environment.
+#' @param call The estimator's frame.
+#' @return A list of two environments. A caller that passes on its dots, as `lapply()` does, is not
+#'   where the arguments were typed, and comes second.
+#' @noRd
+argument_homes <- function(env, formula_env, call) {
+  depth <- if (is.environment(call)) frame_depth(call) else NA
+  passed_on <- !is.na(depth) && any(vapply(as.list(sys.call(depth)), identical, NA, quote(...)))
+  if (passed_on) list(formula_env, env) else list(env, formula_env)
+}
+
 #' Evaluate `weights` or `subset`
 #'
 #' Names are looked for among the columns, then where the call was typed, then where the formula
 #' was. A one-sided formula or a column's name may stand for the expression.
 #'
 #' @param expression An expression.
-#' @param envs A list of two environments: the user's frame, and the formula's.
+#' @param envs A list from [argument_homes()].
 #' @param scope A list from [new_scope()].
 #' @return A list: the `value`, and the `expression` that gave it.
 #' @noRd
 evaluate_argument <- function(expression, envs, scope) {
   outside <- setdiff(free_names(expression)$values, names(scope$table$columns))
-  n_found <- vapply(envs, function(env) {
-    sum(vapply(outside, function(name) exists(name, env) && !is.function(find_value(name, env)), NA))
-  }, 1L)
+  has_value <- function(name, env) exists(name, env) && !is.function(find_value(name, env))
+  n_found <- vapply(envs, function(env) sum(vapply(outside, has_value, NA, env)), 1L)
   value <- evaluate_variable(expression, envs[[which.max(n_found)]], scope, any_length = TRUE)
   if (inherits(value, "formula") && length(value) == 2L) {
     return(evaluate_argument(value[[2L]], list(environment(value), envs[[1L]]), scope))
   }
   if (is.character(value) && length(value) == 1L && scope$table$n > 1L) {
-    return(list(value = table_column(scope$table, value, FALSE, scope$call), expression = as.name(value)))
+    expression <- as.name(value)
+    value <- table_column(scope$table, value, exact = FALSE, scope$call)
   }
   list(value = value, expression = expression)
 }
@@ -75,7 +89,8 @@ check_weights <- function(weights, chosen, scope) {
     check_not_number_text(value, name, as_number = TRUE, scope$call)
   }
   if (!(is.numeric(value) || is.logical(value)) || length(value) != scope$table$n) {
-    abort_argument(value, paste("a number for each of the", scope$table$n, "rows"), "weights", scope$call)
+    wanted <- paste("a number for each of the", scope$table$n, "rows")
+    abort_argument(value, wanted, "weights", scope$call)
   }
   bad <- which((value < 0 | value == Inf) & (chosen %||% TRUE))
   if (length(bad) > 0L) {
@@ -137,14 +152,15 @@ select_rows <- function(values, weights, chosen, scope) {
 abort_no_rows <- function(dropped, incomplete, scope) {
   counts <- vapply(incomplete, function(value) sum(!stats::complete.cases(value)), 1L)
   worst <- names(counts)[which.max(counts)]
-  step <- if (any(grepl("\\b(lag|lead|diff)\\(", worst))) scope$index$periods$step
+  lost_lags <- dropped[["missing"]] > 0L && grepl("\\b(lag|lead|diff)\\(", worst)
+  step <- if (lost_lags) scope$index$periods$step
   abort(c(
     "No rows are left to fit.",
     x = "{describe_dropped(list(dropped = dropped))}.",
     x = if (dropped[["missing"]] > 0L) "{.var {worst}} is missing in {max(counts)} row{?s}.",
     i = if (!is.null(step)) {
-      "One step of {.var {scope$index$names[2L]}} is {step}. If successive periods are meant, make
-       it an ordered factor."
+      "One step of {.var {scope$index$names[2L]}} is {step}. If it holds dates, make it a
+       {.cls Date}. If successive periods are meant, make it an ordered factor."
     }
   ), class = "latentpanel_error_data", call = scope$call)
 }
@@ -203,18 +219,12 @@ check_finite <- function(values, rows, call) {
 #' @return `rows`, sorted.
 #' @noRd
 sort_by_values <- function(values, rows) {
-  keys <- lapply(Filter(function(value) is.atomic(value) && length(value) > 0L, values), function(value) {
-    if (is.character(value)) {
-      list(code_values(as.vector(value))$code)
-    } else if (is.matrix(value)) {
-      lapply(seq_len(ncol(value)), function(j) value[, j])
-    } else if (!is.complex(value) && !is.raw(value)) {
-      list(unclass(value))
-    }
-  })
-  keys <- unlist(unname(keys), recursive = FALSE)
+  keys <- unlist(lapply(unname(values), column_list), recursive = FALSE)
+  keys <- Filter(is_storable, keys)
+  keys <- lapply(keys, function(key) if (is.character(key)) code_values(key)$code else unclass(key))
   sorted <- do.call(order, c(keys, method = "radix"))
-  if (length(rows) == length(sorted)) sorted else sorted[tabulate(rows, length(sorted))[sorted] > 0L]
+  n <- length(sorted)
+  if (length(rows) == n) sorted else sorted[tabulate(rows, n)[sorted] > 0L]
 }
 
 #' Was an argument given?

@@ -15,12 +15,14 @@ panel_source <- function(panel, parts, arguments, scope, outcome) {
   names <- names(scope$table$columns)
   arguments <- lapply(arguments, function(given) {
     used <- free_names(given$expression)
-    own <- all(used$values %in% names) && all(used$functions %in% c("lag", "lead", names(baseenv())))
+    others <- setdiff(used$functions, c("lag", "lead", names(baseenv())))
+    own <- all(used$values %in% names) && length(others) == 0L
     if (own) given$expression else given$value
   })
   formulas <- c(parts[c("model", "instruments")], parts$extras, parts$designs)
   used <- c(
-    panel$index, names(panel$columns), unlist(lapply(formulas, function(part) all.vars(part$terms))),
+    panel$index, names(panel$columns),
+    unlist(lapply(formulas, function(part) all.vars(part$terms))),
     unlist(lapply(Filter(is.language, arguments), all.vars))
   )
   recipe <- panel$recipe
@@ -77,10 +79,8 @@ panel_arguments <- function(panel, call, formula = NULL, changes = list(), env =
   if ("formula" %in% names(changes)) {
     formula <- eval(changes$formula, env)
   }
-  arguments <- c(
-    list(formula = update_formula(panel$formula, formula, env), data = source$data, index = panel$index),
-    source$arguments
-  )
+  formula <- update_formula(panel$formula, formula, env)
+  arguments <- c(list(formula = formula, data = source$data, index = panel$index), source$arguments)
   if ("data" %in% names(changes)) {
     # Values that were worked out for the old rows do not carry over.
     for (name in names(Filter(Negate(is.language), source$arguments))) {

@@ -102,8 +102,7 @@ evaluate_variable <- function(expression, env, scope, exact = FALSE, any_length 
   if (any_length && !is.function(value)) {
     return(value)
   }
-  usable <- typeof(value) %in% c("logical", "integer", "double", "character")
-  if (!usable || NROW(value) != table$n || length(dim(value)) > 2L) {
+  if (!is_storable(value) || NROW(value) != table$n || length(dim(value)) > 2L) {
     abort_variable(expression, value, scope)
   }
   if (length(dim(value)) == 1L) c(value) else value
@@ -177,8 +176,8 @@ numeric_names <- function(expression, as_number = FALSE) {
 
 #' A column that is used as a number
 #'
-#' Text would compare by spelling, so that `"9" > 10`. The time column is read by value, as it is
-#' in the index, and any other is refused.
+#' Text would compare by spelling, so that `"9" > 10`. The index columns are read by value,
+#' because a pdata.frame turns them into factors, and any other is refused.
 #'
 #' @param x A column.
 #' @param name A string, its name.
@@ -192,6 +191,12 @@ as_numeric_column <- function(x, name, scope) {
   periods <- scope$index$periods
   if (identical(name, scope$index$names[2L]) && is.numeric(periods$values)) {
     return(periods$values[periods$code])
+  }
+  if (identical(name, scope$index$names[1L])) {
+    numbers <- parse_numbers(scope$index$units$values)
+    if (isTRUE(all(abs(numbers) < 2^53))) {
+      return(numbers[scope$index$units$code])
+    }
   }
   check_not_number_text(x, name, as_number = TRUE, scope$call)
   x

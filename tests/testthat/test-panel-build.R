@@ -9,7 +9,8 @@ test_that("the model matrix is lm's, without the intercept", {
   outside <- rnorm(60)
   formulas <- list(
     y ~ 1, y ~ x + `my w`, y ~ x * f + b, y ~ 0 + f + s, y ~ x:f + s:b, y ~ poly(x, 3) + o,
-    y ~ I(x^2) + log(`my w`) + factor(t), y ~ m + outside, y ~ data$x + scale(x), y ~ f / x - s
+    y ~ I(x^2) + log(`my w`) + factor(t), y ~ m + outside, y ~ data$x + scale(x), y ~ f / x - s,
+    y ~ m[, 2] + ave(x, id, FUN = function(v) v - mean(v)), y ~ splines::ns(x, 2) + cut(x, 3)
   )
   for (formula in formulas) {
     expected <- model.matrix(lm(formula, data))
@@ -56,8 +57,10 @@ test_that("units of any type give the same panel, and none are merged", {
   data$id[9:10] <- iconv(data$id[9], "UTF-8", "latin1")
   data$id[11] <- rawToChar(charToRaw(data$id[9]))
   expect_equal(panel_of(y ~ x, data)$unit_labels, c("C\u00f4te", "a", "b"))
-  data$id[1] <- "a "
-  expect_warning(panel_of(y ~ x, data), "differ only in spaces")
+  for (twin in c("a ", "\u00a0a", "a\u200b")) {
+    data$id[1] <- twin
+    expect_warning(panel_of(y ~ x, data), "differ only in spaces")
+  }
   expect_warning(panel_of(y ~ x, transform(toy_panel(), id = 2^60 * id)), "too long")
 })
 
@@ -103,7 +106,10 @@ test_that("weights and subsets are taken in lm's ways, and from the calling func
   expect_error(panel_of(y ~ 1, data, weights = 1:3), "each of the 12 rows")
   expect_error(panel_of(y ~ 1, data, weights = xx), "Did you mean `x`")
   as_text <- transform(data, t = as.character(t + 7))
-  expect_equal(panel_of(y ~ 1, as_text, subset = t > 10)$y, c(14, 24, 34))
+  as_text$id <- factor(as_text$id + 7)
+  expect_equal(panel_of(y ~ 1, as_text, subset = t > 10 & id >= 9)$y, c(24, 34))
+  i <- 3 # lapply() has an `i` of its own.
+  expect_equal(lapply(list(formula), panel_of, data, subset = id == i)[[1]]$y, 31:34)
 })
 
 test_that("a repeated unit and period is shown, unless the subset removes it", {
@@ -150,12 +156,14 @@ test_that("instruments follow a bar, and fixed effects do not", {
 
 test_that("outcomes may be matrices, two categories, or absent", {
   data <- toy_panel()
-  expect_equal(colnames(panel_of(cbind(y, log(x)) ~ 1, data, outcome = "matrix")$y), c("y", "log(x)"))
+  two <- panel_of(cbind(y, log(x)) ~ 1, data, outcome = "matrix")
+  expect_equal(two$y, cbind(y = data$y, `log(x)` = log(data$x)))
   expect_error(panel_of(cbind(y, x) ~ 1, data), "one column")
   answer <- factor(ifelse(data$x > 4, "no", "yes"), c("yes", "no"))
   expect_equal(panel_of(answer ~ t, data, outcome = "binary")$y, as.double(data$x > 4))
   expect_error(panel_of(answer ~ t, data), "must be numeric")
-  expect_equal(colnames(panel_of(~ y + I(x > 4), data, NULL, outcome = "none")$x), c("y", "I(x > 4)"))
+  none <- panel_of(~ y + I(x > 4), data, NULL, outcome = "none")
+  expect_equal(none$x, cbind(y = data$y, `I(x > 4)` = data$x > 4))
   expect_error(panel_of(~ y + g, data, NULL, outcome = "none"), "`g` must be numeric")
   expect_error(panel_of(~x, data), "y ~ x")
   expect_error(panel_of(y ~ y + x, data), "also among the regressors")

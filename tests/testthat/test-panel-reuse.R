@@ -69,6 +69,11 @@ test_that("a panel keeps what its call used, and nothing else of the caller's", 
   expect_identical(panel_numbers(again), panel_numbers(panel))
 })
 
+test_that("a formula that names itself stands alone too", {
+  model <- y ~ model
+  expect_named(environment(stand_alone(model)), "model")
+})
+
 test_that("only an update that needs another column looks for the data", {
   toy <- toy_panel()
   panel <- panel_of(y ~ x, toy, subset = t > 1)
