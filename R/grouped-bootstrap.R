@@ -84,7 +84,8 @@ estimate_resample <- function(fit, model, units, control) {
     if (length(units) < least * n_groups) {
       abort("The sample has too few different units for {n_groups} groups.")
     }
-    found <- (if (generalized) search_ggfe else search_groups)(model, n_groups, control, found$group)
+    search <- if (generalized) search_ggfe else search_groups
+    found <- search(model, n_groups, control, found$group)
   }
   estimates <- if (generalized) {
     fit_ggfe(model, found$group, n_groups, found$slopes)

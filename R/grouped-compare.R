@@ -51,7 +51,10 @@ compare_groups <- function(a, b) {
 #' @return A string.
 #' @noRd
 grouping_title <- function(x, expression, default) {
-  if (is.name(expression)) as.character(expression) else if (is.list(x)) x$estimator %||% default else default
+  if (is.name(expression)) {
+    return(as.character(expression))
+  }
+  if (inherits(x, "latentpanel_fit")) x$estimator else default
 }
 
 #' One side of a comparison, as a factor
@@ -68,8 +71,9 @@ as_grouping <- function(x, arg, call = parent.frame()) {
   if (!is.atomic(x) || length(x) == 0L || length(dim(x)) > 1L) {
     abort_argument(x, "a fit with groups, or a vector of group labels", arg, call)
   }
-  if (anyDuplicated(names(x))) {
-    abort("{.arg {arg}} names the unit {.val {names(x)[anyDuplicated(names(x))]}} twice.", call = call)
+  repeated <- names(x)[anyDuplicated(names(x))]
+  if (length(repeated) > 0L) {
+    abort("{.arg {arg}} names the unit {.val {repeated}} twice.", call = call)
   }
   grouping <- factor(x)
   check_limit(nlevels(grouping), 2000, "groups", "Give one group label for each unit.", call)

@@ -86,7 +86,7 @@ fixed_t_variance <- function(fit) {
   terms <- names(which(!is.na(fit$estimates$coefficients)))
   n_groups <- length(fit$group_labels)
   size <- length(terms) + length(fit$effects)
-  check_limit(size, 4000, "slopes and effects for the fixed-T variance", "Use add_bootstrap().", NULL)
+  check_limit(size, 4000, "slopes and effects", "Use add_bootstrap() instead.", call = NULL)
   check_memory(32 * fit$panel$n_rows * as.double(n_groups), "The fixed-T variance", call = NULL)
 
   own <- unit_gradients(fit, fit$residuals, fit$group)
@@ -124,7 +124,8 @@ fixed_t_variance <- function(fit) {
 #' @return An integer vector with an element for each cell.
 #' @noRd
 effect_positions <- function(fit, g) {
-  sum(!is.na(fit$estimates$coefficients)) + (g - 1L) * ncol(fit$effects) + seq_len(ncol(fit$effects))
+  n_cells <- ncol(fit$effects)
+  sum(!is.na(fit$estimates$coefficients)) + (g - 1L) * n_cells + seq_len(n_cells)
 }
 
 #' Each unit's gradient in the parameters of one group, up to its sign
@@ -219,7 +220,8 @@ boundary_term <- function(fit, size) {
   )
   term <- matrix(0, size, size)
   for (pair in split(units, fit$group + ncol(errors) * second)) {
-    part <- place_gradients(fit, gaps[pair, , drop = FALSE], c(fit$group[pair[1L]], second[pair[1L]]))
+    groups <- c(fit$group[pair[1L]], second[pair[1L]])
+    part <- place_gradients(fit, gaps[pair, , drop = FALSE], groups)
     term[part$at, part$at] <- term[part$at, part$at] + crossprod(part$values)
   }
   list(term = term, bandwidth = bandwidth)

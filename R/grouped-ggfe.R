@@ -25,9 +25,9 @@
 #' * The regressors must be uncorrelated with the errors of all periods, or else the errors must be
 #'   uncorrelated over time, as a lagged outcome requires.
 #' * The clustered standard errors take the groups and the \eqn{A_g} as known. [add_bootstrap()]
-#'   estimates both again.
+#'   estimates both again. Its samples repeat units, so they need larger groups still.
 #' * There is no rule for choosing the number of groups, and there are no weights, group slopes or
-#'   unit effects. A fit takes tens of times as long as one of `gfe()`.
+#'   unit effects. A fit takes ten times as long as one of `gfe()`, or more.
 #'
 #' @inheritParams gfe
 #' @param groups A whole number of groups, or a one-sided formula that names a column of known

@@ -54,7 +54,7 @@ share_offsets <- function(shares, group) {
 #' @noRd
 fill_group <- function(x, y, fill, g) {
   solid <- fill$density[g] == 0
-  graphics::polygon(x, y, col = if (solid) fill$col[g] else plot_tint(fill$col[g], 0.4), border = NA)
+  graphics::polygon(x, y, col = plot_tint(fill$col[g], if (solid) 1 else 0.4), border = NA)
   if (!solid) {
     graphics::polygon(x, y, fill$density[g], fill$angle[g], col = fill$col[g], border = NA)
   }

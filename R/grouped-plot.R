@@ -77,7 +77,8 @@ outcome_paths <- function(fit) {
   cells <- list(fit$group[panel$unit], factor(panel$time, seq_len(panel$n_periods)))
   weights <- panel$weights %||% rep(1, panel$n_rows)
   values <- tapply(weights * panel$y, cells, sum) / tapply(weights, cells, sum)
-  list(values = values, margin = NA * values, rows = panel$y, label = paste("Mean", panel$outcome_name))
+  label <- paste("Mean", panel$outcome_name)
+  list(values = values, margin = NA * values, rows = panel$y, label = label)
 }
 
 #' Names of groups for a legend or a title
@@ -108,9 +109,8 @@ units_to_draw <- function(fit, units) {
     at <- match(units, fit$panel$unit_labels)
     if (anyNA(at)) {
       unknown <- units[is.na(at)][1L]
-      abort(c("The fit has no unit {.val {unknown}}.", suggest_name(unknown, fit$panel$unit_labels)),
-        call = NULL
-      )
+      hint <- suggest_name(unknown, fit$panel$unit_labels)
+      abort(c("The fit has no unit {.val {unknown}}.", hint), call = NULL)
     }
     return(at)
   }
@@ -153,7 +153,7 @@ plot_paths <- function(fit, paths, units, user) {
     }
     for (g in groups) plot_band(axis$at, lower[g, ], upper[g, ], style$col[g])
     for (g in groups) plot_series(axis$at, paths$values[g, ], style, g)
-    if (is.character(units) && any(own)) label_lines(axis$at, behind[, own, drop = FALSE], units[own])
+    if (is.character(units)) label_lines(axis$at, behind[, own, drop = FALSE], units[own])
   }
   if (length(shown) == 0L) {
     return(draw(groups, key = c(list(legend = group_names(fit)), style)))
@@ -216,12 +216,13 @@ plot_group_slopes <- function(fit, reach, vcov, user) {
   at <- coef_positions(fit)
   terms <- colnames(at)[attr(at, "varying")]
   if (length(terms) == 0L) {
-    abort(c("The fit has no group-specific slopes.", i = "Name them in {.arg varying}."), call = NULL)
+    abort(c("The fit has no group slopes.", i = "Name them in {.arg varying}."), call = NULL)
   }
   margin <- reach * standard_errors(resolve_vcov(fit, vcov, call = NULL)$matrix)
   local_panels(min(length(terms), 9L))
   for (term in terms) {
-    plot_by_group(fit, fit$coefficients[at[, term]], margin[at[, term]], paste("Slope of", term), user)
+    own <- at[, term]
+    plot_by_group(fit, fit$coefficients[own], margin[own], paste("Slope of", term), user)
   }
 }
 
@@ -238,7 +239,8 @@ plot_selection <- function(fit, user) {
     ), call = NULL)
   }
   series <- c(list(BIC = table$criterion), table[-(1:3)])
-  names(series)[-1L] <- paste(ifelse(fit$design$varying, "Mean slope of", "Slope of"), colnames(fit$panel$x))
+  kind <- ifelse(fit$design$varying, "Mean slope of", "Slope of")
+  names(series)[-1L] <- paste(kind, colnames(fit$panel$x))
   local_panels(min(length(series), 9L))
   for (j in seq_along(series)) {
     plot_frame(table$groups, series[[j]], "Number of groups", names(series)[j],
@@ -260,7 +262,9 @@ plot_group_sizes <- function(fit, user) {
   local_panels(2L)
   for (label in names(bars)) {
     height <- bars[[label]]
-    plot_frame(c(0.5, length(at) + 0.5), c(0, 1.06 * height), "Group", label, user = user, x_ticks = at)
+    plot_frame(c(0.5, length(at) + 0.5), c(0, 1.06 * height), "Group", label,
+      user = user, x_ticks = at
+    )
     graphics::rect(at - 0.35, 0, at + 0.35, height, col = colours, border = NA)
     if (length(at) <= 8L) {
       text <- if (is.integer(height)) format_count(height) else format(height, digits = 2L)

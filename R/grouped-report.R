@@ -18,7 +18,8 @@ describe_result.latentpanel_grouped <- function(x, full) {
       ),
       `Group sizes` = if (!full && n_groups <= 30L) toString(sizes),
       Choice = if (length(tried) > 1L) {
-        paste("BIC is lowest at", tried[which.min(x$selection$criterion)], "of", describe_counts(tried))
+        best <- tried[which.min(x$selection$criterion)]
+        paste("BIC is lowest at", best, "of", describe_counts(tried))
       },
       `R-squared` = if (full) format_number(x$stats$r.squared)
     ),
@@ -103,7 +104,8 @@ variance_caveat.latentpanel_grouped <- function(fit, type) {
     paste0(
       "These standard errors take the groups as known, and are too small if units may be ",
       "misclassified. To allow for that, use ",
-      if (inherits(fit, "gfe")) "vcov = \"fixed_t\" or ", "the bootstrap: see ?\"grouped-inference\"."
+      if (inherits(fit, "gfe")) "vcov = \"fixed_t\" or ",
+      "the bootstrap: see ?\"grouped-inference\"."
     )
   }
 }

@@ -49,7 +49,8 @@ variance_test <- function(fit, method = c("bootstrap", "asymptotic"), replicates
     model$by_deviation <- by_deviation
     group <- fit$group
     if (!fit$known) {
-      group <- order_groups(fit$panel, search_groups(model, n_groups, control, group)$group, n_groups)
+      found <- search_groups(model, n_groups, control, group)
+      group <- order_groups(fit$panel, found$group, n_groups)
     }
     c(fit_partition(model, group, n_groups), list(group = group))
   })
@@ -118,16 +119,21 @@ null_statistic <- function(model, estimates, known) {
   residuals <- partition_residuals(model, group, estimates)$residuals
   fitted <- model$y - residuals
   draw_rows <- donor_rows(model)
+  force(known)
   control <- replicate_control(model, search_control())
   minimise <- function(model, by_deviation, start) {
     model$by_deviation <- by_deviation
-    if (known) fit_partition(model, group, n_groups) else search_groups(model, n_groups, control, start)
+    if (known) {
+      return(fit_partition(model, group, n_groups))
+    }
+    search_groups(model, n_groups, control, start)
   }
   function(i) {
     attempt({
       model$y <- fitted + residuals[draw_rows()]
       squares <- minimise(model, FALSE, group)
-      variance_statistic(model, squares$objective, minimise(model, TRUE, squares[["group"]])$objective)
+      deviation <- minimise(model, TRUE, squares[["group"]])
+      variance_statistic(model, squares$objective, deviation$objective)
     })
   }
 }

@@ -12,7 +12,7 @@ study <- function(design, law, n_periods, groups, effect_sd, error_sd = rep(1, g
     panel$y <- panel$y + error_sd[panel$group] * errors[[law]](nrow(panel))
     fit <- gfe(y ~ x1, panel, c("unit", "time"), groups, control = search_control(starts = 8))
     test <- variance_test(fit, replicates = replicates)
-    c(bootstrap = test$p.value, asymptotic = pchisq(test$statistic[[1]], groups - 1, lower.tail = FALSE))
+    c(bootstrap = test$p.value, asymptotic = 1 - pchisq(test$statistic[[1]], groups - 1))
   })
   rejected <- lapply(draws, function(p) mc_format(mc_mean(p <= 0.05), percent = TRUE))
   c(Design = design, Errors = law, `Bootstrap, %` = rejected[[1]], `Asymptotic, %` = rejected[[2]])

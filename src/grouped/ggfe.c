@@ -151,8 +151,8 @@ static lp_status settle(lp_ggfe_state *state, const lp_ggfe_scratch *scratch, lp
   enum { MAX_ROUNDS = 5000, MOST_IDLE = 30 };
   double step = INFINITY, least = INFINITY;
   for (size_t round = 0, idle = 0;; round++) {
-    const double objective = lp_ggfe_evaluate(&state->groups, fmin(fmax(1e-3 * step, 1e-22), FINE),
-                                              INFINITY);
+    const double objective =
+        lp_ggfe_evaluate(&state->groups, fmin(fmax(1e-3 * step, 1e-22), FINE), INFINITY);
     if (!isfinite(objective)) return LP_NOT_FINITE;
     idle = objective < least * (1 - 1e-13) ? 0 : idle + 1;
     least = fmin(least, objective);

@@ -8,13 +8,13 @@
 #include "grouped/ggfe_state.h"
 
 typedef struct {
-  double sign, weight; /* +1 to join or -1 to leave, and c */
-  double stretch;      /* sqrt(1 + c u' u) */
-  double value;        /* the group's new trace W' L */
-  double change;       /* in sum_g sqrt(n_g) trace W' L_g */
+  double weight;  /* c */
+  double stretch; /* sqrt(1 + c u' u) */
+  double value;   /* the group's new trace W' L */
+  double change;  /* in sum_g sqrt(n_g) trace W' L_g */
 } half_move;
 
-/* Leaves e and u in the first two of `vectors`. */
+/* `sign` is 1 to join and -1 to leave. Leaves e and u in the first two of `vectors`. */
 static half_move price(const lp_ggfe_groups *groups, const double *residual, size_t g, double sign,
                        double *vectors) {
   const size_t height = groups->height;
@@ -23,7 +23,7 @@ static half_move price(const lp_ggfe_groups *groups, const double *residual, siz
   lp_ggfe_multiply(groups, groups->inverse + g * lp_ggfe_area(groups), error, 1, whitened);
   lp_ggfe_multiply(groups, groups->root_turned, error, 1, turned);
   const double n = groups->size[g];
-  half_move move = {.sign = sign, .weight = sign * n / (n + sign)};
+  half_move move = {.weight = sign * n / (n + sign)};
   const double square = 1 + move.weight * lp_dot(whitened, whitened, height);
   move.stretch = square > 1e-14 ? sqrt(square) : 1e-7;
   move.value =

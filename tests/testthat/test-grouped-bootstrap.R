@@ -37,7 +37,8 @@ test_that("labels are matched where the groups' mean outcomes are equal", {
   panel <- simulate_gfe(90, 4, 3, slopes = cbind(c(-1, 0, 1)), effect_sd = 0, error_sd = 0.2)
   paths <- rbind(c(3, -3, 0, 0), c(0, 3, -3, 0), c(0, 0, 3, -3))
   panel$y <- panel$y + paths[cbind(panel$group, panel$time)]
-  fit <- add_bootstrap(gfe(y ~ x1, panel, index, 3, varying = ~x1, control = search_control(4)), 100)
+  fit <- gfe(y ~ x1, panel, index, 3, varying = ~x1, control = search_control(4))
+  fit <- add_bootstrap(fit, 100)
   expect_equal(group_membership(fit, "bootstrap"), group_membership(fit, "weights"))
   # With no unit in doubt, the bootstrap and the sandwich estimate the same thing.
   expect_lt(max(abs(log(diag(vcov(fit, "bootstrap")) / diag(vcov(fit))))) / 2, 0.3)

@@ -12,8 +12,8 @@ barycentre <- function(residuals, group) {
   omega <- diag(nrow(residuals))
   for (i in 1:200) {
     w <- matrix_power(omega, 1 / 2)
-    roots <- Map(function(sigma, p) p * matrix_power(w %*% sigma %*% w, 1 / 2), covariances, proportions(table(group)))
-    half <- solve(w, Reduce(`+`, roots))
+    roots <- lapply(covariances, function(sigma) matrix_power(w %*% sigma %*% w, 1 / 2))
+    half <- solve(w, Reduce(`+`, Map(`*`, roots, tabulate(group) / length(group))))
     previous <- omega
     omega <- tcrossprod(half)
     if (max(abs(omega - previous)) < 1e-11) break
@@ -34,7 +34,7 @@ closed_trace <- function(residuals, group) {
     tcrossprod(own - rowMeans(own)) * ncol(own) / length(group)^2
   })
   m <- parts[[1]] %*% parts[[2]]
-  sum(diag(parts[[1]] + parts[[2]])) + 2 * sqrt(sum(diag(m)) + 2 * sqrt(max(m[1] * m[4] - m[2] * m[3], 0)))
+  sum(diag(parts[[1]] + parts[[2]])) + 2 * sqrt(sum(diag(m)) + 2 * sqrt(max(det(m), 0)))
 }
 
 index <- c("unit", "time")
@@ -82,7 +82,9 @@ test_that("with known groups the slopes minimise the trace, and the errors are t
   panel <- rough_panel(2, n_units = 60, n_periods = 3)
   group <- panel$group[panel$time == 1]
   fit <- ggfe(y ~ x1 + x2, panel, index, ~group)
-  best <- optim(c(1, 0), trace_at, panel = panel, group = group, method = "BFGS", control = list(reltol = 1e-14))
+  best <- optim(c(1, 0), trace_at,
+    panel = panel, group = group, method = "BFGS", control = list(reltol = 1e-14)
+  )
   expect_equal(unname(coef(fit)), best$par, tolerance = 1e-5)
   expect_equal(fit_objective(fit), best$value)
 
@@ -108,7 +110,7 @@ test_that("with known groups the slopes minimise the trace, and the errors are t
 
 test_that("spherical groups give T times the square of the objective of wgfe", {
   set.seed(3)
-  spherical <- function(n, sigma) sigma * sqrt(n) * t(qr.Q(qr(scale(matrix(rnorm(4 * n), n), scale = FALSE))))
+  spherical <- function(n, sigma) sigma * sqrt(n) * t(qr.Q(qr(scale(matrix(rnorm(4 * n), n)))))
   y <- cbind(spherical(12, 0.5), 30 + spherical(20, 2))
   panel <- data.frame(unit = c(col(y)), time = c(row(y)), y = c(y))
   expected <- 4 * ((12 * 0.5 + 20 * 2) / 32)^2
@@ -126,7 +128,7 @@ test_that("one group is least squares with period effects", {
 test_that("groups that differ only in their serial correlation are found", {
   set.seed(4)
   group <- rep(1:2, each = 100)
-  y <- outer(rep(1, 6), rnorm(200)) * outer(1:6, group, function(t, g) (-1)^(t * g)) + rnorm(1200, sd = 0.1)
+  y <- (-1)^outer(1:6, group) * rep(rnorm(200), each = 6) + rnorm(1200, sd = 0.1)
   panel <- data.frame(unit = c(col(y)), time = c(row(y)), y = c(y))
   fit <- ggfe(y ~ 1, panel, index, 2, control = search_control(6, patience = 20))
   expect_gt(compare_groups(fit, group)$agreement, 0.9)

@@ -4,7 +4,7 @@ test_that("the table of groups is what the data and the residuals give", {
   panel <- rough_panel(1, keep = 0.8)
   fit <- wgfe(y ~ x1, panel, index, ~group, weights = w)
   table <- tidy(fit, "groups")
-  by_group <- function(x) unname(c(tapply(panel$w * x, panel$group, sum) / tapply(panel$w, panel$group, sum)))
+  by_group <- function(x) c(rowsum(panel$w * x, panel$group) / rowsum(panel$w, panel$group))
   expect_equal(table$units, as.vector(table(unique(panel[c("unit", "group")])$group)))
   expect_equal(table$outcome, by_group(panel$y))
   expect_equal(table$sigma, sqrt(by_group(residuals(fit)^2)))
@@ -37,7 +37,9 @@ test_that("every report and plot works for every kind of model", {
   panel$time <- paste0("wave", panel$time)
   effort <- search_control(2, patience = 5)
   fits <- c(
-    lapply(seq_len(nrow(cases)), function(i) fit_case(wgfe, panel, cases[i, ], 2, control = effort)),
+    lapply(seq_len(nrow(cases)), function(i) {
+      fit_case(wgfe, panel, cases[i, ], 2, control = effort)
+    }),
     list(
       gfe(y ~ 1, panel, NULL, 3, control = effort), gfe(y ~ x1, panel, index, 1),
       ggfe(y ~ 1, rough_panel(4), index, 2, control = effort)

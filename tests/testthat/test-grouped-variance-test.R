@@ -4,7 +4,7 @@ test_that("the statistic comes from the two published objectives, whichever fit 
   # At two groups: 19.847 and 0.1719, in Table 3.4 of Rivero (2024).
   test <- variance_test(democracy_fit(2), "asymptotic")
   expect_s3_class(test, "htest")
-  expect_equal(test$statistic[[1]], 2 * 630 * (19.847 / 630 - 0.1719^2) / 0.1719^2, tolerance = 2e-3)
+  expect_equal(test$statistic[[1]], 2 * (19.847 - 630 * 0.1719^2) / 0.1719^2, tolerance = 2e-3)
   expect_equal(variance_test(democracy_fit(2, wgfe), "asymptotic")$statistic, test$statistic)
   expect_equal(variance_test(democracy_fit(2), replicates = 19)$p.value, 1 / 20)
 })
