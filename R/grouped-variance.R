@@ -148,7 +148,8 @@ effect_errors <- function(fit) {
     grouped_factor(fit) * (colSums(own^2) - 2 * rowSums(means * through)) +
       rowSums((means %*% slopes) * means)
   }, numeric(ncol(fit$effects)))
-  errors <- matrix(sqrt(pmax(variance, 0)), n_groups, byrow = TRUE, dimnames = dimnames(fit$effects))
+  errors <- matrix(sqrt(pmax(variance, 0)), n_groups, byrow = TRUE)
+  dimnames(errors) <- dimnames(fit$effects)
   replace(errors, is.na(fit$effects), NA)
 }
 

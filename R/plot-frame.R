@@ -107,20 +107,11 @@ layout_key <- function(key, entries) {
   if (is.character(entries) || is.expression(entries)) {
     key$legend <- entries
   }
-  n <- length(key$legend)
-  args <- list(x = "top", bty = "n", cex = 0.85, seg.len = 2.4, x.intersp = 0.6)
+  args <- list(x = "top", bty = "n", seg.len = 2.4, x.intersp = 0.6)
   args[names(key)] <- key
-  # Before plot.window(), the panel is the unit square widened by 4% on each side.
-  size <- function(args) do.call(graphics::legend, c(args, plot = FALSE), quote = TRUE)$rect
-  for (shrink in c(1, 0.85, 0.7)) {
-    args$cex <- 0.85 * shrink
-    args$text.width <- max(graphics::strwidth(key$legend, cex = args$cex)) +
-      graphics::strwidth("m", cex = args$cex)
-    for (columns in unique(ceiling(n / seq_len(n)))) {
-      args$ncol <- columns
-      box <- size(args)
-      if (box$w <= 1.08) break
-    }
+  for (cex in c(0.85, 0.72, 0.6)) {
+    args <- widest_key(replace(args, "cex", cex))
+    box <- key_box(args)
     if (box$h <= 0.3) break
   }
   if (box$h > 0.55) {
@@ -128,6 +119,29 @@ layout_key <- function(key, entries) {
   }
   args$text.width <- args$text.width / 1.08
   list(args = args, share = box$h / 1.08)
+}
+
+#' Give a legend as many columns as fit
+#' @param args A list of arguments of [graphics::legend()].
+#' @return `args`, with `ncol` and `text.width`.
+#' @noRd
+widest_key <- function(args) {
+  n <- length(args$legend)
+  args$text.width <- max(graphics::strwidth(args$legend, cex = args$cex)) +
+    graphics::strwidth("m", cex = args$cex)
+  for (columns in unique(ceiling(n / seq_len(n)))) {
+    args$ncol <- columns
+    if (key_box(args)$w <= 1.08) break
+  }
+  args
+}
+
+#' The size of a legend, before `plot.window()`, when the panel is 1.08 wide and high
+#' @inheritParams widest_key
+#' @return A list with the width `w` and the height `h`.
+#' @noRd
+key_box <- function(args) {
+  do.call(graphics::legend, c(args, plot = FALSE), quote = TRUE)$rect
 }
 
 #' Draw faint grid lines

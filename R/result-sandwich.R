@@ -26,7 +26,7 @@ NULL
 
 #' @rdname latentpanel-sandwich
 #' @exportS3Method sandwich::estfun
-estfun.latentpanel_fit <- function(x, ...) { # nolint: object_name_linter.
+estfun.latentpanel_fit <- function(x, ...) {
   x <- check_fit(x)
   scores <- fit_scores(x)$scores
   colnames(scores) <- colnames(scores) %||% names(stats::coef(x, complete = FALSE))
@@ -35,7 +35,7 @@ estfun.latentpanel_fit <- function(x, ...) { # nolint: object_name_linter.
 
 #' @rdname latentpanel-sandwich
 #' @exportS3Method sandwich::bread
-bread.latentpanel_fit <- function(x, ...) { # nolint: object_name_linter.
+bread.latentpanel_fit <- function(x, ...) {
   x <- check_fit(x)
   bread <- x$panel$n_rows * fit_scores(x)$bread
   dimnames(bread) <- dimnames(bread) %||% rep(list(names(stats::coef(x, complete = FALSE))), 2L)

@@ -71,16 +71,24 @@ resolve_vcov <- function(fit, vcov = NULL, required = TRUE, arg = "vcov", call =
   }
   types <- vcov_types(fit)
   type <- if (is.null(vcov)) types[1L] else check_vcov_type(vcov, types, fit, arg, call)
-  if (type == "bootstrap" && is.null(fit[["bootstrap"]]) && is.null(vcov) && !required) {
+  if (type == "bootstrap" && is.null(fit[["bootstrap"]] %||% vcov) && !required) {
     label <- "none yet; get them with add_bootstrap()"
     return(list(matrix = align_vcov(NULL, terms), type = "none", label = label))
   }
-  variance <- fit$vcov[[type]] %||% if (type == "bootstrap") {
-    stats::var(stored_draws(fit, call = call))
-  } else {
-    vcov_methods(fit)[[type]](fit)
+  variance <- align_vcov(vcov_of_type(fit, type, call), terms)
+  list(matrix = variance, type = type, label = describe_vcov(fit, type))
+}
+
+#' One of a fit's variances, stored or computed now
+#' @param type A string among `vcov_types(fit)`.
+#' @inheritParams resolve_vcov
+#' @return A square matrix.
+#' @noRd
+vcov_of_type <- function(fit, type, call) {
+  if (type == "bootstrap") {
+    return(stats::var(stored_draws(fit, call = call)))
   }
-  list(matrix = align_vcov(variance, terms), type = type, label = describe_vcov(fit, type))
+  fit$vcov[[type]] %||% vcov_methods(fit)[[type]](fit)
 }
 
 #' Check the name of a kind of variance

@@ -71,9 +71,9 @@ size fits its own covariance too well, which the criterion rewards. Aim for seve
 \item The regressors must be uncorrelated with the errors of all periods, or else the errors must be
 uncorrelated over time, as a lagged outcome requires.
 \item The clustered standard errors take the groups and the \eqn{A_g} as known. \code{\link[=add_bootstrap]{add_bootstrap()}}
-estimates both again.
+estimates both again. Its samples repeat units, so they need larger groups still.
 \item There is no rule for choosing the number of groups, and there are no weights, group slopes or
-unit effects. A fit takes tens of times as long as one of \code{gfe()}.
+unit effects. A fit takes ten times as long as one of \code{gfe()}, or more.
 }
 }
 

@@ -51,13 +51,17 @@ Here \eqn{D_i} is the distance between the unit's fitted values in the two group
 \eqn{d_i = (q_{ih} - q_{ig}) / D_i}{d_i = (q_ih - q_ig) / D_i} its distance to their boundary.
 The bandwidth is \eqn{b = 1.06 s N^{-1/5}}{b = 1.06 s N^(-1/5)}, where \eqn{s} is the least, over
 pairs of groups, of the standard deviation of all units' signed distances to the pair's boundary.
+That is capped at four times their standard deviation within groups: otherwise groups that are
+far apart would get a bandwidth that reaches units nowhere near a boundary.
+
 Where two groups' fitted values nearly coincide, as where their lines cross in a cross-section,
 the division by \eqn{D_i} would let one unit swamp the sum. So a unit with \eqn{D_i < b / 4} has
 its gradients taken at the nearest point of the boundary, which is what the kernel stands for.
 With \code{cluster}, the gradients are summed within each of the \eqn{C} clusters, and the variance is
 multiplied by \eqn{C / (C - 1)}.
 
-The boundary term is a density estimate, so it needs many units for each group. If
+The boundary term is a density estimate, so it needs many units for each group. With few, and
+groups that are fairly well apart, it overstates the variance. If
 \eqn{\Gamma}{Gamma} is not positive definite there is an error: use the bootstrap. The limit is
 4,000 slopes and effects.
 }

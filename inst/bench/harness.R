@@ -1,9 +1,5 @@
-# What the benchmarks share. Each begins with
-#
-#   source(system.file("bench", "harness.R", package = "latentpanel"))
-#
-# and reports ratios of times taken in the same run, which carry over between machines better than
-# seconds do.
+# What the benchmarks share. Each sources this file, and reports ratios of times taken in the same
+# run, which carry over between machines better than seconds do.
 
 library(latentpanel)
 options(latentpanel.threads = getOption("latentpanel.threads", 2L), cli.progress_show_after = Inf)

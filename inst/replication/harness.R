@@ -1,9 +1,5 @@
-# What the Monte Carlo studies share. Each begins with
-#
-#   source(system.file("replication", "harness.R", package = "latentpanel"))
-#
-# and takes `--draws=N` for a shorter or longer run, and `--workers=N` for parallel processes. The
-# figures do not depend on the workers.
+# What the Monte Carlo studies share. Each sources this file, and so takes `--draws=N` for a shorter
+# or longer run, and `--workers=N` for parallel processes. The figures do not depend on the workers.
 
 library(latentpanel)
 
