@@ -21,12 +21,12 @@ closed_form_terms <- function(equation, forms) {
   slopes <- lapply(forms, function(form) combine_units(equation$inverse, form$weights))
   products <- function(a, b) {
     cells <- lapply(b, function(right) lapply(a, function(left) rowSums(left * right)))
-    matrix(as.double(unlist(cells)), n)
+    matrix(as.double(unlist(cells, use.names = FALSE)), n)
   }
   q <- 2 * instrument_products(equation, equation$y) - combine_units(loadings, equation$b)
   stacked <- do.call(rbind, loadings)
   space <- condition_space(stacked / sqrt(n), common_loadings(outside, products(rests, rests)))
-  reduce <- function(parts) matrix(as.double(unlist(lapply(parts, `%*%`, space$range))), n)
+  reduce <- function(parts) matrix(as.double(unlist(lapply(unname(parts), `%*%`, space$range))), n)
   aside <- q %*% space$null
   list(
     loadings = stacked %*% space$range, forms = forms,
@@ -87,6 +87,17 @@ root_solve <- function(a, b) {
   backsolve(root, b[kept, , drop = FALSE] / sizes[kept], length(kept), transpose = TRUE)
 }
 
+#' A weighted cross product, for loops in which the reference BLAS would take most of the time
+#'
+#' @param a A double matrix.
+#' @param b A double vector with an element for each row, or `NULL` for `a` itself.
+#' @param weights Another, or `NULL`.
+#' @return A double matrix.
+#' @noRd
+quick_crossprod <- function(a, b = NULL, weights = NULL) {
+  .Call(ffi_bounds_crossprod, a, b, weights, !isFALSE(getOption("latentpanel.avx2")))
+}
+
 #' The centre, E and D of the closed form, on a sample in which units have weights
 #'
 #' @param closed A result of `closed_form_terms()`.
@@ -95,9 +106,8 @@ root_solve <- function(a, b) {
 #' @noRd
 closed_form <- function(closed, weights = rep(1, nrow(closed$terms$q))) {
   weights <- weights / sum(weights)
-  means <- lapply(closed$terms, function(term) drop(crossprod(weights, term)))
-  used <- rep_len(weights > 0, nrow(closed$loadings))
-  v <- crossprod(closed$loadings[used, , drop = FALSE] * sqrt(weights[weights > 0]))
+  means <- lapply(closed$terms, function(term) drop(quick_crossprod(term, weights)))
+  v <- quick_crossprod(closed$loadings, weights = rep_len(weights, nrow(closed$loadings)))
   pq <- cbind(matrix(means$p, nrow(v)), means$q)
   f <- seq_along(closed$forms)
   last <- length(f) + 1L

@@ -97,11 +97,11 @@ quadratic_minima <- function(program, cost) {
 shrunk_multipliers <- function(program, shrinkage) {
   units <- program$units
   n <- units$n_blocks
-  gram <- crossprod(program$constants)
+  gram <- quick_crossprod(program$constants)
   for (j in seq_len(units$n_variables)) {
     entered <- variable_coefficients(units, j)
     rows <- seq_len(ncol(entered))
-    gram[rows, rows] <- gram[rows, rows] + crossprod(entered)
+    gram[rows, rows] <- gram[rows, rows] + quick_crossprod(entered)
   }
   diag(gram) <- ifelse(diag(gram) > 0, (1 + 1e-8) * diag(gram), 1)
   root <- chol(gram)

@@ -17,6 +17,7 @@
 
 // clang-format off
 static const R_CallMethodDef entries[] = {
+    ENTRY(ffi_bounds_crossprod, 4),
     ENTRY(ffi_sdp_solve, 4),
     ENTRY(ffi_available_threads, 0),
     ENTRY(ffi_twostep_assign, 5),

@@ -1,5 +1,7 @@
 #include "r/bounds.h"
 #include "bounds/sdp.h"
+#include "common/kernels.h"
+#include "common/linalg.h"
 
 /* A cone of a larger order is no small block, and its offsets could overflow. */
 enum { MAX_ORDER = 1000 };
@@ -106,4 +108,20 @@ SEXP ffi_sdp_solve(SEXP constants, SEXP families, SEXP control, SEXP native) {
   lp_put_number(out, 9, (double) result.iterations);
   UNPROTECT(1);
   return out;
+}
+
+/* a' diag(weights) b, for a vector b, or with b = a if it is NULL. */
+SEXP ffi_bounds_crossprod(SEXP a, SEXP b, SEXP weights, SEXP avx2) {
+  lp_columns left;
+  left.values = lp_matrix(a, &left.stride, &left.n_columns);
+  const size_t n = left.stride;
+  const lp_columns right = Rf_isNull(b) ? left : (lp_columns){lp_doubles(b, n), 1, n};
+  const double *w = lp_doubles_or_null(weights, n);
+  const bool fast = lp_flag(avx2) && lp_cpu_has_avx2();
+  SEXP out = PROTECT(Rf_allocVector(VECSXP, 1));
+  double *product = lp_put_matrix(out, 0, left.n_columns, right.n_columns);
+  lp_crossprod(fast, n, left, right, w, product);
+  if (Rf_isNull(b)) lp_mirror_lower(product, left.n_columns);
+  UNPROTECT(1);
+  return VECTOR_ELT(out, 0);
 }
