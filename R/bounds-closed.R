@@ -10,10 +10,12 @@
 #' @param forms A list of forms, with `weights`, `common` (weights too) and `shift`.
 #' @return A list. `loadings` has a row for each unit and coordinate. `terms` is a named list of
 #'   matrices with a row for each unit, whose means the formulas need. `consistent` is a flag: do
-#'   the conditions that were set aside hold? `forms` is as given.
+#'   the conditions that were set aside hold? `forms` go with those terms.
 #' @noRd
 closed_form_terms <- function(equation, forms) {
   n <- nrow(equation$y)
+  net <- without_pooled_fit(equation, forms)
+  equation <- net$equation
   loadings <- lapply(equation$q, instrument_products, equation = equation)
   common <- lapply(equation$common, project_units, equation$q)
   rests <- lapply(common, `[[`, "rest")
@@ -29,7 +31,7 @@ closed_form_terms <- function(equation, forms) {
   reduce <- function(parts) matrix(as.double(unlist(lapply(unname(parts), `%*%`, space$range))), n)
   aside <- q %*% space$null
   list(
-    loadings = stacked %*% space$range, forms = forms,
+    loadings = stacked %*% space$range, forms = net$forms,
     consistent = all(abs(colMeans(aside)) <= 1e-8 * colMeans(abs(q) %*% abs(space$null))),
     terms = list(
       q = reduce(list(q)), p = reduce(lapply(slopes, combine_units, columns = loadings)),
@@ -40,6 +42,26 @@ closed_form_terms <- function(equation, forms) {
       absorbed = products(lapply(common, `[[`, "amounts"), slopes)
     )
   )
+}
+
+#' Take the pooled least-squares fit out of the outcome, and put it in the forms
+#'
+#' The linear conditions make every error orthogonal to that fit, so no bound changes. D is then no
+#' longer a small difference of large numbers.
+#'
+#' @inheritParams closed_form_terms
+#' @return A list of `equation` and `forms`.
+#' @noRd
+without_pooled_fit <- function(equation, forms) {
+  columns <- c(equation$x, equation$common)
+  pooled <- qr.coef(qr(flatten_units(columns), tol = 1e-12), c(equation$y))
+  pooled[is.na(pooled)] <- 0
+  rest <- equation$y - combine_units(columns, pooled)
+  equation$y <- rest * (sum(rest^2) > 1e-26 * sum(equation$y^2))
+  equation$b <- project_units(equation$y, equation$q)$amounts
+  list(equation = equation, forms = lapply(forms, function(form) {
+    replace(form, "shift", form$shift + sum(c(form$weights, form$common) * pooled))
+  }))
 }
 
 #' How the linear conditions load on the common coefficients, once those are whitened

@@ -7,8 +7,8 @@
 #' `"stoye"` is for means under the `"pooled"` and `"history"` conditions at degree 2. It is the
 #' interval of Stoye (2020) around the closed form, whose inward bias is first removed by a
 #' jackknife, with standard errors from a bootstrap over units. It covers the true mean at the
-#' stated level, and is never empty. So if the model is wrong, it can be short: it then surrounds the
-#' point at which the conditions come nearest to holding.
+#' stated level, and is never empty. So if the model is wrong, it can be short: it then surrounds
+#' the point at which the conditions come nearest to holding.
 #'
 #' `"inequalities"` is for every target (Lee 2019, section 6.3). Any multipliers on the conditions
 #' give a valid bound that is a mean over units. Several sets are chosen near the optimum, and the

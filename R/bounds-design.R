@@ -180,8 +180,12 @@ check_periods <- function(part, call) {
 standardising_constants <- function(part) {
   outcome <- split_shift(part$formula[[2L]], names(panel_data(part)), environment(part$formula))
   is_outcome <- c(TRUE, !is.na(part$lags$outcome))
-  variable <- replace(c(NA, part$lags$variable), is_outcome, deparse1(outcome$base, backtick = TRUE))
-  shift <- ifelse(is_outcome, c(outcome$shift, 0L)[1L] + c(0L, part$lags$outcome), c(0L, part$lags$shift))
+  variable <- replace(
+    c(NA, part$lags$variable), is_outcome, deparse1(outcome$base, backtick = TRUE)
+  )
+  shift <- ifelse(
+    is_outcome, c(outcome$shift, 0L)[1L] + c(0L, part$lags$outcome), c(0L, part$lags$shift)
+  )
   shifts <- unique(shift[!is.na(shift)])
   values <- cbind(part$y, part$x)
   vapply(seq_along(variable), function(j) {
@@ -190,8 +194,10 @@ standardising_constants <- function(part) {
       own <- which(variable == variable[j])
       others <- if (!is_outcome[j]) setdiff(shifts, shift[own])
       cells <- c(values[, own], if (length(others) > 0L) panel_shift(part, variable[j], others))
-      step <- outer(part$time_steps[part$time], c(shift[own], others), `-`)
-      cells <- cells[is.finite(cells) & !duplicated(c(step * part$n_units + part$unit))]
+      steps <- outer(part$time_steps, c(shift[own], others), `-`)
+      period <- array(match(steps, unique(c(steps))), dim(steps))[part$time, ]
+      cells <- replace(numeric(), c(period - 1) * part$n_units + part$unit, cells)
+      cells <- cells[is.finite(cells)]
     }
     scale <- sqrt(mean((cells - mean(cells))^2))
     c(if (part$intercept) mean(cells) else 0, if (scale > 0) scale else 1)

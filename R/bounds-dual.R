@@ -72,7 +72,8 @@ quadratic_minima <- function(program, cost) {
   for (j in size:2) {
     convex <- convex & form[, j, j] > 0
     rest <- seq_len(j - 1L)
-    for (i in rest) form[, rest, i] <- form[, rest, i] - form[, rest, j] * form[, i, j] / form[, j, j]
+    ratios <- form[, rest, j] / form[, j, j]
+    for (i in rest) form[, rest, i] <- form[, rest, i] - ratios * form[, i, j]
   }
   least <- form[, 1L, 1L]
   if (!is.null(program$cut)) {

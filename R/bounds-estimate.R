@@ -54,13 +54,14 @@ settle_equation <- function(number, model, relax) {
   forms <- equation_forms(model, number)
   state <- list(status = "solved", least = 0, delta = 0)
   unknown <- function(status) replace(state, 1:3, list(status, NA_real_, NA_real_))
-  program <- function() bounds_program(model, list(forms = forms[1L]))
+  build <- function() bounds_program(model, list(forms = forms[1L]))
+  program <- if (!model$closed) build()
   if (model$closed) {
     terms <- closed_form_terms(equation, forms)
     state$closed <- closed_form(terms)
     found <- if (terms$consistent && state$closed[1L, "d"] >= 0) "ok" else "infeasible"
   } else {
-    probe <- feasible_point(program())
+    probe <- feasible_point(program)
     state$record <- solve_record("any solution", probe)
     found <- probe$status
   }
@@ -70,7 +71,7 @@ settle_equation <- function(number, model, relax) {
   if (is.na(relax) || length(equation$common) > 0L) {
     return(unknown(if (found == "infeasible") "empty" else "not converged"))
   }
-  least <- least_relaxation(program())
+  least <- least_relaxation(program %||% build())
   state$record <- rbind(state$record, solve_record("least relaxation", least))
   if (least$status != "ok") {
     return(unknown("not converged"))
@@ -103,7 +104,8 @@ bound_quantity <- function(quantity, model, states) {
     program <- bounds_program(model, quantity)
     solutions <- lapply(list(program, negate_program(program)), minimise_program, delta)
     statuses <- vapply(solutions, `[[`, "", "status")
-    result$ends <- c(1, -1) * ifelse(statuses == "unbounded", -Inf, vapply(solutions, `[[`, 0, "value"))
+    values <- vapply(solutions, `[[`, 0, "value")
+    result$ends <- c(1, -1) * ifelse(statuses == "unbounded", -Inf, values)
     named <- c(ok = "solved", infeasible = "empty", unbounded = "unbounded")[statuses]
     result$status <- worst_status(c(result$status, ifelse(is.na(named), "not converged", named)))
     problems <- paste(c("least", "greatest"), quantity$label)
@@ -157,12 +159,13 @@ estimate_bounds <- function(requests, model, relax) {
   bounds <- monotone_ranges(bounds, tighten = TRUE)
   lost <- list(delta = NA_real_, status = "not identified")
   own <- lapply(requests, function(request) {
-    lapply(request$needs, function(quantity) if (is.null(quantity)) lost else results[[quantity$label]])
+    lapply(request$needs, function(need) if (is.null(need)) lost else results[[need$label]])
   })
   bounds$delta <- vapply(own, function(parts) max(vapply(parts, `[[`, 0, "delta")), 0)
   bounds$status <- vapply(own, function(parts) worst_status(vapply(parts, `[[`, "", "status")), "")
   list(
-    bounds = bounds, certificates = do.call(rbind, lapply(unname(c(states, results)), `[[`, "record")),
+    bounds = bounds,
+    certificates = do.call(rbind, lapply(unname(c(states, results)), `[[`, "record")),
     relaxation = data.frame(
       equation = needed, least = vapply(states[needed], `[[`, 0, "least"),
       delta = vapply(states[needed], `[[`, 0, "delta")
@@ -193,7 +196,9 @@ usual_estimates <- function(number, model) {
   shared <- if (length(common) > 0L) {
     least_squares(flatten_units(lapply(common, `[[`, "rest")), c(equation$y))
   }
-  fit <- combine_units(c(list(equation$b), lapply(common, `[[`, "amounts")), c(1, -as.double(shared)))
+  fit <- combine_units(
+    c(list(equation$b), lapply(common, `[[`, "amounts")), c(1, -as.double(shared))
+  )
   own <- vapply(equation$inverse, function(row) mean(rowSums(row * fit)), 0)
   estimates <- cbind(pooled = pooled, within = within, `mean group` = c(own, shared))
   t(vapply(equation_forms(model, number), function(form) {

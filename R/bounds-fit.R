@@ -67,7 +67,7 @@
 #'   coefficient for each unit. `lag()`, `lead()` and `diff()` work by time within the unit. A list
 #'   of formulas stacks equations, for correlations across them. They are fitted on the rows that
 #'   are complete in all, and their coefficients are named `outcome:term`, or by the list's names.
-#' @param data A data frame with a row for each unit and period.
+#' @param data A data frame with a row for each unit and period. See [panel_input].
 #' @param index A character vector: the names of the unit and the time column. A `pdata.frame`
 #'   brings its own.
 #' @param ... Must be empty.
@@ -81,8 +81,8 @@
 #' @param predetermined A one-sided formula, or `NULL`: terms that may respond to past errors. Terms
 #'   that are built on them, such as their lags and interactions, are covered too.
 #' @param common A one-sided formula, or `NULL`: terms with one coefficient for all units, such as
-#'   `~ factor(year)`. They need not be in `formula`. They are for the closed form only, and an empty
-#'   set is then not relaxed.
+#'   `~ factor(year)`. They need not be in `formula`. They are for the closed form only, and an
+#'   empty set is then not relaxed.
 #' @param conditions A string: `"history"`, `"pooled"` or `"full"`.
 #' @param degree 2 or 4: the highest power of the coefficients in the conditions.
 #' @param standardize A flag: first centre each variable, if there is an intercept, and divide it by

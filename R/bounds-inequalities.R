@@ -36,7 +36,8 @@ inequality_draws <- function(minima, replicates, call = parent.frame()) {
 #' @noRd
 column_means_refit <- function(values) {
   force(values)
-  function(units) list(means = quick_crossprod(values, tabulate(units, length(units)) / length(units)))
+  n <- nrow(values)
+  function(units) list(means = quick_crossprod(values, tabulate(units, n) / n))
 }
 
 #' The least value of a lower bound that the test does not reject

@@ -13,8 +13,8 @@ status_notes <- c(
   ),
   unbounded = "The set is unbounded: the conditions do not limit the target on every side.",
   `not identified` = paste(
-    "A term that is collinear with others, or absorbed by the units' own coefficients, was dropped.",
-    "The set for its coefficient is unbounded, and is shown as NA."
+    "A term that is collinear with others, or absorbed by the units' own coefficients, was",
+    "dropped. The set for its coefficient is unbounded, and is shown as NA."
   )
 )
 
@@ -96,7 +96,7 @@ nobs.rc_bounds <- function(object, ...) {
 }
 
 #' @export
-describe_result.rc_bounds <- function(x, full) { # nolint: object_name_linter.
+describe_result.rc_bounds <- function(x, full) {
   settings <- x$settings
   common <- Filter(function(form) length(form) > 0L && all(form$weights == 0), x$model$forms)
   tables <- lapply(settings$target, function(target) {
@@ -119,7 +119,9 @@ describe_result.rc_bounds <- function(x, full) { # nolint: object_name_linter.
       ),
       Solver = if (full) describe_certificates(x$certificates)
     ),
-    tables = lapply(c(tables, if (full) list(`Usual estimates of the mean` = x$usual)), without_noise),
+    tables = lapply(
+      c(tables, if (full) list(`Usual estimates of the mean` = x$usual)), without_noise
+    ),
     notes = c(
       relaxation_note(x), status_notes[intersect(names(status_notes), x$bounds$status)], x$cautions,
       if (any(c("variance", "correlation") %in% settings$target)) {
@@ -175,8 +177,8 @@ describe_certificates <- function(certificates) {
     count_of(nrow(solved), "program"), " solved",
     if (nrow(solved) > 0L) {
       paste0(
-        ", with a duality gap of at most ", format_number(max(solved$gap), 1L), " and residuals of ",
-        "at most ", format_number(max(solved$primal_residual, solved$dual_residual), 1L)
+        ", with a duality gap of at most ", format_number(max(solved$gap), 1L), " and residuals ",
+        "of at most ", format_number(max(solved$primal_residual, solved$dual_residual), 1L)
       )
     },
     if (failed > 0L) paste0("; ", failed, " did not converge")

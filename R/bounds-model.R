@@ -131,7 +131,9 @@ history_instruments <- function(equation, part, max_lag, call) {
     by_period[[t]] <- candidates[, kept$pivot[seq_len(kept$rank)], drop = FALSE]
     count <- count + kept$rank
     check_limit(count, bounds_limits$conditions, "or more moment conditions", remedy, call)
-    check_memory(40 * nrow(seen) * count * length(equation$x), "The set of conditions", remedy, call)
+    check_memory(
+      40 * nrow(seen) * count * length(equation$x), "The set of conditions", remedy, call
+    )
   }
   list(
     instruments = do.call(cbind, by_period),

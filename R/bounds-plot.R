@@ -128,7 +128,9 @@ plot_mean_bounds <- function(rows, x, user) {
     user = user, y_ticks = heights, grid = "xy"
   )
   if (!anyNA(c(rows$lower, rows$upper))) {
-    graphics::rect(rows$lower, 0, rows$upper, heights[1L], col = plot_tint(style$col[1L]), border = NA)
+    graphics::rect(
+      rows$lower, 0, rows$upper, heights[1L], col = plot_tint(style$col[1L]), border = NA
+    )
   }
   draw_ranges(rows, heights[1L], style$col[1L])
   others <- seq_along(usual) + 1L

@@ -49,11 +49,10 @@ condition_terms <- function(equation, coordinates, exponents, degree) {
       as.matrix(rowSums(series))
     }
   })
-  width <- nrow(wanted) - 1L
-  offsets <- width * (seq_len(ncol(terms[[1L]])) - 1L)
-  coefficients <- matrix(0, nrow(equation$y), width * length(offsets))
-  places <- which(own[-1L])
-  for (j in seq_along(places)) coefficients[, places[j] + offsets] <- terms[[j + 1L]]
+  slopes <- replace(rep(list(if (!all(own)) 0 * terms[[1L]]), nrow(wanted)), own, terms)[-1L]
+  # Stacked, the matrices lie in memory condition by condition, as the solver takes them.
+  coefficients <- do.call(rbind, slopes)
+  dim(coefficients) <- c(nrow(equation$y), length(slopes) * ncol(coefficients))
   list(constants = terms[[1L]], first = first, coefficients = coefficients)
 }
 

@@ -103,7 +103,7 @@ sdp_free_box <- function(k, unit, price) {
   )
 }
 
-#' Blocks that let the conditions miss zero by `t(directions) %*% u`, at a cost of `price * sum(u^2)`
+#' Blocks that let the conditions miss zero by `t(directions) %*% u`, for `price * sum(u^2)`
 #'
 #' @param directions A double matrix, with a column for each condition.
 #' @param price A number.

@@ -10,9 +10,9 @@
 #' exogenous, and the errors are normal. Each series starts from its stationary distribution, so
 #' the first observation depends on the coefficients too.
 #'
-#' @param units A whole number.
-#' @param periods A whole number: the periods in which the model can be fitted. One more, period 0,
-#'   supplies the first lag.
+#' @param n_units A whole number.
+#' @param n_periods A whole number: the periods in which the model can be fitted. One more, period
+#'   0, supplies the first lag.
 #' @param ... Must be empty.
 #' @param persistence Two numbers between -1 and 1: the range of the coefficient on the lag. If
 #'   they are equal, all units share it.
@@ -31,31 +31,31 @@
 #' mean(panel$rho)
 #' rc_bounds(y ~ lag(y), panel, c("unit", "time"))
 #' @export
-simulate_rc_bounds <- function(units = 500, periods = 5, ..., persistence = c(0, 0.8), slope = NULL,
-                               sd_intercept = 0.5, sd_error = 1, correlation = 0.3) {
+simulate_rc_bounds <- function(n_units = 500, n_periods = 5, ..., persistence = c(0, 0.8),
+                               slope = NULL, sd_intercept = 0.5, sd_error = 1, correlation = 0.3) {
   check_dots_empty()
-  units <- check_count(units)
-  periods <- check_count(periods)
+  n_units <- check_count(n_units)
+  n_periods <- check_count(n_periods)
   persistence <- check_number(persistence, -1, 1, open = TRUE, several = TRUE)
   slope <- check_number(slope, several = TRUE, null = TRUE)
   sd_intercept <- check_number(sd_intercept, min = 0)
   sd_error <- check_number(sd_error, min = 0)
   correlation <- check_number(correlation, -1, 1)
-  check_memory(100 * units * (periods + 1), "The panel")
+  check_memory(100 * n_units * (n_periods + 1), "The panel")
 
-  score <- stats::rnorm(units)
+  score <- stats::rnorm(n_units)
   rho <- min(persistence) + diff(range(persistence)) * stats::pnorm(score)
-  alpha <- sd_intercept * (correlation * score + sqrt(1 - correlation^2) * stats::rnorm(units))
-  beta <- if (is.null(slope)) 0 else stats::runif(units, min(slope), max(slope))
-  x <- matrix(stats::rnorm(units * (periods + 1)), units)
+  alpha <- sd_intercept * (correlation * score + sqrt(1 - correlation^2) * stats::rnorm(n_units))
+  beta <- if (is.null(slope)) 0 else stats::runif(n_units, min(slope), max(slope))
+  x <- matrix(stats::rnorm(n_units * (n_periods + 1)), n_units)
   y <- alpha + beta * x + sd_error * stats::rnorm(length(x))
-  before <- alpha / (1 - rho) + sqrt((sd_error^2 + beta^2) / (1 - rho^2)) * stats::rnorm(units)
-  for (t in seq_len(periods + 1L)) {
+  before <- alpha / (1 - rho) + sqrt((sd_error^2 + beta^2) / (1 - rho^2)) * stats::rnorm(n_units)
+  for (t in seq_len(n_periods + 1L)) {
     before <- y[, t] <- y[, t] + rho * before
   }
-  unit <- rep(seq_len(units), each = periods + 1L)
+  unit <- rep(seq_len(n_units), each = n_periods + 1L)
   panel <- data.frame(
-    unit = unit, time = 0:periods, y = c(t(y)), x = c(t(x)),
+    unit = unit, time = 0:n_periods, y = c(t(y)), x = c(t(x)),
     alpha = alpha[unit], rho = rho[unit], beta = beta[unit]
   )
   if (is.null(slope)) panel[setdiff(names(panel), c("x", "beta"))] else panel

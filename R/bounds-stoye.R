@@ -18,7 +18,8 @@ closed_form_draws <- function(closed, replicates, call = parent.frame()) {
   for (g in unique(group)) {
     estimate <- estimate - mean(group != g) * (closed_form(closed, group != g) - whole)
   }
-  draws <- bootstrap_draws(seq_len(n), replicates, closed_form_refit(closed), call = call)$draws[[1L]]
+  refit <- closed_form_refit(closed)
+  draws <- bootstrap_draws(seq_len(n), replicates, refit, call = call)$draws$parts
   draws <- t(t(draws) - colMeans(draws) + c(estimate))
   lapply(seq_len(nrow(whole)), function(f) {
     list(estimate = estimate[f, ], draws = draws[, f + nrow(whole) * 0:2])

@@ -36,7 +36,8 @@ decompose_units <- function(x) {
     size[collinear] <- 1
     inverse[[j]][, j] <- 1 / size
     for (i in seq_along(q)) {
-      inverse[[i]][, j] <- -rowSums(inverse[[i]][, seq_along(q), drop = FALSE] * part$amounts) / size
+      earlier <- inverse[[i]][, seq_along(q), drop = FALSE]
+      inverse[[i]][, j] <- -rowSums(earlier * part$amounts) / size
     }
     q[[j]] <- part$rest / size
   }

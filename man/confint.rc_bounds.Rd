@@ -39,8 +39,8 @@ relaxation, so they work when the sample's set is empty.
 \code{"stoye"} is for means under the \code{"pooled"} and \code{"history"} conditions at degree 2. It is the
 interval of Stoye (2020) around the closed form, whose inward bias is first removed by a
 jackknife, with standard errors from a bootstrap over units. It covers the true mean at the
-stated level, and is never empty. So if the model is wrong, it can be short: it then surrounds the
-point at which the conditions come nearest to holding.
+stated level, and is never empty. So if the model is wrong, it can be short: it then surrounds
+the point at which the conditions come nearest to holding.
 
 \code{"inequalities"} is for every target (Lee 2019, section 6.3). Any multipliers on the conditions
 give a valid bound that is a mean over units. Several sets are chosen near the optimum, and the

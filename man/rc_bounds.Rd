@@ -29,7 +29,7 @@ coefficient for each unit. \code{lag()}, \code{lead()} and \code{diff()} work by
 of formulas stacks equations, for correlations across them. They are fitted on the rows that
 are complete in all, and their coefficients are named \code{outcome:term}, or by the list's names.}
 
-\item{data}{A data frame with a row for each unit and period.}
+\item{data}{A data frame with a row for each unit and period. See \link{panel_input}.}
 
 \item{index}{A character vector: the names of the unit and the time column. A \code{pdata.frame}
 brings its own.}
@@ -50,8 +50,8 @@ about ten round numbers that span most units' least-squares estimates.}
 that are built on them, such as their lags and interactions, are covered too.}
 
 \item{common}{A one-sided formula, or \code{NULL}: terms with one coefficient for all units, such as
-\code{~ factor(year)}. They need not be in \code{formula}. They are for the closed form only, and an empty
-set is then not relaxed.}
+\code{~ factor(year)}. They need not be in \code{formula}. They are for the closed form only, and an
+empty set is then not relaxed.}
 
 \item{conditions}{A string: \code{"history"}, \code{"pooled"} or \code{"full"}.}
 

@@ -5,8 +5,8 @@
 \title{Simulate a dynamic panel with random coefficients}
 \usage{
 simulate_rc_bounds(
-  units = 500,
-  periods = 5,
+  n_units = 500,
+  n_periods = 5,
   ...,
   persistence = c(0, 0.8),
   slope = NULL,
@@ -16,10 +16,10 @@ simulate_rc_bounds(
 )
 }
 \arguments{
-\item{units}{A whole number.}
+\item{n_units}{A whole number.}
 
-\item{periods}{A whole number: the periods in which the model can be fitted. One more, period 0,
-supplies the first lag.}
+\item{n_periods}{A whole number: the periods in which the model can be fitted. One more, period
+0, supplies the first lag.}
 
 \item{...}{Must be empty.}
 

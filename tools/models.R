@@ -47,6 +47,7 @@ models <- expression(
   bounds = rc_bounds(y ~ lag(y), data, index, conditions = "pooled", target = "variance"),
   bounds_cdf = rc_bounds(y ~ lag(y), data, index, target = "cdf", at = 0.5, max_lag = 0),
   bounds_quartic = rc_bounds(y ~ x, data, index, conditions = "pooled", degree = 4),
+  bounds_interval = confint(rc_bounds(y ~ lag(y), data, index, max_lag = 0), replicates = 20),
   lorenz_line = use_lorenz(lorenz_map(~ abs(y), data, weights = weight), 1L),
   lorenz_plane = use_lorenz(lorenz_map(~ abs(y) + abs(x), data, weights = weight), 2L),
   lorenz_space = use_lorenz(lorenz_map(~ abs(y) + abs(x) + abs(z), data, subset = t == 1), 3L)

@@ -20,7 +20,9 @@ csdp_block <- function(family, i) {
   f[cbind(match(key(family$entries), key(cells)), family$entries[, 4L] + 1L)] <-
     row_of(family$values)
   chosen <- qr(t(f[, -1L, drop = FALSE]))$pivot[seq_len(p)]
-  variables <- solve(f[chosen, -1L, drop = FALSE], cbind(-f[, 1L], diag(nrow(f)))[chosen, , drop = FALSE])
+  variables <- solve(
+    f[chosen, -1L, drop = FALSE], cbind(-f[, 1L], diag(nrow(f)))[chosen, , drop = FALSE]
+  )
   a <- matrix(0, p, length(family$first))
   a[outer(seq_len(p), family$first, `>=`)] <- row_of(family$coefficients)
   ties <- cbind(-f[, 1L], diag(nrow(f))) - f[, -1L, drop = FALSE] %*% variables
@@ -58,7 +60,9 @@ csdp_program <- function(constants, families) {
   }))
   # CSDP's tolerances suit means better than sums.
   n <- families[[1L]]$n_blocks
-  conditions <- lapply(seq_along(constants), function(k) across(function(b) b$conditions[k, -1L] / n))
+  conditions <- lapply(
+    seq_along(constants), function(k) across(function(b) b$conditions[k, -1L] / n)
+  )
   list(offset = total(function(block) block$cost[1L]), scale = n, arguments = list(
     C = across(function(block) -block$cost[-1L] / n), A = c(conditions, ties),
     b = -c(

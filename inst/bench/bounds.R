@@ -67,7 +67,8 @@ taken <- seconds(times = 1L, {
 })
 solves <- fit$certificates[fit$certificates$status != "infeasible", ]
 cat(sprintf(
-  "| Variance, 1,000 units, 8 periods, 3 coefficients, degree 4 | %.3g s | | | converges | %s | %s |\n",
+  "| %s | %.3g s | | | converges | %s | %s |\n",
+  "Variance, 1,000 units, 8 periods, 3 coefficients, degree 4",
   taken, if (all(solves$status == "ok")) "yes" else "NO",
   sprintf(
     "%d conditions; %d solves of at most %d iterations; gap at most %.0e",

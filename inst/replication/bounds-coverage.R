@@ -8,10 +8,10 @@ source(system.file("replication", "harness.R", package = "latentpanel"))
 index <- c("unit", "time")
 truth <- 0.4
 designs <- list(
-  `dynamic, 5 periods` = list(y ~ lag(y), periods = 5, persistence = c(0, 0.8)),
+  `dynamic, 5 periods` = list(y ~ lag(y), n_periods = 5, persistence = c(0, 0.8)),
   `homogeneous, 8 periods` =
-    list(y ~ lag(y), periods = 8, persistence = c(0.4, 0.4), sd_intercept = 0),
-  `static, 5 periods` = list(y ~ x, periods = 4, persistence = c(0, 0), slope = c(0, 0.8))
+    list(y ~ lag(y), n_periods = 8, persistence = c(0.4, 0.4), sd_intercept = 0),
+  `static, 5 periods` = list(y ~ x, n_periods = 4, persistence = c(0, 0), slope = c(0, 0.8))
 )
 
 fit_design <- function(design, units) {

@@ -9,7 +9,9 @@ index <- c("unit", "time")
 
 true_values <- function(bounds, range) {
   moments <- c(mean = mean(range), variance = diff(range)^2 / 12)
-  ifelse(bounds$target == "cdf", stats::punif(bounds$at, range[1L], range[2L]), moments[bounds$target])
+  ifelse(
+    bounds$target == "cdf", stats::punif(bounds$at, range[1L], range[2L]), moments[bounds$target]
+  )
 }
 
 row_labels <- function(bounds) {

@@ -184,7 +184,7 @@ LP_INLINE bool factor_share_body(const factor_job *job, const lp_sdp_share *shar
   lanes_zero(share->sums, lp_sdp_sum_at(LP_SDP_VECTORS, k));
   memset(share->schur, 0, k * k * sizeof *share->schur);
   for (size_t begin = share->begin; begin < share->end; begin += LP_SDP_BATCH) {
-    const size_t count = share->end - begin < LP_SDP_BATCH ? share->end - begin : LP_SDP_BATCH;
+    const size_t count = lp_sdp_smaller(share->end - begin, LP_SDP_BATCH);
     for (size_t b = 0; b < count; b++) {
       const lp_sdp_pack *pack = shape->packs + begin + b;
       if (job->move->step == 0 ? !start_pack(shape, pack, job->work->start_gap, scratch->matrices)

@@ -81,7 +81,9 @@ LP_INLINE void pack_diagonal(const lp_sdp_shape *shape, const lp_sdp_pack *pack,
   lanes_zero(packed, shape->total.packed);
   const lp_vec *lambda = pack->lambda;
   for (size_t c = 0; c < shape->family->n_cones; c++)
-    for (size_t left = shape->cones[c].order; left > 0; packed += left--)
+    for (size_t left = shape->cones[c].order; left > 0; left--) {
       *packed = weight * *lambda++;
+      packed += left;
+    }
 }
 #endif

@@ -4,7 +4,6 @@
 enum { MAX_SHARES = 16 };
 
 static size_t larger(size_t a, size_t b) { return a > b ? a : b; }
-static size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
 
 static void place_cones(lp_sdp_shape *shape) {
   lp_sdp_cone next = {0};
@@ -27,7 +26,7 @@ static void find_extents(lp_sdp_shape *shape) {
     if (family->entries[e].variable == 0) continue;
     const lp_sdp_cone *cone = shape->cones + family->entries[e].cone;
     lp_sdp_extent *extent = shape->extents + family->entries[e].variable - 1;
-    extent->begin = smaller(extent->begin, cone->packed);
+    extent->begin = lp_sdp_smaller(extent->begin, cone->packed);
     extent->end = larger(extent->end, cone->packed + lp_triangle(cone->order));
   }
   for (size_t j = 0; j < family->n_variables; j++) {
@@ -36,8 +35,8 @@ static void find_extents(lp_sdp_shape *shape) {
       const lp_sdp_extent *other = shape->extents + i;
       if (extent->top == j && (other->end <= extent->begin || extent->end <= other->begin))
         continue;
-      extent->top = smaller(extent->top, i);
-      extent->begin = smaller(extent->begin, other->begin);
+      extent->top = lp_sdp_smaller(extent->top, i);
+      extent->begin = lp_sdp_smaller(extent->begin, other->begin);
       extent->end = larger(extent->end, other->end);
     }
   }
@@ -79,7 +78,7 @@ static bool load(lp_sdp_table table, size_t n_columns, size_t pack, lp_vec *out)
   bool finite = true;
   for (size_t j = 0; j < n_columns; j++)
     for (size_t lane = 0; lane < LP_LANES; lane++) {
-      const size_t row = smaller(pack * LP_LANES + lane, table.n_rows - 1);
+      const size_t row = lp_sdp_smaller(pack * LP_LANES + lane, table.n_rows - 1);
       out[j][lane] = table.values[row + j * table.n_rows];
       finite = finite && isfinite(out[j][lane]);
     }
@@ -140,7 +139,7 @@ static void deal_shares(lp_arena *arena, lp_sdp_workspace *work) {
       work->shares[work->n_shares++] =
           (lp_sdp_share){.shape = shape,
                          .begin = begin,
-                         .end = smaller(begin + grain, shape->n_packs),
+                         .end = lp_sdp_smaller(begin + grain, shape->n_packs),
                          .sums = LP_NEW(arena, lp_vec, lp_sdp_sum_at(LP_SDP_VECTORS, k)),
                          .schur = LP_NEW2(arena, double, k, k)};
   }
@@ -152,7 +151,8 @@ static void allocate_scratch(lp_arena *arena, lp_sdp_workspace *work) {
     order = larger(order, shape->largest_order);
     packed = larger(packed, shape->total.packed);
     variables = larger(variables, shape->family->n_variables);
-    panel = larger(panel, shape->family->n_variables * smaller(LP_SDP_BATCH, shape->n_packs) + 1);
+    panel = larger(panel,
+                   shape->family->n_variables * lp_sdp_smaller(LP_SDP_BATCH, shape->n_packs) + 1);
   }
   for (size_t slot = 0; slot < work->run->n_threads; slot++)
     work->scratch[slot] =

@@ -84,6 +84,8 @@ typedef struct {
   double *row_sizes;     /* the absolute coefficients and constant of each condition, summed */
 } lp_sdp_workspace;
 
+static inline size_t lp_sdp_smaller(size_t a, size_t b) { return a < b ? a : b; }
+
 static inline size_t lp_sdp_sum_at(size_t vector, size_t n_conditions) {
   return LP_SDP_SCALARS + vector * n_conditions;
 }

@@ -32,7 +32,9 @@ test_that("the closed form is that of the definitions, for each kind of instrume
   expect_equal(rc_ends(y ~ lag(y), data), expected("history"))
   expect_equal(rc_ends(y ~ lag(y), data, max_lag = 1), expected("history", max_lag = 1))
   expect_equal(rc_ends(y ~ lag(y) + x, data), expected("history", "exogenous"))
-  expect_equal(rc_ends(y ~ lag(y) + x, data, conditions = "pooled"), expected("pooled", "exogenous"))
+  expect_equal(
+    rc_ends(y ~ lag(y) + x, data, conditions = "pooled"), expected("pooled", "exogenous")
+  )
   expect_equal(
     rc_ends(y ~ lag(y) + x, data, predetermined = ~x, max_lag = 2),
     expected("history", "predetermined", 2)
@@ -44,7 +46,9 @@ test_that("unseen periods count as zeros", {
   data <- data[!(data$unit %% 3 == 0 & data$time == data$unit %% 8), ]
   for (conditions in c("pooled", "history")) {
     expect_equal(
-      drop(rc_ends(y ~ lag(y), data, conditions = conditions, terms = "lag(y)", standardize = FALSE)),
+      drop(
+        rc_ends(y ~ lag(y), data, conditions = conditions, terms = "lag(y)", standardize = FALSE)
+      ),
       plain_closed_form(plain_units(data, conditions), 0:1)
     )
   }
@@ -57,7 +61,9 @@ test_that("the solver agrees with the closed form", {
       fit <- rc_bounds(y ~ lag(y) + x, data, bounds_index, conditions = conditions, terms = term)
       expect_null(fit$certificates)
       program <- first_program(fit)
-      solved <- c(minimise_program(program, 0)$value, -minimise_program(negate_program(program), 0)$value)
+      solved <- c(
+        minimise_program(program, 0)$value, -minimise_program(negate_program(program), 0)$value
+      )
       expect_lt(max(abs(solved - c(fit$bounds$lower, fit$bounds$upper))), 1e-7)
     }
   }
@@ -81,7 +87,9 @@ test_that("common terms give the best of the bounds at each value of their coeff
       optimize(function(b) given(b)[1L], inside)$objective,
       optimize(function(b) given(b)[2L], inside, maximum = TRUE)$objective
     ), tolerance = 1e-6)
-    expect_equal(rc_ends(y ~ x + lag(y), data, common = ~x, conditions = conditions), ends[c(1, 3, 2), ])
+    expect_equal(
+      rc_ends(y ~ x + lag(y), data, common = ~x, conditions = conditions), ends[c(1, 3, 2), ]
+    )
     raw <- rc_ends(y ~ lag(y), data, common = ~x, conditions = conditions, standardize = FALSE)
     expect_equal(raw, ends)
   }
@@ -104,14 +112,25 @@ test_that("a singular V empties the set only if q leaves its range", {
 test_that("a mean is a point if all units have the same regressors", {
   data <- rc_panel(6, 50, 4)
   expected <- unname(coef(lm(y ~ time, data)))
-  expect_equal(rc_ends(y ~ time, data, conditions = "pooled"), cbind(expected, expected, deparse.level = 0))
+  expect_equal(
+    rc_ends(y ~ time, data, conditions = "pooled"), cbind(expected, expected, deparse.level = 0)
+  )
   expect_equal(rc_ends(y ~ 1, data, conditions = "pooled"), matrix(mean(data$y), 1L, 2L))
+})
+
+test_that("the closed form survives a distant origin and a perfect fit", {
+  data <- rc_panel(8, 300, 5, slope = c(0, 1))
+  slope <- function(data) rc_ends(y ~ lag(y), data, terms = "lag(y)", standardize = FALSE)
+  expect_equal(slope(transform(data, y = y + 1e6)), slope(data), tolerance = 1e-7)
+  expect_equal(rc_ends(y ~ x, transform(data, y = 1 + 2 * x)), cbind(c(1, 2), c(1, 2)))
 })
 
 test_that("weights on units act as repeats", {
   data <- rc_panel(7, 120, 5, slope = c(0.5, 0.5), sd_intercept = 2)
   closed <- function(data) {
-    model <- rc_bounds(y ~ lag(y), data, bounds_index, common = ~x, standardize = FALSE, conditions = "pooled")$model
+    model <- rc_bounds(
+      y ~ lag(y), data, bounds_index, common = ~x, standardize = FALSE, conditions = "pooled"
+    )$model
     closed_form_terms(model$equations[[1L]], model$forms)
   }
   twice <- transform(data[data$unit <= 30, ], unit = unit + 200)

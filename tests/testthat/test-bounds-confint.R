@@ -19,10 +19,14 @@ test_that("Stoye's interval joins its two parts", {
 test_that("the jackknife is the leave-one-out one when there are few units", {
   data <- rc_panel(1, 30, 5)
   closed <- function(data) {
-    model <- rc_bounds(y ~ lag(y), data, bounds_index, conditions = "pooled", standardize = FALSE)$model
+    model <- rc_bounds(
+      y ~ lag(y), data, bounds_index, conditions = "pooled", standardize = FALSE
+    )$model
     closed_form_terms(model$equations[[1L]], model$forms)
   }
-  without <- vapply(1:30, function(i) closed_form(closed(data[data$unit != i, ]))[2L, ], numeric(3L))
+  without <- vapply(
+    1:30, function(i) closed_form(closed(data[data$unit != i, ]))[2L, ], numeric(3L)
+  )
   expected <- 30 * closed_form(closed(data))[2L, ] - 29 * rowMeans(without)
   expect_equal(closed_form_draws(closed(data), 20)[[2L]]$estimate, expected)
 })
@@ -45,9 +49,13 @@ test_that("a unit's multipliers do not depend on its own fold, nor two folds' on
   data <- rc_panel(3, 100, 5)
   fold <- rep(1:5, 20)
   minima <- function(data) {
-    fit <- rc_bounds(y ~ lag(y), data, bounds_index, terms = "lag(y)", conditions = "pooled", standardize = FALSE)
+    fit <- rc_bounds(
+      y ~ lag(y), data, bounds_index, terms = "lag(y)", conditions = "pooled", standardize = FALSE
+    )
     program <- first_program(fit)
-    expect_lte(mean(lagrangian_minima(program, shrunk_multipliers(program, 1)[[1L]])), fit$bounds$lower)
+    expect_lte(
+      mean(lagrangian_minima(program, shrunk_multipliers(program, 1)[[1L]])), fit$bounds$lower
+    )
     cross_fitted_minima(program, fold, 1)
   }
   before <- minima(data)
@@ -69,7 +77,8 @@ test_that("intervals hold the bounds and the truth, and widen with the level", {
   wide <- interval()
   expect_named(wide, c("target", "term", "at", "lower", "upper"))
   truth <- c(0.4, 0.8^2 / 12, 1)
-  expect_true(all(wide$lower <= pmin(truth, fit$bounds$lower) & pmax(truth, fit$bounds$upper) <= wide$upper))
+  expect_true(all(wide$lower <= pmin(truth, fit$bounds$lower)))
+  expect_true(all(wide$upper >= pmax(truth, fit$bounds$upper)))
   expect_true(all(is.finite(wide$upper)) && wide$lower[3L] > 0.2)
   for (method in c("stoye", "inequalities")) {
     ends <- lapply(c(0.95, 0.8), function(level) unlist(interval(1, level, method = method)[4:5]))
@@ -84,7 +93,9 @@ test_that("intervals hold the bounds and the truth, and widen with the level", {
 
 test_that("an empty set has an interval, whatever the relaxation", {
   interval <- function(...) {
-    fit <- suppressWarnings(rc_bounds(w ~ lag(w), wage_panel(), bounds_index, terms = "lag(w)", ...))
+    fit <- suppressWarnings(
+      rc_bounds(w ~ lag(w), wage_panel(), bounds_index, terms = "lag(w)", ...)
+    )
     expect_true(fit$bounds$status %in% c("empty", "relaxed"))
     set.seed(1)
     ends <- unlist(confint(fit, replicates = 49)[c("lower", "upper")])
@@ -99,7 +110,8 @@ test_that("an empty set has an interval, whatever the relaxation", {
 test_that("degree 4 and correlations have intervals", {
   data <- rc_panel(5, 100, 8)
   fit <- rc_bounds(y ~ lag(y), data, bounds_index,
-    target = c("second_moment", "correlation"), terms = c("lag(y)", "alpha"), conditions = "pooled", degree = 4
+    target = c("second_moment", "correlation"), terms = c("lag(y)", "alpha"),
+    conditions = "pooled", degree = 4
   )
   interval <- confint(fit, replicates = 49)
   expect_true(all(interval$lower <= c(0.8^2 / 3, 0.3) & c(0.8^2 / 3, 0.3) <= interval$upper))

@@ -2,11 +2,15 @@ test_that("row order, unit names and the kind of table do not matter", {
   data <- rc_panel(1, 60, 5, slope = c(0, 1))
   clean <- rc_ends(y ~ lag(y) + x, data)
   expect_identical(rc_ends(y ~ lag(y) + x, data[sample(nrow(data)), ]), clean)
-  renamed <- transform(data, unit = paste0("u", 100 - unit), time = as.Date(paste0(2000 + time, "-01-01")))
+  renamed <- transform(
+    data, unit = paste0("u", 100 - unit), time = as.Date(paste0(2000 + time, "-01-01"))
+  )
   expect_equal(rc_ends(y ~ lag(y) + x, renamed), clean, tolerance = 1e-6)
   expect_equal(rc_ends(y ~ lag(y) + ., data[1:4]), clean)
   expect_equal(rc_ends("y ~ lag(y) + x", data), clean)
-  expect_equal(rc_ends(y ~ lag(y) + x, transform(data, x = 1e9 * x)), clean / c(1, 1, 1e9), tolerance = 1e-6)
+  expect_equal(
+    rc_ends(y ~ lag(y) + x, transform(data, x = 1e9 * x)), clean / c(1, 1, 1e9), tolerance = 1e-6
+  )
   skip_if_not_installed("plm")
   fit <- rc_bounds(y ~ lag(y) + x, plm::pdata.frame(data, bounds_index))
   expect_equal(fit$bounds$lower, clean[, 1L])
@@ -98,7 +102,9 @@ test_that("a failed solve is named, and gives no number", {
   data <- rc_panel(9, 200, 5)
   for (conditions in c("pooled", "full")) {
     expect_warning(
-      fit <- rc_bounds(y ~ lag(y), data, bounds_index, target = "variance", conditions = conditions),
+      fit <- rc_bounds(
+        y ~ lag(y), data, bounds_index, target = "variance", conditions = conditions
+      ),
       class = "latentpanel_warning_not_converged"
     )
     expect_true(all(is.na(c(fit$bounds$lower, fit$bounds$upper))))

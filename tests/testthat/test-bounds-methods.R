@@ -1,6 +1,8 @@
 test_that("print says when the conditions were relaxed, and points to confint", {
   text <- function(...) {
-    paste(trimws(capture.output(rc_bounds(w ~ lag(w), wage_panel(), bounds_index, ...))), collapse = " ")
+    paste(
+      trimws(capture.output(rc_bounds(w ~ lag(w), wage_panel(), bounds_index, ...))), collapse = " "
+    )
   }
   expect_match(text(), "cannot all hold.*not a confidence set.*confint")
   expect_no_match(text(conditions = "pooled"), "relax")

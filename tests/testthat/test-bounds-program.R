@@ -12,7 +12,9 @@ test_that("a program's polynomials are the conditions and the target at any coef
     program <- bounds_program(model, list(forms = model$forms[2:3]))
     aligned <- align_equation(model$equations[[1L]], model$forms[[2L]]$weights)
     z <- c(0.3, -1.2, 0.7)
-    v <- vapply(model$forms, function(form) sum(form_in_coordinates(aligned, form)[7L, ] * c(1, z)), 0)
+    v <- vapply(
+      model$forms, function(form) sum(form_in_coordinates(aligned, form)[7L, ] * c(1, z)), 0
+    )
     moments <- apply(program$exponents, 1L, function(powers) prod(z^powers))
     found <- program$constants[7L, ]
     for (j in seq_along(moments)) {
@@ -55,7 +57,9 @@ test_that("programs of each kind agree with CSDP", {
       compared <- compared + 1
     }
     if (length(box) > 0L) {
-      peer <- csdp_solve(csdp_program(constants, list(without_cost(units), sdp_free_box(k, 24, 24))))
+      peer <- csdp_solve(
+        csdp_program(constants, list(without_cost(units), sdp_free_box(k, 24, 24)))
+      )
       expect_equal(fit$relaxation$least, peer$value / 24, tolerance = 1e-5)
       relaxed <- relaxed + 1
     }
@@ -80,7 +84,8 @@ test_that("the distribution function agrees with the dual of Lee (2019, Example 
   }
   for (case in list(c(at = 0.9, sign = 1), c(at = -0.3, sign = -1))) {
     fit <- rc_bounds(y ~ lag(y), data, bounds_index,
-      target = "cdf", terms = "lag(y)", at = case[["at"]], conditions = "pooled", standardize = FALSE
+      target = "cdf", terms = "lag(y)", at = case[["at"]],
+      conditions = "pooled", standardize = FALSE
     )
     program <- first_program(fit)
     if (case[["sign"]] < 0) program <- negate_program(program)
@@ -99,7 +104,8 @@ test_that("the distribution function agrees with the dual of Lee (2019, Example 
 test_that("a quartic Lagrangian's minimum is that of a direct search", {
   data <- rc_panel(4, 12, 5)
   fit <- rc_bounds(y ~ lag(y), data, bounds_index,
-    target = "second_moment", terms = "lag(y)", conditions = "pooled", degree = 4, standardize = FALSE
+    target = "second_moment", terms = "lag(y)", conditions = "pooled",
+    degree = 4, standardize = FALSE
   )
   lambda <- c(-0.02, 0.1, 0.05, -0.03)
   starts <- as.matrix(expand.grid(c(-3, 3), c(-1, 1)))
@@ -133,8 +139,11 @@ test_that("unrelaxed sets nest, and hold the truth", {
 
 test_that("the outcome's units and origin do not matter once it is standardised", {
   data <- rc_panel(6, 60, 6)
-  for (case in list(list(), list(conditions = "full", degree = 4), list(target = "cdf", at = 0.3))) {
-    fit <- function(data) do.call(rc_bounds, c(list(y ~ lag(y), data, bounds_index, terms = "lag(y)"), case))
+  cases <- list(list(), list(conditions = "full", degree = 4), list(target = "cdf", at = 0.3))
+  for (case in cases) {
+    fit <- function(data) {
+      do.call(rc_bounds, c(list(y ~ lag(y), data, bounds_index, terms = "lag(y)"), case))
+    }
     clean <- as.data.frame(fit(data))
     expect_gt(clean$delta, 0)
     expect_equal(as.data.frame(fit(transform(data, y = 1e9 * y))), clean, tolerance = 1e-6)
@@ -149,14 +158,17 @@ test_that("standardising is that of the columns, over all rows", {
   expected <- rc_ends(y ~ lag(y) + x, scaled, standardize = FALSE, terms = c("lag(y)", "x"))
   fit <- rc_bounds(y ~ lag(y) + x, data, bounds_index, terms = c("lag(y)", "x"))
   expect_gt(fit$bounds$delta[1L], 0)
-  expect_equal(fit$bounds$lower, expected[, 1L] * c(1, spread(data$y) / spread(data$x)), tolerance = 1e-6)
+  expect_equal(
+    fit$bounds$lower, expected[, 1L] * c(1, spread(data$y) / spread(data$x)), tolerance = 1e-6
+  )
 })
 
 test_that("every target is mapped back to the data's units", {
   data <- transform(rc_panel(8, 80, 6, slope = c(0, 1)), y = 3 * y + 2, x = x / 2 - 1)
   ends <- function(standardize) {
     rc_ends(y ~ lag(y) + x, data,
-      target = c("second_moment", "cdf"), at = c(-3, 8), conditions = "pooled", standardize = standardize
+      target = c("second_moment", "cdf"), at = c(-3, 8),
+      conditions = "pooled", standardize = standardize
     )
   }
   expect_equal(ends(TRUE), ends(FALSE), tolerance = 1e-6)
@@ -169,7 +181,9 @@ test_that("relax sets the width of a relaxed set", {
     ))
   })
   expect_lt(diff(ends[[1L]]), 1e-3)
-  expect_true(!is.unsorted(c(ends[[3L]][1L], ends[[2L]][1L], ends[[1L]], ends[[2L]][2L], ends[[3L]][2L])))
+  expect_true(
+    !is.unsorted(c(ends[[3L]][1L], ends[[2L]][1L], ends[[1L]], ends[[2L]][2L], ends[[3L]][2L]))
+  )
 })
 
 test_that("points far outside the coefficients' range are solved", {

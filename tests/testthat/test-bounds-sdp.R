@@ -13,9 +13,12 @@ trace_blocks <- function(matrices) {
   n <- nrow(matrices[[1L]])
   cells <- which(lower.tri(diag(n), diag = TRUE), arr.ind = TRUE)[-1L, ]
   on_diagonal <- which(cells[, 1L] == cells[, 2L])
-  cost <- t(vapply(matrices, function(m) ((2 - diag(n)) * m - m[1L] * diag(n))[cells], 0 * cells[, 1L]))
+  cost <- t(
+    vapply(matrices, function(m) ((2 - diag(n)) * m - m[1L] * diag(n))[cells], 0 * cells[, 1L])
+  )
   sdp_family(
-    length(matrices), n, rbind(cbind(1, cells, seq_len(nrow(cells))), cbind(1, 1, 1, c(0, on_diagonal))),
+    length(matrices), n,
+    rbind(cbind(1, cells, seq_len(nrow(cells))), cbind(1, 1, 1, c(0, on_diagonal))),
     rbind(c(rep(1, nrow(cells) + 1L), rep(-1, n - 1L))), cost,
     start = rbind(diag(n)[cells] / n), coefficients = matrix(0, 1L, 0L), first = integer()
   )
@@ -110,7 +113,9 @@ test_that("threads change nothing, and scale and instruction set only the roundi
   expect_identical(one$status, "ok")
   expect_identical(solve_with(latentpanel.threads = 2L), one)
   expect_equal(solve_with(latentpanel.avx2 = FALSE)$primal, one$primal, tolerance = 1e-8)
-  expect_equal(solve_with(latentpanel.threads = 1L, scale = 1e9)$primal, one$primal, tolerance = 1e-8)
+  expect_equal(
+    solve_with(latentpanel.threads = 1L, scale = 1e9)$primal, one$primal, tolerance = 1e-8
+  )
 })
 
 test_that("random programs agree with CSDP", {
@@ -121,7 +126,9 @@ test_that("random programs agree with CSDP", {
     program <- random_program(k = draw + 1)
     peer <- csdp_solve(csdp_program(program$constants, list(program$blocks)))
     expect_identical(peer$status, 0L)
-    expect_equal(sdp_solve(program$constants, list(program$blocks))$primal, peer$value, tolerance = 1e-6)
+    expect_equal(
+      sdp_solve(program$constants, list(program$blocks))$primal, peer$value, tolerance = 1e-6
+    )
   }
 })
 
@@ -129,7 +136,9 @@ test_that("a faulty program is refused", {
   blocks <- moment_blocks(cbind(0, 1:3), rbind(c(1, 0)), 1)
   with <- function(...) sdp_solve(-1, list(utils::modifyList(blocks, list(...))))$status
   expect_identical(with(start = rbind(c(0, 1))), "singular")
-  expect_identical(with(entries = replace(blocks$entries, 12L, 1L), start = rbind(c(0.5, 0))), "singular")
+  expect_identical(
+    with(entries = replace(blocks$entries, 12L, 1L), start = rbind(c(0.5, 0))), "singular"
+  )
   expect_identical(with(cost = cbind(0, c(1, NA, 3))), "not_finite")
   expect_error(with(cost = cbind(0, 1:2)), "wrong dimensions")
   expect_error(with(entries = blocks$entries + 1L), "outside")

@@ -60,7 +60,8 @@ test_that("cross moments have their derived bounds", {
   extremes <- c(-cos((pi - angle) / 3)^3, cos(angle / 3)^3)
   expect_equal(
     ends(1L),
-    mean(first$a) * mean(first$b) + sqrt(moment(first$a, first$a) * moment(first$b, first$b)) * extremes,
+    mean(first$a) * mean(first$b) +
+      sqrt(moment(first$a, first$a) * moment(first$b, first$b)) * extremes,
     tolerance = 1e-6
   )
 })
@@ -86,20 +87,26 @@ test_that("each equation of a stack has the bounds and the relaxation that it ha
   expect_identical(stack$term, c("y:(Intercept)", "y:lag(y)", "z:(Intercept)", "z:lag(z)"))
   alone <- lapply(c(y ~ lag(y), z ~ lag(z)), rc_bounds, data, bounds_index)
   expect_equal(stack[-2L], do.call(rbind, lapply(alone, as.data.frame))[-2L])
-  both <- rc_bounds(list(y ~ lag(z), z ~ lag(z)), data, bounds_index, conditions = "pooled", terms = "lag(z)")
+  both <- rc_bounds(
+    list(y ~ lag(z), z ~ lag(z)), data, bounds_index, conditions = "pooled", terms = "lag(z)"
+  )
   expect_identical(both$model$predetermined, c("y:lag(z)", "z:lag(z)"))
   expect_identical(both$bounds$term, c("y:lag(z)", "z:lag(z)"))
 })
 
 test_that("a variance combines the mean and the second moment", {
-  ends <- rc_ends(w ~ lag(w), wage_panel(), target = c("mean", "second_moment", "variance"), terms = ~ lag(w))
+  ends <- rc_ends(
+    w ~ lag(w), wage_panel(), target = c("mean", "second_moment", "variance"), terms = ~ lag(w)
+  )
   expect_gt(ends[1L, 1L], 0)
   expect_equal(ends[3L, ], ends[2L, ] - ends[1L, 2:1]^2)
 })
 
 test_that("the default points span the units' estimates, in order", {
   data <- rc_panel(4, 100, 6)
-  bounds <- rc_bounds(y ~ lag(y), data, bounds_index, target = "cdf", terms = "lag(y)", conditions = "pooled")$bounds
+  bounds <- rc_bounds(
+    y ~ lag(y), data, bounds_index, target = "cdf", terms = "lag(y)", conditions = "pooled"
+  )$bounds
   own <- vapply(split(data$y, data$unit), function(y) coef(lm(y[-1L] ~ y[-7L]))[[2L]], 0)
   expect_gt(mean(own > min(bounds$at) & own < max(bounds$at)), 0.9)
   expect_false(is.unsorted(bounds$at) || is.unsorted(bounds$lower) || is.unsorted(bounds$upper))
