@@ -52,33 +52,44 @@ solve_record <- function(problem, solution) {
 settle_equation <- function(number, model, relax) {
   equation <- model$equations[[number]]
   forms <- equation_forms(model, number)
-  state <- list(status = "solved", least = 0, delta = 0)
-  unknown <- function(status) replace(state, 1:3, list(status, NA_real_, NA_real_))
   build <- function() bounds_program(model, list(forms = forms[1L]))
-  program <- if (!model$closed) build()
+  state <- list(status = "solved", least = 0, delta = 0)
+  program <- NULL
   if (model$closed) {
     terms <- closed_form_terms(equation, forms)
     state$closed <- closed_form(terms)
     found <- if (terms$consistent && state$closed[1L, "d"] >= 0) "ok" else "infeasible"
   } else {
-    probe <- feasible_point(program)
-    state$record <- solve_record("any solution", probe)
-    found <- probe$status
+    program <- build()
+    state$record <- solve_record("any solution", feasible_point(program))
+    found <- state$record$status
   }
   if (found == "ok") {
     return(state)
   }
+  state$least <- state$delta <- NA_real_
+  state$status <- if (found == "infeasible") "empty" else "not converged"
   if (is.na(relax) || length(equation$common) > 0L) {
-    return(unknown(if (found == "infeasible") "empty" else "not converged"))
+    return(state)
   }
-  least <- least_relaxation(program %||% build())
+  relax_equation(state, program %||% build(), relax)
+}
+
+#' Relax an equation's conditions
+#'
+#' @param state A list as from `settle_equation()`.
+#' @param program Any of the equation's programs.
+#' @param relax A number.
+#' @return `state`.
+#' @noRd
+relax_equation <- function(state, program, relax) {
+  least <- least_relaxation(program)
   state$record <- rbind(state$record, solve_record("least relaxation", least))
-  if (least$status != "ok") {
-    return(unknown("not converged"))
-  }
+  state$status <- if (least$status == "ok") "relaxed" else "not converged"
+  state$least <- least$value
   # At the least relaxation itself the set has no interior, and rounding decides if it is empty.
-  delta <- least$value * max(relax, 1 + 1e-8, 1 + 10 * least$gap)
-  replace(state, 1:3, list("relaxed", least$value, delta))
+  state$delta <- least$value * max(relax, 1 + 1e-8, 1 + 10 * least$gap)
+  state
 }
 
 #' The bounds on one quantity
