@@ -19,9 +19,9 @@ results <- lapply(libraries, function(library) {
 
 #' The greatest difference between two results, relative to their size
 #' @param a,b Numeric vectors.
-#' @return A number, infinite if they differ in shape.
+#' @return A number, infinite if they differ in shape or hold nothing to compare.
 difference <- function(a, b) {
-  if (!identical(is.finite(a), is.finite(b))) {
+  if (!any(is.finite(a)) || !identical(is.finite(a), is.finite(b))) {
     return(Inf)
   }
   max((abs(a - b) / pmax(abs(a), 1))[is.finite(a)])

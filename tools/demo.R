@@ -8,7 +8,7 @@ took <- system.time(
 print(summary(fit))
 
 path <- file.path("build", if (capabilities("png")) "democracy.png" else "democracy.pdf")
-if (capabilities("png")) png(path, 8, 5, units = "in", res = 150) else pdf(path, 8, 5)
-plot(fit)
+if (capabilities("png")) png(path, 10, 7, units = "in", res = 130) else pdf(path, 10, 7)
+plot(fit, units = TRUE)
 invisible(dev.off())
 cat(sprintf("\nFitted 15 models in %.1f s. The plot is in %s.\n", took[["elapsed"]], path))

@@ -24,10 +24,7 @@ models <- expression(
   gfe_units = gfe(y ~ x + z, data, index, groups = 2, unit_effects = TRUE, varying = ~x),
   gfe_fixed_t = vcov(gfe(y ~ x, data, index, groups = 2), type = "fixed_t"),
   gfe_bootstrap = vcov(add_bootstrap(gfe(y ~ x, data, index, groups = 2), 5), type = "bootstrap"),
-  gfe_long_ids = gfe(y ~ 1, transform(data, id = structure(id * 2^-1074, class = "integer64")),
-    index,
-    groups = 2
-  ),
+  gfe_long_ids = fit_objective(gfe(y ~ 1, with_long_ids(data), index, groups = 2)),
   wgfe = wgfe(y ~ x, data, index, groups = 2, weights = weight),
   ggfe = ggfe(y ~ x, data, index, groups = 2),
   twostep_probit = average_effects(gfe_twostep(I(y > 1) ~ x, data, index,
@@ -52,6 +49,14 @@ models <- expression(
   lorenz_plane = use_lorenz(lorenz_map(~ abs(y) + abs(x), data, weights = weight), 2L),
   lorenz_space = use_lorenz(lorenz_map(~ abs(y) + abs(x) + abs(z), data, subset = t == 1), 3L)
 )
+
+#' A panel whose units are 64-bit integers
+#' @param data A data frame from `random_panel()`.
+#' @return A data frame. The double `k * 2^-1074` has the bits of the integer `k`.
+with_long_ids <- function(data) {
+  data$id <- structure(data$id * 2^-1074, class = "integer64")
+  data
+}
 
 #' Numbers from each use of a Lorenz map
 #' @param fit A fit from `lorenz_map()`.

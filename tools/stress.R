@@ -5,7 +5,7 @@
 
 library(latentpanel)
 source("tools/models.R")
-options(latentpanel.threads = 2L, cli.progress_show_after = Inf)
+options(cli.progress_show_after = Inf)
 n_panels <- as.integer(c(commandArgs(TRUE), 24L)[1L])
 findings <- character()
 
@@ -49,7 +49,7 @@ try_model <- function(name, data, label) {
 #' @return A list of damaged values.
 damage <- function(value) {
   ways <- list(NULL, "text", list(), numeric(), NA_integer_, -1)
-  if (is.list(value)) {
+  if (typeof(value) == "list") {
     for (j in seq_along(value)) {
       ways <- c(ways, lapply(damage(value[[j]]), function(way) replace(value, j, list(way))))
     }
@@ -61,18 +61,25 @@ damage <- function(value) {
   ways
 }
 
-for (name in names(models)) {
-  findings <- c(findings, try_model(name, random_panel(1L, 24L, 5L), "a sound panel"))
+# Every model must fit a sound panel, or the rest would prove nothing.
+for (model in models) {
+  suppressWarnings(suppressMessages(run_model(model, random_panel(1L, 24L, 5L))))
 }
 for (seed in seq_len(n_panels)) {
   data <- degenerate_panel(seed)
   findings <- c(findings, unlist(lapply(names(models), try_model, data, paste("panel", seed))))
 }
 cat("Fitted", length(models), "models to", n_panels + 1L, "panels.\n")
+writeLines(findings)
+n_reported <- length(findings)
 
 entries <- getDLLRegisteredRoutines("latentpanel")$.Call
 calls <- as.list(asNamespace("latentpanel")$recorded_calls)
-findings <- c(findings, sprintf("No model reaches %s.", setdiff(names(entries), names(calls))))
+# An entry that only the tests call is sanitized when they run.
+functions <- Filter(is.function, as.list(asNamespace("latentpanel")))
+in_use <- unlist(lapply(functions, function(f) all.names(body(f))))
+unreached <- setdiff(intersect(names(entries), in_use), names(calls))
+findings <- c(findings, sprintf("No model reaches %s.", unreached))
 
 for (name in sort(names(calls))) {
   # Drawing a progress bar under gctorture() would take hours.
@@ -91,6 +98,6 @@ for (name in sort(names(calls))) {
   for (way in damaged) try(call_with(way), silent = TRUE)
 }
 
-writeLines(findings)
+writeLines(findings[seq_along(findings) > n_reported])
 cat(length(findings), "findings.\n")
 quit(status = as.integer(length(findings) > 0L))

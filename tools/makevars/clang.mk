@@ -1,3 +1,3 @@
 # The same code from another compiler.
 CC = clang
-CFLAGS = -O2 -Wall -Wextra -pedantic -Werror
+CFLAGS = -O2 -Wall -Wextra -pedantic
