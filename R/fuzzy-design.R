@@ -12,26 +12,29 @@
 #' @param call The frame or call to blame.
 #' @return A list: the elements of `fcm_frame()`; `columns`, the columns of `panel$x` with the
 #'   varying ones first; `n_varying`; `n_outcomes`; `x`, those columns, with first-stage fitted values for the
-#'   endogenous ones; `basis`, theirs; `first_stage`; `y`, the scaled pooled residuals; `scale`;
+#'   endogenous ones; `basis`, theirs; `regressors`, the basis after any intercept;
+#'   `first_stage`; `y`, the scaled pooled residuals; `scale`;
 #'   `mean_outcome`, each unit's; `pooled`, the pooled levels and slopes of each outcome; `exact`, a flag for a pooled fit that
 #'   leaves no residual; and `m` and `known`.
 #' @noRd
 fcm_design <- function(panel, model, call = parent.frame()) {
   frame <- fcm_frame(panel, model$effects)
   columns <- order(!model$varying)
-  x <- panel$x[, columns, drop = FALSE]
+  x <- if (is.unsorted(columns)) panel$x[, columns, drop = FALSE] else panel$x
   first_stage <- if (!is.null(panel$z)) fcm_first_stage(x, panel$z, frame, call)
   if (!is.null(first_stage)) x[, first_stage$endogenous] <- first_stage$fitted
   basis <- fcm_basis(x, frame, first_stage)
   if (length(basis$dependent) > 0L) fcm_abort_rank(basis$dependent, first_stage, call)
 
-  y <- panel$y - (panel$offset %||% 0)
+  y <- if (is.null(panel$offset)) panel$y else panel$y - panel$offset
   pooled <- fcm_project(y, basis, frame)
   scale <- sqrt(sum(frame$row_weight * pooled$residuals^2) / ncol(y))
-  exact <- scale <= 1e-14 * max(abs(y))
-  if (exact) scale <- max(abs(y), .Machine$double.xmin)
+  size <- max(-min(y), max(y))
+  exact <- scale <= 1e-14 * size
+  if (exact) scale <- if (size > 0) size else 1
   c(frame, list(
     columns = columns, n_varying = sum(model$varying), n_outcomes = ncol(y), x = x, basis = basis,
+    regressors = if (fcm_has_intercept(frame)) cbind(1, basis$q) else basis$q,
     first_stage = first_stage, y = pooled$residuals / scale, scale = scale,
     mean_outcome = c(fcm_unit_sums(rowMeans(panel$y), frame)) / diff(panel$unit_start),
     pooled = pooled$coefficients, exact = exact, m = model$m, known = model[["known"]]
@@ -62,17 +65,23 @@ fcm_frame <- function(panel, effects) {
   )
 }
 
-#' Take the weighted mean of each level out of some columns
+#' Whether groups have one intercept, which the solver takes as a varying column of ones
+#' @param frame A list from `fcm_frame()`.
+#' @return A flag.
+#' @noRd
+fcm_has_intercept <- function(frame) {
+  frame$n_levels == 1L && !frame$by_period
+}
+
+#' The weighted mean of some columns at each level
 #'
 #' @param x A double matrix.
 #' @param frame A list from `fcm_frame()`.
-#' @return A list: `centred`, a matrix like `x`, and `means`, levels by columns.
+#' @return A double matrix, levels by columns, with zeros for a level that has no rows.
 #' @noRd
-fcm_centre <- function(x, frame) {
+fcm_means <- function(x, frame) {
   mass <- pmax(c(fcm_level_sums(frame$row_weight, frame)), .Machine$double.xmin)
-  means <- fcm_level_sums(x, frame, frame$row_weight) / mass
-  if (frame$n_levels > 0L) x <- x - means[frame$level, , drop = FALSE]
-  list(centred = x, means = means)
+  fcm_level_sums(x, frame, frame$row_weight) / mass
 }
 
 #' Sum rows by level, or by unit
@@ -100,32 +109,25 @@ fcm_unit_sums <- function(x, frame) {
 
 #' An orthonormal basis for some columns, net of the levels
 #'
-#' @inheritParams fcm_centre
+#' @inheritParams fcm_means
 #' @param first_stage `NULL`, or the list from `fcm_first_stage()` whose fitted values are in `x`.
 #' @return A list: `q`, the basis, with `centred x = q r`; `r`, upper triangular, and `r_inverse`;
 #'   and `means`. If columns depend on earlier ones, only `dependent`, their names.
 #' @noRd
 fcm_basis <- function(x, frame, first_stage = NULL) {
-  centred <- fcm_centre(x, frame)
-  r <- r_inverse <- matrix(0, 0L, 0L)
-  if (ncol(x) > 0L) {
-    decomposition <- qr(centred$centred * sqrt(frame$row_weight), tol = 1e-10)
-    r <- unname(qr.R(decomposition))
-    # What was taken out of a column leaves rounding, which the decomposition takes for variation.
-    removed <- colSums(centred$means^2)
-    if (!is.null(first_stage)) {
-      at <- first_stage$endogenous
-      removed[at] <- removed[at] + colSums(frame$row_weight * first_stage$residuals^2)
-    }
-    flat <- abs(diag(r)) <= 1e-13 * sqrt(removed)[seq_len(nrow(r))]
-    lost <- seq_len(ncol(x)) > decomposition$rank
-    if (any(lost) || any(flat)) {
-      return(list(dependent = colnames(x)[if (any(lost)) decomposition$pivot[lost] else flat]))
-    }
-    r_inverse <- backsolve(r, diag(ncol(x)))
+  means <- fcm_means(x, frame)
+  native <- native_run("Preparing the regressors", FALSE)
+  basis <- .Call(ffi_fcm_basis, x, means, frame$level, frame$row_weight, native)
+  # What was taken out of a column leaves rounding, which must not pass for variation.
+  removed <- colSums(means^2)
+  at <- first_stage$endogenous
+  if (!is.null(at)) removed[at] <- removed[at] + colSums(frame$row_weight * first_stage$residuals^2)
+  dependent <- diag(basis$r)^2 <= 1e-20 * colSums(basis$r^2) + 1e-26 * removed
+  if (any(dependent)) {
+    return(list(dependent = colnames(x)[dependent]))
   }
-  q <- unname(centred$centred %*% r_inverse)
-  list(q = q, r = r, r_inverse = r_inverse, means = centred$means)
+  r_inverse <- if (ncol(x) > 0L) backsolve(basis$r, diag(ncol(x))) else basis$r
+  c(basis, list(r_inverse = r_inverse, means = means))
 }
 
 #' Weighted least squares on the levels and a basis
@@ -133,16 +135,17 @@ fcm_basis <- function(x, frame, first_stage = NULL) {
 #' @param y A double matrix.
 #' @param basis A list from `fcm_basis()`.
 #' @param frame A list from `fcm_frame()`.
-#' @return A list: `residuals`, like `y`, and `coefficients`, the levels and then the slopes of the
-#'   basis's own columns, for each column of `y`.
+#' @return A list: `residuals`, like `y`; and for each column of `y`, the `loadings` on the basis,
+#'   and the `coefficients` of the levels and of the columns that the basis was made from.
 #' @noRd
 fcm_project <- function(y, basis, frame) {
-  centred <- fcm_centre(y, frame)
-  loadings <- crossprod(basis$q, centred$centred * frame$row_weight)
+  means <- fcm_means(y, frame)
+  if (frame$n_levels > 0L) y <- y - means[frame$level, , drop = FALSE]
+  loadings <- crossprod(basis$q, y * frame$row_weight)
   slopes <- basis$r_inverse %*% loadings
   list(
-    residuals = unname(centred$centred - basis$q %*% loadings),
-    coefficients = unname(rbind(centred$means - basis$means %*% slopes, slopes))
+    residuals = unname(if (length(loadings) > 0L) y - basis$q %*% loadings else y),
+    loadings = loadings, coefficients = unname(rbind(means - basis$means %*% slopes, slopes))
   )
 }
 
@@ -153,10 +156,10 @@ fcm_project <- function(y, basis, frame) {
 #' @return A list, which `src/r/fuzzy.c` unpacks.
 #' @noRd
 fcm_problem <- function(design, n_groups) {
-  intercept <- design$n_levels == 1L && !design$by_period
+  intercept <- fcm_has_intercept(design)
   first_rows <- design$unit_start[-length(design$unit_start)] + 1L
   list(
-    y = design$y, x = if (intercept) cbind(1, design$basis$q) else design$basis$q,
+    y = design$y, x = design$regressors,
     weight = design$weight, first_row = design$unit_start, n_groups = n_groups,
     n_periods = if (design$by_period) design$n_levels else 0L, period = design$level,
     n_varying = design$n_varying + intercept, intercept = intercept, m = design$m,

@@ -26,9 +26,9 @@ new_fcm_fit <- function(spec, panel, model, design, solutions, choice, taken) {
   # With known groups a flat direction is plain collinearity, which lm() would show as NA.
   shown <- replace(solution$parameters, sandwich$flat & !is.null(design$known), NA)
   parts <- list(parameters = solution$parameters, layout = layout)
-  fitted <- fcm_blend(
-    fcm_group_fits(parts, panel$x, design$level), weighed$membership[panel$unit, , drop = FALSE]
-  ) + (panel$offset %||% 0)
+  shares <- weighed$membership[panel$unit, , drop = FALSE]
+  fitted <- fcm_blend(parts, panel$x, design$level, shares) + (panel$offset %||% 0)
+  pooled <- fcm_group_slopes(c(design$pooled), design, 1L)
   first_stage <- if (!is.null(design$first_stage)) {
     c(design$first_stage[c("instruments", "coefficients")], list(f = fcm_first_stage_f(design)))
   }
@@ -42,7 +42,7 @@ new_fcm_fit <- function(spec, panel, model, design, solutions, choice, taken) {
     effects = array(shown[c(layout$effects)], dim(layout$effects), dimnames(layout$effects)),
     selection = fcm_selection(choice, solutions, layout),
     parameters = solution$parameters, variance = variance, layout = layout, model = model,
-    pooled = stats::setNames(c(fcm_group_slopes(c(design$pooled), design, 1L)), colnames(layout$slopes)),
+    pooled = stats::setNames(c(pooled), colnames(layout$slopes)),
     first_stage = first_stage, solutions = solutions, choice = choice, taken = taken,
     cautions = fcm_cautions(solution, sandwich$flat, layout, first_stage$f)
   )

@@ -7,7 +7,7 @@
 #' @param frame A list from `fcm_frame()`.
 #' @param call The frame or call to blame.
 #' @return `NULL` if no regressor is endogenous. Otherwise a list: `endogenous`, columns of `x`;
-#'   their `fitted` values, `residuals` and `coefficients`; `instruments`, the names of the columns
+#'   their `fitted` values, and what `fcm_project()` gives; `instruments`, the names of the columns
 #'   of `z` with the `n_excluded` excluded ones last; and `basis`, theirs.
 #' @noRd
 fcm_first_stage <- function(x, z, frame, call = parent.frame()) {
@@ -20,11 +20,10 @@ fcm_first_stage <- function(x, z, frame, call = parent.frame()) {
   basis <- fcm_basis(z, frame)
   if (length(basis$dependent) > 0L) fcm_abort_rank(basis$dependent, NULL, call)
   fit <- fcm_project(x[, endogenous, drop = FALSE], basis, frame)
-  list(
+  c(fit, list(
     endogenous = endogenous, fitted = x[, endogenous, drop = FALSE] - fit$residuals,
-    residuals = fit$residuals, coefficients = fit$coefficients, instruments = colnames(z),
-    n_excluded = sum(excluded), basis = basis
-  )
+    instruments = colnames(z), n_excluded = sum(excluded), basis = basis
+  ))
 }
 
 #' Refuse columns that depend on the others
@@ -59,7 +58,7 @@ fcm_first_stage_f <- function(design) {
   stage <- design$first_stage
   columns <- utils::tail(seq_along(stage$instruments), stage$n_excluded)
   excluded <- stage$basis$q[, columns, drop = FALSE] * design$row_weight
-  loadings <- crossprod(excluded, fcm_centre(stage$fitted, design)$centred)
+  loadings <- stage$loadings[columns, , drop = FALSE]
   statistics <- vapply(seq_along(stage$endogenous), function(j) {
     purge <- replace(numeric(ncol(loadings)), j, 1)
     purge[-j] <- -qr.coef(qr(loadings[, -j, drop = FALSE]), loadings[, j])

@@ -37,12 +37,13 @@ predict.fcm_reg <- function(object, newdata = NULL,
     type <- "average"
   }
   rows <- fcm_prediction_rows(fit, newdata, weigh = type %in% c("weighted", "modal"))
-  fits <- lapply(fcm_group_fits(fit, rows$x, fcm_levels(fit, rows)), `+`, rows$offset %||% 0)
-  values <- switch(type,
-    weighted = fcm_blend(fits, rows$membership),
-    modal = fcm_blend(fits, group_indicators(max.col(rows$membership, "first"), length(fits))),
-    average = fcm_blend(fits, crossprod(fcm_unit_weights(fit), fit$membership)),
-    groups = do.call(cbind, fits)
+  level <- fcm_levels(fit, rows)
+  blend <- function(shares) fcm_blend(fit, rows$x, level, shares)
+  values <- (rows$offset %||% 0) + switch(type,
+    weighted = blend(rows$membership),
+    modal = blend(group_indicators(max.col(rows$membership, "first"), ncol(fit$membership))),
+    average = blend(outer(rep(1, length(level)), fcm_group_table(fit)$share)),
+    groups = do.call(cbind, fcm_group_fits(fit, rows$x, level))
   )
   if (type == "groups") {
     outcome <- if (ncol(panel$y) > 1L) paste0(colnames(panel$y), ":g") else ""
@@ -98,32 +99,43 @@ fcm_levels <- function(fit, rows) {
   if (fit$model$effects == "time") rows$time else rep(1L, nrow(rows$x))
 }
 
-#' Each group's fitted values, without the offset
+#' A weighted mean of the groups' fitted values, without the offset
 #'
 #' @param fit An `fcm_reg` fit, or a list of its `parameters` and `layout`.
 #' @param x A double matrix with the columns of the panel's.
 #' @param level An integer vector, each row's level.
+#' @param shares A double matrix, rows by groups.
+#' @return A double matrix, rows by outcomes.
+#' @noRd
+fcm_blend <- function(fit, x, level, shares) {
+  layout <- fit$layout
+  by_outcome <- function(at) matrix(fit$parameters[c(at)], ncol = layout$n_outcomes)
+  outcomes <- seq_len(layout$n_outcomes) - 1L
+  total <- x %*% (by_outcome(layout$slopes[1L, ]) * !layout$varying)
+  for (j in which(layout$varying[seq_len(ncol(x))])) {
+    total <- total + x[, j] * shares %*% by_outcome(layout$slopes[, j + outcomes * ncol(x)])
+  }
+  if (layout$n_levels == 1L) {
+    total <- total + shares %*% by_outcome(layout$effects)
+  }
+  for (g in seq_len(ncol(shares))[layout$n_levels > 1L]) {
+    total <- total + shares[, g] * by_outcome(layout$effects[g, ])[level, , drop = FALSE]
+  }
+  # With one period, a row of another would otherwise get its intercept.
+  total[is.na(level), ] <- NA
+  unname(total)
+}
+
+#' Each group's fitted values, without the offset
+#'
+#' @inheritParams fcm_blend
 #' @return A list with a matrix for each group, rows by outcomes.
 #' @noRd
 fcm_group_fits <- function(fit, x, level) {
-  layout <- fit$layout
-  coefficients <- function(at) matrix(fit$parameters[at], ncol = layout$n_outcomes)
-  lapply(seq_len(nrow(layout$slopes)), function(g) {
-    levels <- if (layout$n_levels > 0L) coefficients(layout$effects[g, ])[level, , drop = FALSE]
-    if (ncol(x) == 0L) levels else unname(x %*% coefficients(layout$slopes[g, ])) + (levels %||% 0)
+  n_groups <- nrow(fit$layout$slopes)
+  lapply(seq_len(n_groups), function(g) {
+    fcm_blend(fit, x, level, group_indicators(rep(g, nrow(x)), n_groups))
   })
-}
-
-#' Average the groups' fitted values
-#'
-#' @param fits A list from `fcm_group_fits()`.
-#' @param shares A double matrix with a column for each group, and one row or one for each row.
-#' @return A double matrix, rows by outcomes.
-#' @noRd
-fcm_blend <- function(fits, shares) {
-  total <- 0
-  for (g in seq_along(fits)) total <- total + shares[, g] * fits[[g]]
-  total
 }
 
 #' Weigh the units of new data by their own residuals
@@ -152,17 +164,19 @@ fcm_weigh_new <- function(fit, newdata, call) {
   membership <- matrix(NA_real_, length(rows$new_labels), length(fit$group_labels))
   if (length(used) > 0L) {
     x <- x[used, order(!fit$model$varying), drop = FALSE]
-    # The solver weighs in any coordinates, so the user's columns stand in for the basis.
     design <- list(
-      y = (rows$y - (rows$offset %||% 0))[used, , drop = FALSE], x = x, basis = list(q = x),
+      y = (rows$y - (rows$offset %||% 0))[used, , drop = FALSE], x = x,
       weight = rep(1, length(units$values)), unit_start = c(0L, cumsum(units$lengths)),
       level = level[used], n_levels = fit$layout$n_levels, by_period = fit$model$effects == "time",
       n_varying = sum(fit$model$varying), m = fit$model$m
     )
+    # The solver weighs in any coordinates, so the user's columns stand in for the basis.
+    design$regressors <- if (fcm_has_intercept(design)) cbind(1, x) else x
     problem <- fcm_problem(design, ncol(membership))
     membership[units$values, ] <- fcm_weigh(problem, fit$parameters)$membership
   }
-  c(rows, list(membership = membership[rows$new_unit, , drop = FALSE], unit_membership = membership))
+  rows$membership <- membership[rows$new_unit, , drop = FALSE]
+  c(rows, list(unit_membership = membership))
 }
 
 #' The weights of new rows whose groups are known

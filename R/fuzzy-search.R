@@ -59,9 +59,31 @@ fcm_best_minima <- function(...) {
   theta <- do.call(cbind, lapply(rounds, `[[`, "theta"))
   floor <- rounds[[1L]]$floor
   rank <- order(objective)[seq_len(sum(is.finite(objective)))]
-  distinct <- c(TRUE, diff(objective[rank]) > fcm_tolerance * objective[rank[1L]] + floor)
+  # A descent that gave up is short of its minimum by a small part of its height above the best.
+  best <- objective[rank[1L]]
+  apart <- fcm_tolerance * best + floor + 0.01 * (objective[rank[-1L]] - best)
+  distinct <- c(TRUE, diff(objective[rank]) > apart)
   kept <- utils::head(rank[distinct], 5L)
   list(theta = theta[, kept, drop = FALSE], objective = objective[kept], floor = floor)
+}
+
+#' Descend from fresh starts
+#'
+#' The first two starts set a bar, which spares the others the slow end of a hopeless descent.
+#' @inheritParams fcm_search
+#' @return A list as from `fcm_descend()`.
+#' @noRd
+fcm_fresh_starts <- function(problem, effort) {
+  if (effort$starts < 4L) {
+    return(fcm_descend(problem, effort))
+  }
+  pilot <- fcm_descend(problem, 2L)
+  effort[c("starts", "max_starts")] <- list(effort$starts - 2L, effort$max_starts - 2L)
+  rest <- fcm_descend(problem, effort, bar = min(pilot$objective))
+  list(
+    theta = cbind(pilot$theta, rest$theta), objective = c(pilot$objective, rest$objective),
+    floor = pilot$floor
+  )
 }
 
 #' Search for the least objective
@@ -72,7 +94,7 @@ fcm_best_minima <- function(...) {
 #'   starts that reached the best objective. It is 1 if only a jump led there.
 #' @noRd
 fcm_search <- function(problem, effort) {
-  fresh <- fcm_descend(problem, effort)
+  fresh <- fcm_fresh_starts(problem, effort)
   minima <- fcm_best_minima(fresh)
   reach <- function(objective) objective * (1 + fcm_tolerance) + fresh$floor
   jumps <- failures <- 0L

@@ -23,9 +23,9 @@ fcm_solve <- function(n_groups, design, control) {
   weighed <- fcm_weigh(problem, theta)
   parameters <- fcm_to_user(theta, map)
   slopes <- fcm_group_slopes(parameters, design, n_groups)
+  rivals <- lapply(seq_len(ncol(found$theta))[-1L], function(j) fcm_to_user(found$theta[, j], map))
   list(
-    n_groups = n_groups, parameters = parameters,
-    rivals = lapply(seq_len(ncol(found$theta))[-1L], function(j) fcm_to_user(found$theta[, j], map)),
+    n_groups = n_groups, parameters = parameters, rivals = rivals,
     objective = weighed$objective * design$scale^2,
     mean_slopes = drop(crossprod(design$weight, weighed$membership) %*% slopes),
     merged = if (searched) fcm_merged(theta, problem, weighed) else list(),
@@ -118,15 +118,17 @@ fcm_merged <- function(theta, problem, weighed) {
 #' @noRd
 fcm_cells <- function(problem) {
   n_varying <- problem$n_varying
-  if (n_varying < 2L || problem$n_periods > 0L || problem$n_groups < 2L || !is.null(problem$known)) {
+  searched <- problem$n_groups > 1L && is.null(problem$known)
+  if (n_varying < 2L || problem$n_periods > 0L || !searched) {
     return(NULL)
   }
   # Irrational multipliers give different rows different keys.
-  key <- drop(problem$x %*% c(sin(seq_len(n_varying)), numeric(ncol(problem$x) - n_varying)))
+  key <- drop(problem$x[, seq_len(n_varying), drop = FALSE] %*% sin(seq_len(n_varying)))
   rows <- order(key)
   first <- rows[c(TRUE, diff(key[rows]) > 1e-8)]
-  moves <- setdiff(which(abs(diff(key)) > 1e-8), problem$first_row)
-  if (length(first) == n_varying && length(moves) == 0L) problem$x[first, seq_len(n_varying)]
+  if (length(first) == n_varying && all(which(abs(diff(key)) > 1e-8) %in% problem$first_row)) {
+    problem$x[first, seq_len(n_varying)]
+  }
 }
 
 #' Among pairings of groups across cells that fit equally well, take the one that keeps their rank

@@ -68,10 +68,12 @@ fcm_sandwich <- function(state, frozen = FALSE) {
 #' @noRd
 fcm_meat <- function(contributions, cluster) {
   n_clusters <- max(cluster)
-  if (n_clusters == length(cluster) && n_clusters > 1L) {
-    return(crossprod(contributions))
+  factor <- 1
+  if (n_clusters < max(length(cluster), 2L)) {
+    factor <- cluster_factor(n_clusters)
+    contributions <- rowsum(contributions, cluster, reorder = FALSE)
   }
-  cluster_factor(n_clusters) * crossprod(rowsum(contributions, cluster, reorder = FALSE))
+  factor * .Call(ffi_fcm_crossprod, contributions, native_run("Summing the scores", FALSE))
 }
 
 #' The variance of all coefficients
