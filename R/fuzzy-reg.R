@@ -63,10 +63,11 @@
 #' `plot(fit, "gap")`. [group_selection()] has the gap as `criterion`, and the mean slopes.
 #'
 #' @section Search and limits:
-#' L has many local minima. By default the search runs 10 starts for each group, 100 at most, and up
-#' to three times as many while fewer than four agree. It then jumps away from the best minima until
-#' as many jumps in a row have failed as the default has starts. If you set `starts`, that
-#' `patience` is at most half of them. A model may have up to 4,000 coefficients.
+#' L has many local minima. By default the search runs 10 starts for each group, 100 at most, and
+#' then jumps away from the best minima until that many jumps in a row have failed. While fewer than
+#' four starts agree it adds more, up to four times as many on large data and 2,000 on small. If you
+#' set `starts`, the default `patience` for jumps is at most half of them. A model may have up to
+#' 4,000 coefficients.
 #'
 #' @param formula A formula. The outcome may be a matrix, `cbind(a, b)`. Instruments follow a bar,
 #'   with the exogenous regressors repeated: `y ~ x + w | z + w`. With an `index`, `lag()`, `lead()`

@@ -15,9 +15,11 @@ fcm_effort <- function(control, problem) {
     return(search_effort(search_control(), starts = 1L, max_starts = 1L, agree = 1L))
   }
   starts <- 10L * min(n_groups, 10L)
+  # Small problems have the most local minima, and can afford the most starts.
+  work <- as.double(length(problem$y)) * n_groups * (ncol(problem$x) + 10)
   search_effort(
     control,
-    starts = starts, max_starts = 3L * starts, agree = 4L,
+    starts = starts, max_starts = round(min(max(2e8 / work, 4 * starts), 2000)), agree = 4L,
     patience = if (is.null(control$starts)) starts else min(starts, control$starts %/% 2L),
     tolerance = fcm_tolerance
   )
@@ -86,30 +88,61 @@ fcm_fresh_starts <- function(problem, effort) {
   )
 }
 
-#' Search for the least objective
-#'
-#' @param problem A list from `fcm_problem()`.
-#' @param effort A list from `search_effort()`.
-#' @return A list from `fcm_best_minima()`, with the counts `starts` and `jumps`, and `hits`, the
-#'   starts that reached the best objective. It is 1 if only a jump led there.
+#' The highest objective that counts as equal to the best of some minima
+#' @param minima A list from `fcm_best_minima()`.
+#' @return A number.
 #' @noRd
-fcm_search <- function(problem, effort) {
-  fresh <- fcm_fresh_starts(problem, effort)
-  minima <- fcm_best_minima(fresh)
-  reach <- function(objective) objective * (1 + fcm_tolerance) + fresh$floor
-  jumps <- failures <- 0L
-  while (failures < effort$patience) {
+fcm_reach <- function(minima) {
+  minima$objective[1L] * (1 + fcm_tolerance) + minima$floor
+}
+
+#' Jump from the best minima until that stops paying
+#'
+#' @inheritParams fcm_search
+#' @param minima A list from `fcm_best_minima()`.
+#' @param patience An integer: how many jumps in a row may fail.
+#' @return A list like `minima`, with the count `jumps`.
+#' @noRd
+fcm_jump <- function(problem, minima, patience) {
+  jumps <- failures <- 0
+  while (failures < patience) {
     best <- minima$objective[1L]
-    count <- min(20L, effort$patience - failures)
+    count <- min(20L, patience - failures)
     # Seven parents, prime to the cycle of kinds of jump, so that each meets every kind.
     ranks <- pmin(c(1L, 2L, 1L, 3L, 1L, 4L, 1L), ncol(minima$theta))
     parents <- minima$theta[, ranks, drop = FALSE]
     minima <- fcm_best_minima(minima, fcm_descend(problem, count, parents, TRUE, best))
     jumps <- jumps + count
-    failures <- if (best > reach(minima$objective[1L])) 0L else failures + count
+    failures <- if (best > fcm_reach(minima)) 0 else failures + count
   }
-  c(minima, list(
-    starts = length(fresh$objective), jumps = jumps,
-    hits = max(sum(fresh$objective <= reach(minima$objective[1L])), 1L)
-  ))
+  c(minima, list(jumps = jumps))
+}
+
+#' Search for the least objective
+#'
+#' A batch of starts is followed by jumps, which carry on its best start. Batches know nothing of
+#' each other, so their agreement is evidence. They are added until enough starts agree.
+#'
+#' @param problem A list from `fcm_problem()`.
+#' @param effort A list from `search_effort()`.
+#' @return A list from `fcm_best_minima()`, with the counts `starts` and `jumps`, and `hits`, the
+#'   starts that reached the best objective.
+#' @noRd
+fcm_search <- function(problem, effort) {
+  batches <- list()
+  ends <- numeric()
+  jumps <- hits <- 0
+  while (hits < effort$agree && length(ends) < effort$max_starts) {
+    batch <- effort
+    batch$max_starts <- min(2 * effort$starts, effort$max_starts - length(ends))
+    batch$starts <- min(effort$starts, batch$max_starts)
+    fresh <- fcm_fresh_starts(problem, batch)
+    reached <- fcm_jump(problem, fcm_best_minima(fresh), effort$patience)
+    ends <- c(ends, replace(fresh$objective, which.min(fresh$objective), reached$objective[1L]))
+    jumps <- jumps + reached$jumps
+    batches <- c(batches, list(reached))
+    minima <- do.call(fcm_best_minima, batches)
+    hits <- sum(ends <= fcm_reach(minima))
+  }
+  c(minima, list(starts = length(ends), jumps = jumps, hits = hits))
 }

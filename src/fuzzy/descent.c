@@ -4,8 +4,8 @@
 
 enum {
   PLAIN_STEPS = 2, /* of least squares, at first, while the weights still change wholesale */
-  FRESH_STEPS = 6, /* the normal equations are formed at each of these, */
-  REFRESH = 4,     /* and then at one step in so many */
+  FRESH_STEPS = 4, /* the normal equations are formed at each of these, */
+  REFRESH = 5,     /* and then at one step in so many */
   MAX_REJECTED = 3,
   MAX_EVALUATIONS = 2000
 };
