@@ -88,23 +88,18 @@ fcm_means <- function(x, frame) {
 #'
 #' @param x A double vector or matrix on the panel's rows.
 #' @param frame A list from `fcm_frame()`.
-#' @param weight A double vector that multiplies the rows.
+#' @param weight A double vector that multiplies the rows, or `NULL`.
 #' @return A double matrix with a row for each level, zero if it has no rows; or for each unit.
 #' @noRd
-fcm_level_sums <- function(x, frame, weight = rep(1, NROW(x))) {
-  sums <- matrix(0, frame$n_levels, NCOL(x))
-  if (frame$n_levels == 1L) {
-    sums[] <- crossprod(weight, x)
-  } else if (length(sums) > 0L) {
-    sums[tabulate(frame$level, frame$n_levels) > 0L, ] <- rowsum(x * weight, frame$level)
-  }
-  sums
+fcm_level_sums <- function(x, frame, weight = NULL) {
+  if (frame$n_levels == 0L) matrix(0, 0L, NCOL(x)) else sum_by(x, frame$level, frame$n_levels, weight)
 }
 
 #' @rdname fcm_level_sums
 #' @noRd
 fcm_unit_sums <- function(x, frame) {
-  if (length(frame$weight) == NROW(x)) as.matrix(x) else unname(rowsum(x, frame$unit))
+  n_units <- length(frame$weight)
+  if (n_units == NROW(x)) as.matrix(x) else sum_by(x, frame$unit, n_units)
 }
 
 #' An orthonormal basis for some columns, net of the levels

@@ -8,7 +8,7 @@
 #'
 #' @param spec A list from `capture_call()`.
 #' @param panel A panel from `drop_collinear()`.
-#' @param model A list from `fcm_model()`, with `varying`, and `known` and `labels` if there are any.
+#' @param model A list from `fcm_model()`, with `known` and `labels` if the groups are known.
 #' @param design A list from `fcm_design()`.
 #' @param solutions A list of results of `fcm_solve()`.
 #' @param choice A list from `fcm_choose()`.
@@ -70,21 +70,24 @@ fcm_layout <- function(panel, model, design, labels) {
   }
   slopes <- fcm_slope_places(design, n_groups)
   dimnames(slopes) <- list(labels, by_outcome(colnames(panel$x)))
-  coefficients <- Map(function(term, varying) {
-    at <- if (term %in% colnames(slopes)) slopes[, term] else rep(NA_integer_, n_groups)
-    if (varying) stats::setNames(at, group_coef_names(term, labels)) else stats::setNames(at[1L], term)
-  }, by_outcome(names(panel$aliased)), rep(model$varying_terms, n_outcomes), USE.NAMES = FALSE)
-
+  # The groups' slopes in the order of coef(), for one outcome, and then for each.
+  first <- integer()
+  first[c(slope_positions(model$varying, n_groups))] <- t(slopes[, seq_along(model$varying)])
+  names(first) <- slope_names(colnames(panel$x), model$varying, labels)
+  first <- with_dropped_terms(panel, first, model$varying, n_groups)
   places <- fcm_places(design$n_levels + design$n_varying, sum(!model$varying), n_groups)
-  outcome <- rep(seq_len(n_outcomes) - 1L, each = design$n_levels)
-  effects <- t(places[rep(seq_len(design$n_levels), n_outcomes), , drop = FALSE] + outcome * max(places))
+  shifts <- (seq_len(n_outcomes) - 1L) * max(places)
+  coefficients <- stats::setNames(c(outer(first, shifts, "+")), by_outcome(names(first)))
+
+  levels <- places[rep(seq_len(design$n_levels), n_outcomes), , drop = FALSE]
+  effects <- t(levels + rep(shifts, each = design$n_levels))
   dimnames(effects) <- list(labels, if (design$by_period) {
     by_outcome(panel$time_labels)
   } else if (design$n_levels == 1L) {
     if (n_outcomes > 1L) colnames(panel$y) else "(Intercept)"
   })
   list(
-    coefficients = unlist(coefficients) %||% integer(), slopes = slopes, effects = effects,
+    coefficients = coefficients, slopes = slopes, effects = effects,
     varying = rep(model$varying, n_outcomes), n_levels = design$n_levels, n_outcomes = n_outcomes
   )
 }

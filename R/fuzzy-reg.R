@@ -140,7 +140,7 @@ fcm_reg <- function(formula, data, index = NULL, groups, ..., varying = ~., m = 
   if (!is.null(panel$weights)) unit_constant(panel, panel$weights, "{.arg weights}")
   model <- fcm_model(panel, varying, effects, m)
   panel <- drop_collinear(panel, model$absorb)
-  model$varying <- model$varying_terms[!panel$aliased]
+  model$varying <- model$varying[!panel$aliased]
   if (known) {
     model[c("known", "labels")] <- panel_classes(panel, "groups")[c("code", "labels")]
   }
@@ -161,7 +161,7 @@ fcm_reg <- function(formula, data, index = NULL, groups, ..., varying = ~., m = 
 #' @param effects A string.
 #' @param m A number.
 #' @param call The frame or call to blame.
-#' @return A list: `varying_terms`, a logical vector over all the columns of the model matrix;
+#' @return A list: `varying`, a logical vector over the columns of `panel$x`;
 #'   `effects`; `m`; and `absorb`, for `drop_collinear()`.
 #' @noRd
 fcm_model <- function(panel, varying, effects, m, call = parent.frame()) {
@@ -172,7 +172,7 @@ fcm_model <- function(panel, varying, effects, m, call = parent.frame()) {
     ), class = "latentpanel_error_argument", call = call)
   }
   list(
-    varying_terms = term_columns(panel, varying, call = call), effects = effects, m = m,
+    varying = term_columns(panel, varying, call = call), effects = effects, m = m,
     absorb = if (effects == "time") "time" else if (panel$intercept) "intercept" else "none"
   )
 }
@@ -180,7 +180,7 @@ fcm_model <- function(panel, varying, effects, m, call = parent.frame()) {
 #' Refuse a model that is empty, or too large for the data or the machine
 #'
 #' @inheritParams fcm_model
-#' @param model A list from `fcm_model()`, with `varying`.
+#' @param model A list from `fcm_model()`.
 #' @param n_groups An integer, the most groups to be fitted.
 #' @return `NULL`, invisibly.
 #' @noRd

@@ -209,12 +209,15 @@ static size_t draw_neighbour(const lp_fcm_seeder *s, size_t g, lp_rng *rng) {
   return separation(p, s->descent->theta, g, a) < separation(p, s->descent->theta, g, b) ? a : b;
 }
 
+static const double *draw_feature(const lp_fcm_seeder *s, lp_rng *rng) {
+  return s->features.values + lp_rng_index(rng, s->features.n_columns) * s->features.stride;
+}
+
 /* Two regression lines that cross, and the two that follow the same points without crossing, are
  * different minima. Trading the groups on one side of a regressor leads from one to the other. */
 static void cross_groups(lp_fcm_seeder *s, size_t g, lp_rng *rng) {
   const lp_fcm_problem *p = problem_of(s);
-  const double *feature =
-      s->features.values + lp_rng_index(rng, s->features.n_columns) * s->features.stride;
+  const double *feature = draw_feature(s, rng);
   const double mean = lp_dot(feature, p->weight, p->n_units);
   const double drawn = feature[lp_rng_index(rng, p->n_units)];
   const double threshold = mean + lp_rng_uniform(rng) * (drawn - mean);
@@ -245,13 +248,42 @@ static void part_groups(lp_fcm_seeder *s, size_t g, bool split, lp_rng *rng) {
   shake_group(s, h, size, rng);
 }
 
+/* Turns a few groups about a typical value of one regressor, each until it passes through a unit
+ * far from that value. The other units are hardly touched, so this explores the minima that differ
+ * only in how the groups share out a rare category or a long tail. */
+static void turn_groups(lp_fcm_seeder *s, size_t g, lp_rng *rng) {
+  const lp_fcm_problem *p = problem_of(s);
+  const double *feature = draw_feature(s, rng), pivot = feature[lp_rng_index(rng, p->n_units)];
+  double *theta = s->descent->theta, *direction = s->kept, mean = 0, spread = 0;
+  /* The columns are orthonormal, so inner products express the regressor in terms of them. */
+  memset(direction, 0, p->n_varying * sizeof *direction);
+  for (size_t unit = 0; unit < p->n_units; unit++) {
+    const double lever = feature[unit] - pivot;
+    s->nearest[unit] = lever * lever;
+    mean += p->weight[unit] * lever;
+    spread += p->weight[unit] * lever * lever;
+    for (size_t j = 0; j < p->n_varying; j++)
+      direction[j] += p->weight[unit] * lever * p->x[lp_fcm_row(p, unit) + j * p->n_rows];
+  }
+  for (size_t turns = 1 + lp_rng_index(rng, p->n_groups); turns > 0; turns--) {
+    const size_t unit = draw_far_unit(s, spread, rng);
+    for (size_t k = 0; k < p->n_outcomes && feature[unit] != pivot; k++) {
+      const double turn = row_residual(p, theta, lp_fcm_row(p, unit), k, g) / (feature[unit] - pivot);
+      double *own = theta + lp_fcm_own_at(p, k, g);
+      for (size_t t = 0; t < p->n_periods; t++) own[t] += turn * mean;
+      lp_axpy(turn, direction, own + p->n_periods, p->n_varying);
+    }
+    g = draw_other(p, g, rng);
+  }
+}
+
 void lp_fcm_jump(lp_fcm_seeder *s, size_t jump, lp_rng *rng) {
   const size_t g = lp_rng_index(rng, problem_of(s)->n_groups);
-  const size_t kind = jump % (s->features.n_columns > 0 ? 5 : 3);
-  if (kind == 0)
-    relocate_group(s, g, rng);
-  else if (kind <= 2)
-    part_groups(s, g, kind == 1, rng);
-  else
-    cross_groups(s, g, rng);
+  switch (jump % (s->features.n_columns > 0 ? 6 : 3)) {
+  case 0: relocate_group(s, g, rng); break;
+  case 1: part_groups(s, g, true, rng); break;
+  case 2: part_groups(s, g, false, rng); break;
+  case 4: turn_groups(s, g, rng); break;
+  default: cross_groups(s, g, rng);
+  }
 }

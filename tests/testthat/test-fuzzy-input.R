@@ -100,13 +100,13 @@ test_that("collinear terms and incomplete rows are dropped", {
   data$w[3] <- NA
   clean <- fcm_reg(y ~ x + w, data[-3, ], groups = 2)
   expect_message(fit <- fcm_reg(y ~ x + twice + w, data, groups = 2), "twice")
-  expect_named(coef(fit), paste0(rep(c("x", "twice", "w"), each = 2), ":g", 1:2))
+  expect_named(coef(fit), c("x:g1", "x:g2", "twice", "w:g1", "w:g2"))
   expect_equal(coef(fit, complete = FALSE), coef(clean))
   expect_equal(vcov(fit, complete = FALSE), vcov(clean))
   expect_equal(unit_coef(fit)[, c("x", "w")], unit_coef(clean))
   expect_identical(which(is.na(augment(fit)$.coef_x)), 3L)
   expect_equal(predict(fit, data)[-3], fitted(clean))
-  expect_identical(dim(vcov(add_bootstrap(fit, 3), "bootstrap")), c(6L, 6L))
+  expect_identical(dim(vcov(add_bootstrap(fit, 3), "bootstrap")), c(5L, 5L))
 })
 
 test_that("the compiled entries refuse a malformed problem", {
