@@ -14,7 +14,7 @@ add_bootstrap.fcm_reg <- function(fit, replicates = 499, ...) {
 #' The estimates on a resample, as a function for `bootstrap_fit()`
 #'
 #' A resample's best minimum is nearly always beside one of the sample's best few. So the search
-#' descends from each of those, and then makes one jump of each kind from the winner.
+#' descends from each of those, and then makes one cycle of jumps from the winner.
 #'
 #' @param panel,model,layout Those parts of an `fcm_reg` fit.
 #' @param state The fit's list from `fcm_state()`.
@@ -36,7 +36,7 @@ fcm_refit <- function(panel, model, layout, state, minima) {
     found <- fcm_best_minima(fcm_descend(problem, length(minima), parents))
     if (searched) {
       best <- found$theta[, 1L, drop = FALSE]
-      found <- fcm_best_minima(found, fcm_descend(problem, 5L, best, TRUE, found$objective[1L]))
+      found <- fcm_best_minima(found, fcm_descend(problem, 6L, best, TRUE, found$objective[1L]))
     }
     theta <- fcm_pair_by_rank(found$theta[, 1L], problem, if (paired) fcm_cells(problem))
     if (searched) {

@@ -65,14 +65,16 @@
 #' @section Search and limits:
 #' L has many local minima. By default the search runs 10 starts for each group, 100 at most, and
 #' then jumps away from the best minima until that many jumps in a row have failed. While fewer than
-#' four starts agree it adds more, up to four times as many on large data and 2,000 on small. If you
-#' set `starts`, the default `patience` for jumps is at most half of them. A model may have up to
-#' 4,000 coefficients.
+#' four starts agree (eight on small data) it adds more, up to four times as many on large data and
+#' 2,000 on small. If you set `starts`, the default `patience` for jumps is at most half of them.
+#' With five or more groups and several varying terms on a few hundred rows, seeds can still end in
+#' different minima of nearly equal value. The data then do not settle the groups: fit fewer, or let
+#' fewer terms vary. A model may have up to 4,000 coefficients.
 #'
 #' @param formula A formula. The outcome may be a matrix, `cbind(a, b)`. Instruments follow a bar,
 #'   with the exogenous regressors repeated: `y ~ x + w | z + w`. With an `index`, `lag()`, `lead()`
 #'   and `diff()` work within units.
-#' @param data A data frame.
+#' @param data A data frame. See [panel_input] for the forms that its columns may take.
 #' @param index A character vector naming the unit and time columns, or `NULL` for a cross-section.
 #'   A unit's rows share one set of weights.
 #' @param groups A whole number of groups; a vector of them to choose among; or `~ column` for

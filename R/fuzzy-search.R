@@ -15,11 +15,12 @@ fcm_effort <- function(control, problem) {
     return(search_effort(search_control(), starts = 1L, max_starts = 1L, agree = 1L))
   }
   starts <- 10L * min(n_groups, 10L)
-  # Small problems have the most local minima, and can afford the most starts.
+  # Small problems have the most local minima, and can afford the most starts and agreement.
   work <- as.double(length(problem$y)) * n_groups * (ncol(problem$x) + 10)
   search_effort(
     control,
-    starts = starts, max_starts = round(min(max(2e8 / work, 4 * starts), 2000)), agree = 4L,
+    starts = starts, max_starts = round(min(max(2e8 / work, 4 * starts), 2000)),
+    agree = if (work < 1e5) 8L else 4L,
     patience = if (is.null(control$starts)) starts else min(starts, control$starts %/% 2L),
     tolerance = fcm_tolerance
   )

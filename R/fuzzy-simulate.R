@@ -12,7 +12,7 @@
 #'   1,000 dollars. The groups hold 5 to 50% of the units. Their intercepts are 8,000 apart, so that
 #'   no unit is misclassified, and there are 15 controls.
 #'
-#' @param n A whole number of units.
+#' @param n_units,n_periods Whole numbers: the units, and the rows of each.
 #' @param design A string, `"overlap"` or `"rebate"`.
 #' @param ... Must be empty.
 #' @param intercepts,slopes Numeric vectors with an element for each group, or `NULL` for the
@@ -21,36 +21,35 @@
 #'   `intercepts` nor `slopes` is given, and otherwise equal.
 #' @param controls A numeric vector of the common slopes, which may be empty, or `NULL` for the
 #'   design's.
-#' @param sd A number, the error's standard deviation, or `NULL` for the design's.
+#' @param error_sd A number, the error's standard deviation, or `NULL` for the design's.
 #' @param endogeneity A number from -1 to 1: the correlation of the error with the part of `x` that
 #'   does not come from `z`.
-#' @param periods A whole number of rows for each unit.
 #' @return A data frame of `unit`, `time`, the true `group`, `y`, `x`, `z` and the controls: `w` if
 #'   there is one, and otherwise `w1`, `w2` and so on.
 #' @references Lewis, D., Melcangi, D. and Pilossoph, L. (2019). Latent heterogeneity in the
 #'   marginal propensity to consume. Federal Reserve Bank of New York Staff Report 902.
 #' @examples
 #' set.seed(1)
-#' households <- simulate_fcm(2000, "rebate", controls = 100)
+#' households <- simulate_fcm(2000, design = "rebate", controls = 100)
 #' coef(fcm_reg(y ~ x + w, households, groups = 5, varying = ~x))
 #' @export
-simulate_fcm <- function(n = 1000, design = c("overlap", "rebate"), ..., intercepts = NULL,
-                         slopes = NULL, shares = NULL, controls = NULL, sd = NULL, endogeneity = 0,
-                         periods = 1) {
+simulate_fcm <- function(n_units = 1000, n_periods = 1, ..., design = c("overlap", "rebate"),
+                         intercepts = NULL, slopes = NULL, shares = NULL, controls = NULL,
+                         error_sd = NULL, endogeneity = 0) {
   check_dots_empty()
-  n <- check_count(n)
-  periods <- check_count(periods)
+  n_units <- check_count(n_units)
+  n_periods <- check_count(n_periods)
   design <- check_choice(design)
   preset <- fcm_presets[[design]]
   groups <- fcm_simulated_groups(preset, intercepts, slopes, shares)
   controls <- controls %||% preset$controls
   if (length(controls) > 0L) check_number(controls, several = TRUE)
-  sd <- check_number(sd, min = 0, null = TRUE) %||% preset$sd
+  error_sd <- check_number(error_sd, min = 0, null = TRUE) %||% preset$error_sd
   endogeneity <- check_number(endogeneity, -1, 1)
-  rows <- as.double(n) * periods
+  rows <- as.double(n_units) * n_periods
   check_memory(16 * rows * (8 + length(controls)), "The simulated data")
 
-  group <- rep(sample.int(length(groups$shares), n, TRUE, groups$shares), each = periods)
+  group <- rep(sample.int(length(groups$shares), n_units, TRUE, groups$shares), each = n_periods)
   shock <- stats::rnorm(rows)
   if (design == "overlap") {
     z <- stats::rnorm(rows)
@@ -61,20 +60,21 @@ simulate_fcm <- function(n = 1000, design = c("overlap", "rebate"), ..., interce
   }
   w <- matrix(stats::rnorm(rows * length(controls)), rows)
   colnames(w) <- if (length(controls) == 1L) "w" else sprintf("w%d", seq_along(controls))
-  error <- sd * (endogeneity * shock + sqrt(1 - endogeneity^2) * stats::rnorm(rows))
+  error <- error_sd * (endogeneity * shock + sqrt(1 - endogeneity^2) * stats::rnorm(rows))
   y <- groups$intercepts[group] + groups$slopes[group] * x + drop(w %*% controls) + error
-  data.frame(unit = rep(seq_len(n), each = periods), time = seq_len(periods), group, y, x, z, w)
+  unit <- rep(seq_len(n_units), each = n_periods)
+  data.frame(unit, time = seq_len(n_periods), group, y, x, z, w)
 }
 
 #' The defaults of each design
 #' @noRd
 fcm_presets <- list(
   overlap = list(
-    intercepts = c(0, 2), slopes = c(0.5, 1.5), shares = c(1, 1), controls = 0.5, sd = 1
+    intercepts = c(0, 2), slopes = c(0.5, 1.5), shares = c(1, 1), controls = 0.5, error_sd = 1
   ),
   rebate = list(
     intercepts = 8000 * (-2:2), slopes = c(0.651, 0.423, 0.245, 0.516, 0.289),
-    shares = c(0.05, 0.2, 0.5, 0.2, 0.05), controls = seq(-140, 140, by = 20), sd = 583
+    shares = c(0.05, 0.2, 0.5, 0.2, 0.05), controls = seq(-140, 140, by = 20), error_sd = 583
   )
 )
 

@@ -25,7 +25,7 @@ fcm_reg(
 with the exogenous regressors repeated: \code{y ~ x + w | z + w}. With an \code{index}, \code{lag()}, \code{lead()}
 and \code{diff()} work within units.}
 
-\item{data}{A data frame.}
+\item{data}{A data frame. See \link{panel_input} for the forms that its columns may take.}
 
 \item{index}{A character vector naming the unit and time columns, or \code{NULL} for a cross-section.
 A unit's rows share one set of weights.}
@@ -143,10 +143,13 @@ finds groups that stand apart, and not those that overlap heavily, so look at
 
 \section{Search and limits}{
 
-L has many local minima. By default the search runs 10 starts for each group, 100 at most, and up
-to three times as many while fewer than four agree. It then jumps away from the best minima until
-as many jumps in a row have failed as the default has starts. If you set \code{starts}, that
-\code{patience} is at most half of them. A model may have up to 4,000 coefficients.
+L has many local minima. By default the search runs 10 starts for each group, 100 at most, and
+then jumps away from the best minima until that many jumps in a row have failed. While fewer than
+four starts agree (eight on small data) it adds more, up to four times as many on large data and
+2,000 on small. If you set \code{starts}, the default \code{patience} for jumps is at most half of them.
+With five or more groups and several varying terms on a few hundred rows, seeds can still end in
+different minima of nearly equal value. The data then do not settle the groups: fit fewer, or let
+fewer terms vary. A model may have up to 4,000 coefficients.
 }
 
 \examples{

@@ -5,24 +5,24 @@
 \title{Simulate data with group-specific slopes}
 \usage{
 simulate_fcm(
-  n = 1000,
-  design = c("overlap", "rebate"),
+  n_units = 1000,
+  n_periods = 1,
   ...,
+  design = c("overlap", "rebate"),
   intercepts = NULL,
   slopes = NULL,
   shares = NULL,
   controls = NULL,
-  sd = NULL,
-  endogeneity = 0,
-  periods = 1
+  error_sd = NULL,
+  endogeneity = 0
 )
 }
 \arguments{
-\item{n}{A whole number of units.}
-
-\item{design}{A string, \code{"overlap"} or \code{"rebate"}.}
+\item{n_units, n_periods}{Whole numbers: the units, and the rows of each.}
 
 \item{...}{Must be empty.}
+
+\item{design}{A string, \code{"overlap"} or \code{"rebate"}.}
 
 \item{intercepts, slopes}{Numeric vectors with an element for each group, or \code{NULL} for the
 design's.}
@@ -33,12 +33,10 @@ design's.}
 \item{controls}{A numeric vector of the common slopes, which may be empty, or \code{NULL} for the
 design's.}
 
-\item{sd}{A number, the error's standard deviation, or \code{NULL} for the design's.}
+\item{error_sd}{A number, the error's standard deviation, or \code{NULL} for the design's.}
 
 \item{endogeneity}{A number from -1 to 1: the correlation of the error with the part of \code{x} that
 does not come from \code{z}.}
-
-\item{periods}{A whole number of rows for each unit.}
 }
 \value{
 A data frame of \code{unit}, \code{time}, the true \code{group}, \code{y}, \code{x}, \code{z} and the controls: \code{w} if
@@ -62,7 +60,7 @@ no unit is misclassified, and there are 15 controls.
 }
 \examples{
 set.seed(1)
-households <- simulate_fcm(2000, "rebate", controls = 100)
+households <- simulate_fcm(2000, design = "rebate", controls = 100)
 coef(fcm_reg(y ~ x + w, households, groups = 5, varying = ~x))
 }
 \references{

@@ -39,6 +39,7 @@ models <- expression(
   fcm_rows = fcm_reg(y ~ x + z, data, groups = 2, varying = ~x, weights = weight),
   fcm_panel = fcm_reg(cbind(y, z) ~ x, data, index, groups = 2, effects = "time", m = 1.3),
   fcm_instruments = fcm_reg(y ~ x | z, data, groups = 2),
+  fcm_known = fcm_reg(y ~ 0 + x, data, index, groups = ~weight),
   tfe = tfe(y ~ x | z, data, index, bandwidth = 0.2),
   tfe_sgd = tfe(y ~ x, data, index, bandwidth = 0.2, method = "sgd", refit = FALSE),
   bounds = rc_bounds(y ~ lag(y), data, index, conditions = "pooled", target = "variance"),

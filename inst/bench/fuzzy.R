@@ -13,7 +13,7 @@ fit_rebate <- function(data, control = effort) {
   fcm_reg(reformulate(c("x", controls), "y"), data, groups = 5, varying = ~x, control = control)
 }
 set.seed(1)
-rebate <- simulate_fcm(17000, "rebate")
+rebate <- simulate_fcm(17000, design = "rebate")
 small <- seconds(fit_rebate(rebate))
 
 if (has_peer("flexmix")) {
@@ -45,7 +45,7 @@ if (has_peer("e1071")) {
 }
 
 set.seed(1)
-large <- simulate_fcm(170000, "rebate")
+large <- simulate_fcm(170000, design = "rebate")
 bench_row("170,000 rows against 17,000, 10 starts", seconds(fit_rebate(large), 3), small,
   at_most = 12
 )

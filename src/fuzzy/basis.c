@@ -6,7 +6,8 @@ enum { ROWS = 256 };
 
 static void centre(const lp_fcm_centred *c, size_t j, size_t row, size_t n, double *out) {
   const double *x = c->x.values + row + j * c->x.stride, *means = c->means + j * c->n_levels;
-  for (size_t i = 0; i < n; i++) out[i] = x[i] - (c->n_levels > 0 ? means[c->level[row + i] - 1] : 0);
+  for (size_t i = 0; i < n; i++)
+    out[i] = x[i] - (c->n_levels > 0 ? means[c->level[row + i] - 1] : 0);
 }
 
 /* Folds n further rows into r, by one Householder reflection for each column. */

@@ -1,4 +1,5 @@
-/* An orthonormal basis for the regressors, found a block of rows at a time, without copying them. */
+/* An orthonormal basis for the regressors, found a block of rows at a time, without copying them.
+ */
 #ifndef LP_FUZZY_BASIS_H
 #define LP_FUZZY_BASIS_H
 #include "common/kernels.h"

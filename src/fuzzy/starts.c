@@ -268,7 +268,8 @@ static void turn_groups(lp_fcm_seeder *s, size_t g, lp_rng *rng) {
   for (size_t turns = 1 + lp_rng_index(rng, p->n_groups); turns > 0; turns--) {
     const size_t unit = draw_far_unit(s, spread, rng);
     for (size_t k = 0; k < p->n_outcomes && feature[unit] != pivot; k++) {
-      const double turn = row_residual(p, theta, lp_fcm_row(p, unit), k, g) / (feature[unit] - pivot);
+      const double turn =
+          row_residual(p, theta, lp_fcm_row(p, unit), k, g) / (feature[unit] - pivot);
       double *own = theta + lp_fcm_own_at(p, k, g);
       for (size_t t = 0; t < p->n_periods; t++) own[t] += turn * mean;
       lp_axpy(turn, direction, own + p->n_periods, p->n_varying);
@@ -280,10 +281,19 @@ static void turn_groups(lp_fcm_seeder *s, size_t g, lp_rng *rng) {
 void lp_fcm_jump(lp_fcm_seeder *s, size_t jump, lp_rng *rng) {
   const size_t g = lp_rng_index(rng, problem_of(s)->n_groups);
   switch (jump % (s->features.n_columns > 0 ? 6 : 3)) {
-  case 0: relocate_group(s, g, rng); break;
-  case 1: part_groups(s, g, true, rng); break;
-  case 2: part_groups(s, g, false, rng); break;
-  case 4: turn_groups(s, g, rng); break;
-  default: cross_groups(s, g, rng);
+  case 0:
+    relocate_group(s, g, rng);
+    break;
+  case 1:
+    part_groups(s, g, true, rng);
+    break;
+  case 2:
+    part_groups(s, g, false, rng);
+    break;
+  case 4:
+    turn_groups(s, g, rng);
+    break;
+  default:
+    cross_groups(s, g, rng);
   }
 }

@@ -39,7 +39,7 @@ fuzzy_model <- function(data, outcomes, terms, n_groups, m = 1.8, time = FALSE, 
 
 # An unbalanced panel with two outcomes, two endogenous regressors, survey weights and clusters.
 fuzzy_panel <- function(n = 60, periods = 3) {
-  data <- simulate_fcm(n, intercepts = c(0, 3), periods = periods, endogeneity = 0.5)
+  data <- simulate_fcm(n, intercepts = c(0, 3), n_periods = periods, endogeneity = 0.5)
   rows <- nrow(data)
   data$z2 <- rnorm(rows)
   data$z3 <- rnorm(rows)

@@ -34,9 +34,9 @@ test_that("it finds separated groups, and none where there are none", {
 
 test_that("an exact fit takes the fewest groups, and merged groups are never chosen", {
   set.seed(2)
-  exact <- simulate_fcm(100, intercepts = c(0, 9), sd = 0)
+  exact <- simulate_fcm(100, intercepts = c(0, 9), error_sd = 0)
   expect_identical(glance(fcm_reg(y ~ x + w, exact, groups = 1:4, varying = ~x))$groups, 2L)
-  noise <- simulate_fcm(60, intercepts = 0, slopes = 1, periods = 20)
+  noise <- simulate_fcm(60, intercepts = 0, slopes = 1, n_periods = 20)
   fit <- fcm_reg(y ~ x, noise, c("unit", "time"), 1:3, effects = "time", gap_samples = 5)
   expect_identical(glance(fit)$groups, 1L)
 })

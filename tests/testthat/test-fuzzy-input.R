@@ -49,7 +49,7 @@ test_that("groups that merge are reported", {
 test_that("a singular Hessian is named, and spares the other standard errors", {
   set.seed(3)
   # The first unit is a group by itself, and its regressor never moves.
-  data <- simulate_fcm(50, intercepts = 0, slopes = 1, periods = 4)
+  data <- simulate_fcm(50, intercepts = 0, slopes = 1, n_periods = 4)
   data[1:4, c("x", "y")] <- list(5, 1000 + 1:4)
   expect_warning(
     fit <- fcm_reg(y ~ x, data, c("unit", "time"), 2, m = 1.2),

@@ -58,7 +58,7 @@ test_that("the simulator draws from its model", {
   error <- data$y - c(0, 2)[data$group] - c(0.5, 1.5)[data$group] * data$x - 0.5 * data$w
   found <- c(sd(error), sd(data$x), cor(error, data$z), cor(error, data$x), mean(data$group))
   expect_lt(max(abs(found - c(1, 1, 0, 0.6 / sqrt(2), 1.5))), 0.03)
-  rebate <- simulate_fcm(500, "rebate", sd = 0, controls = numeric())
+  rebate <- simulate_fcm(500, design = "rebate", error_sd = 0, controls = numeric())
   expect_named(rebate, c("unit", "time", "group", "y", "x", "z"))
   slopes <- coef(fcm_reg(y ~ x, rebate, groups = 5))
   expect_equal(unname(slopes), c(0.651, 0.423, 0.245, 0.516, 0.289))

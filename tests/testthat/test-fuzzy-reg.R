@@ -66,7 +66,7 @@ test_that("a large sample gives the minimiser of the population objective", {
 
 test_that("as m nears 1 the fit is that of gfe()", {
   set.seed(5)
-  data <- simulate_fcm(80, intercepts = c(0, 3), periods = 5)
+  data <- simulate_fcm(80, intercepts = c(0, 3), n_periods = 5)
   for (effects in c("constant", "time")) {
     hard <- gfe(y ~ x + w, data, c("unit", "time"), 2, varying = ~x, effects = effects)
     soft <- fcm_reg(y ~ x + w, data, c("unit", "time"), 2,
