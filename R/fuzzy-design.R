@@ -10,12 +10,12 @@
 #' @param model A list: `varying`, a logical vector over the columns of `panel$x`; `effects`, a
 #'   string; `m`, a number; and `known`, `NULL` or an integer vector with each unit's group.
 #' @param call The frame or call to blame.
-#' @return A list: the elements of `fcm_frame()`; `columns`, the columns of `panel$x` with the
-#'   varying ones first; `n_varying`; `n_outcomes`; `x`, those columns, with first-stage fitted values for the
-#'   endogenous ones; `basis`, theirs; `regressors`, the basis after any intercept;
-#'   `first_stage`; `y`, the scaled pooled residuals; `scale`;
-#'   `mean_outcome`, each unit's; `pooled`, the pooled levels and slopes of each outcome; `exact`, a flag for a pooled fit that
-#'   leaves no residual; and `m` and `known`.
+#' @return A list with the elements of `fcm_frame()`, `m` and `known`, and:
+#' * `columns`, the columns of `panel$x` with the `n_varying` varying ones first; `x`, those
+#'   columns, with the fitted values of `first_stage` for the endogenous ones; `basis`, theirs; and
+#'   `regressors`, the basis after any intercept.
+#' * `y`, the pooled residuals of the `n_outcomes`, divided by `scale`; `pooled`, the pooled levels
+#'   and slopes; `exact`, a flag for a pooled fit with no residual; and each unit's `mean_outcome`.
 #' @noRd
 fcm_design <- function(panel, model, call = parent.frame()) {
   frame <- fcm_frame(panel, model$effects)
@@ -92,7 +92,10 @@ fcm_means <- function(x, frame) {
 #' @return A double matrix with a row for each level, zero if it has no rows; or for each unit.
 #' @noRd
 fcm_level_sums <- function(x, frame, weight = NULL) {
-  if (frame$n_levels == 0L) matrix(0, 0L, NCOL(x)) else sum_by(x, frame$level, frame$n_levels, weight)
+  if (frame$n_levels == 0L) {
+    return(matrix(0, 0L, NCOL(x)))
+  }
+  sum_by(x, frame$level, frame$n_levels, weight)
 }
 
 #' @rdname fcm_level_sums

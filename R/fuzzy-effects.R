@@ -10,10 +10,10 @@
 #' when groups overlap: see [fcm_reg()]. Intervals refer to the large-sample value of the estimate.
 #'
 #' The standard error of the weighted mean is analytic by default. It allows for the estimated
-#' slopes, weights and first stage. Those of the modal mean and of the quantiles come from
-#' [add_bootstrap()], and are `NA` without it. The quantiles have percentile intervals. The draws
-#' are kept at every whole percentile, and interpolated between them. Modal slopes take few values,
-#' so their quantiles jump, and the intervals are rough near a jump.
+#' slopes, weights and first stage. With `m` above 3, prefer the bootstrap's. Those of the modal
+#' mean and of the quantiles come from [add_bootstrap()], and are `NA` without it. The quantiles
+#' have percentile intervals. The draws are kept at every whole percentile, and interpolated between
+#' them. Modal slopes take few values, so their quantiles jump, and intervals are rough near a jump.
 #'
 #' `augment()` puts the slopes beside the data, as `.coef_x` and `.modal_x` for a varying term `x`,
 #' with `.group` and `.weight`, the unit's heaviest group and its weight on it. A regression of

@@ -37,7 +37,7 @@ plot.fcm_reg <- function(x, type = c("distribution", "modal", "groups", "weights
     fcm_plot_gap(fit, user)
   } else if (type == "weights") {
     largest <- fit$membership[cbind(seq_along(fit$group), fit$group)]
-    breaks <- seq(if (ncol(fit$membership) > 1L) 1 / ncol(fit$membership) else 0, 1, length.out = bins + 1L)
+    breaks <- seq(1 / max(ncol(fit$membership), 2L), 1, length.out = bins + 1L)
     fcm_histogram(largest, fcm_unit_weights(fit), breaks, "Largest weight of the unit", user)
   } else {
     slopes <- fcm_varying_slopes(fit, if (type == "modal") "modal" else "weighted")
@@ -111,15 +111,16 @@ fcm_plot_groups <- function(fit, term, limits, user) {
   limits <- limits[names, , drop = FALSE]
   at <- seq_along(names)
   style <- plot_style(length(at), user)
-  shares <- signif(100 * fcm_group_table(fit)$share, 2L)
+  shares <- paste0(signif(100 * fcm_group_table(fit)$share, 2L), "%")
   plot_frame(
     c(0.5, length(at) + 0.5), c(limits, fit$coefficients[names], fit$pooled[[term]]),
-    "Group (share of units)", paste("Slope of", term),
+    "Group, with its share", paste("Slope of", term),
     key = list(legend = "Pooled estimate", lty = "22", col = plot_greys$reference), user = user,
-    x_ticks = stats::setNames(at, paste0(fit$group_labels, " (", shares, "%)"))
+    x_ticks = stats::setNames(at, fit$group_labels)
   )
   plot_reference(h = fit$pooled[[term]])
   plot_intervals(at, fit$coefficients[names], limits[, 1L], limits[, 2L], style$col, style$pch)
+  graphics::text(at, fit$coefficients[names], shares, pos = 4L, cex = 0.8, xpd = TRUE)
 }
 
 #' Draw the gap curve

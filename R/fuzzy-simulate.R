@@ -1,7 +1,7 @@
 #' Simulate data with group-specific slopes
 #'
-#' Draws from the model of [fcm_reg()]: `y = intercepts[group] + slopes[group] * x + w'controls + e`,
-#' with standard normal controls and a normal error.
+#' Draws from the model of [fcm_reg()], with standard normal controls `w` and a normal error `e`:
+#' `y = intercepts[group] + slopes[group] * x + w'controls + e`.
 #'
 #' * In the `"overlap"` design, `x` is standard normal, and half of its variance comes from the
 #'   instrument `z`. By default two equal groups have intercepts 0 and 2, and slopes 0.5 and 1.5,

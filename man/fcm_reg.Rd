@@ -103,7 +103,8 @@ intervals refer to that minimiser. With true slopes 0.5 and 1.5 in the default d
 
 In a cross-section the groups are told apart by the residual alone. A skewed or heteroskedastic
 error therefore also gives groups with different slopes, even if every unit has the same effect.
-The weights are not probabilities, and a unit's coefficient depends on its own outcome.
+The weights are not probabilities, and a unit's coefficient depends on its own outcome. The
+outcome should be continuous: with a binary one, the groups are its two values, with slopes of 0.
 
 If the varying terms only mark cells, as one binary treatment does, the data do not say which
 treated group goes with which untreated one: every pairing has the same objective. The groups

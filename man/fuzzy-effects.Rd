@@ -60,10 +60,10 @@ consistent estimate of one unit's effect, and their distribution is not that of 
 when groups overlap: see \code{\link[=fcm_reg]{fcm_reg()}}. Intervals refer to the large-sample value of the estimate.
 
 The standard error of the weighted mean is analytic by default. It allows for the estimated
-slopes, weights and first stage. Those of the modal mean and of the quantiles come from
-\code{\link[=add_bootstrap]{add_bootstrap()}}, and are \code{NA} without it. The quantiles have percentile intervals. The draws
-are kept at every whole percentile, and interpolated between them. Modal slopes take few values,
-so their quantiles jump, and the intervals are rough near a jump.
+slopes, weights and first stage. With \code{m} above 3, prefer the bootstrap's. Those of the modal
+mean and of the quantiles come from \code{\link[=add_bootstrap]{add_bootstrap()}}, and are \code{NA} without it. The quantiles
+have percentile intervals. The draws are kept at every whole percentile, and interpolated between
+them. Modal slopes take few values, so their quantiles jump, and intervals are rough near a jump.
 
 \code{augment()} puts the slopes beside the data, as \code{.coef_x} and \code{.modal_x} for a varying term \code{x},
 with \code{.group} and \code{.weight}, the unit's heaviest group and its weight on it. A regression of

@@ -43,8 +43,8 @@ A data frame of \code{unit}, \code{time}, the true \code{group}, \code{y}, \code
 there is one, and otherwise \code{w1}, \code{w2} and so on.
 }
 \description{
-Draws from the model of \code{\link[=fcm_reg]{fcm_reg()}}: \verb{y = intercepts[group] + slopes[group] * x + w'controls + e},
-with standard normal controls and a normal error.
+Draws from the model of \code{\link[=fcm_reg]{fcm_reg()}}, with standard normal controls \code{w} and a normal error \code{e}:
+\verb{y = intercepts[group] + slopes[group] * x + w'controls + e}.
 }
 \details{
 \itemize{

@@ -3,7 +3,7 @@
 source(system.file("replication", "harness.R", package = "latentpanel"))
 
 # Groups are equal in size, and their intercepts lie `apart` error standard deviations apart.
-designs <- data.frame(groups = c(1, 3, 5, 3), apart = c(0, 6, 6, 3))
+designs <- data.frame(groups = c(1, 3, 5), apart = c(0, 6, 6))
 slopes <- c(0.651, 0.423, 0.245, 0.516, 0.289)
 
 rows <- lapply(seq_len(nrow(designs)), function(i) {

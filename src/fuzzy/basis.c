@@ -10,6 +10,10 @@ static void centre(const lp_fcm_centred *c, size_t j, size_t row, size_t n, doub
     out[i] = x[i] - (c->n_levels > 0 ? means[c->level[row + i] - 1] : 0);
 }
 
+static size_t block_rows(const lp_fcm_centred *c, size_t row) {
+  return row + ROWS < c->x.stride ? ROWS : c->x.stride - row;
+}
+
 /* Folds n further rows into r, by one Householder reflection for each column. */
 LP_INLINE void fold_body(double *block, size_t n, size_t n_columns, double *r) {
   for (size_t j = 0; j < n_columns; j++) {
@@ -48,7 +52,7 @@ lp_status lp_fcm_basis(lp_run *run, const lp_fcm_centred *centred, double *q, do
   double *block = LP_NEW2(&arena, double, ROWS, n_columns), root[ROWS];
   if (arena.failed) return LP_NO_MEMORY;
   for (size_t row = 0; row < n_rows && !lp_run_stopped(run); row += ROWS) {
-    const size_t n = n_rows - row < ROWS ? n_rows - row : ROWS;
+    const size_t n = block_rows(centred, row);
     for (size_t i = 0; i < n; i++) root[i] = sqrt(centred->weight[row + i]);
     for (size_t j = 0; j < n_columns; j++) {
       centre(centred, j, row, n, block + j * ROWS);
@@ -58,6 +62,6 @@ lp_status lp_fcm_basis(lp_run *run, const lp_fcm_centred *centred, double *q, do
   }
   lp_arena_free(&arena);
   for (size_t row = 0; row < n_rows && !lp_run_stopped(run); row += ROWS)
-    LP_KERNEL(run->avx2, solve)(centred, r, row, n_rows - row < ROWS ? n_rows - row : ROWS, q);
+    LP_KERNEL(run->avx2, solve)(centred, r, row, block_rows(centred, row), q);
   return run->stopped ? LP_INTERRUPTED : LP_OK;
 }

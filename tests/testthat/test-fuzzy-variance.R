@@ -23,7 +23,8 @@ numerical_variance <- function(fit, model, z = NULL, endogenous = character(), c
     stages <- lapply(endogenous, function(name) rowsum(z * errors[, name], model$unit))
     do.call(cbind, c(list(scores(all)), stages))
   }
-  jacobian <- numDeriv::jacobian(function(all) colSums(moments(all)), all, method.args = list(r = 2))
+  total <- function(all) colSums(moments(all))
+  jacobian <- numDeriv::jacobian(total, all, method.args = list(r = 2))
   influence <- -moments(all) %*% t(solve(jacobian))
   if (!is.null(term)) {
     slopes <- function(all) {
