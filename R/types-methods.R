@@ -43,7 +43,7 @@ unit_coef.tfe <- function(fit, ...) {
 #'   always use the bootstrap draws.
 #' @param ... Ignored.
 #' @return `type_effects()` gives a types by periods matrix. For the slopes and effects, `tidy()`
-#'   gives a data frame with `term` or `period`, `type`, `rank`, `estimate` and `std.error`, and
+#'   gives a data frame with `term` or `time`, `type`, `rank`, `estimate` and `std.error`, and
 #'   with `conf.int = TRUE` the band in `conf.low` and `conf.high`.
 #' @examples
 #' set.seed(1)
@@ -91,7 +91,7 @@ tidy.tfe <- function(x, what = c("coefficients", "slopes", "effects"),
   curves <- if (what == "slopes") {
     list(term = colnames(bands$estimate) %||% character())
   } else {
-    list(period = x$panel$time_values %||% x$panel$time_labels)
+    list(time = period_values(x$panel))
   }
   places <- list(type = at, rank = type_rank(x, at))
   list2DF(c(

@@ -54,6 +54,7 @@
 #' @param formula A formula, `y ~ x + w`, or with instruments after a bar, `y ~ x + w | z + w`. It
 #'   may use `lag()`, `lead()` and `diff()`. The time effects absorb the intercept.
 #' @param data A data frame with a row for each unit and period. The panel may be unbalanced.
+#'   See [panel_input] for the kinds of column that it may hold.
 #' @param index A character vector: the names of the unit and time columns. A `pdata.frame` brings
 #'   its own.
 #' @param ... Must be empty.

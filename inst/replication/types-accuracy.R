@@ -40,7 +40,7 @@ draws <- run_study(100L, seed = 1L, function() {
     excess = fit_objective(sgd) / fit_objective(fit) - 1,
     balanced = score_fit(paper("balanced"), panel), identity = score_fit(paper("identity"), panel),
     units = score_slopes(by_unit_2sls(panel), panel),
-    gfe = score_slopes(unit_coef(groups), panel, group_membership(groups))
+    gfe = score_slopes(unit_coef(groups), panel)
   )
 })
 estimators <- c(

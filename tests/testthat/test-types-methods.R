@@ -67,7 +67,7 @@ test_that("errors come from the draws, at the same rank of type", {
   expect_equal(with(slopes, pmin(estimate - conf.low, conf.high - estimate)), reach)
   effects <- tidy(fit, "effects", at = c(0, middle))
   expect_equal(effects$estimate, c(type_effects(fit, c(0, middle))))
-  expect_equal(effects$period, rep(1:10, each = 2))
+  expect_equal(effects$time, rep(1:10, each = 2))
   expect_equal(effects$rank[1], mean(unit_types(fit) == 0) / 2)
   expect_error(tidy(fit, "slopes", vcov = diag(2)), "vcov")
 })
