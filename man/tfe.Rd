@@ -22,7 +22,8 @@ tfe(
 \item{formula}{A formula, \code{y ~ x + w}, or with instruments after a bar, \code{y ~ x + w | z + w}. It
 may use \code{lag()}, \code{lead()} and \code{diff()}. The time effects absorb the intercept.}
 
-\item{data}{A data frame with a row for each unit and period. The panel may be unbalanced.}
+\item{data}{A data frame with a row for each unit and period. The panel may be unbalanced.
+See \link{panel_input} for the kinds of column that it may hold.}
 
 \item{index}{A character vector: the names of the unit and time columns. A \code{pdata.frame} brings
 its own.}

@@ -36,7 +36,7 @@ always use the bootstrap draws.}
 }
 \value{
 \code{type_effects()} gives a types by periods matrix. For the slopes and effects, \code{tidy()}
-gives a data frame with \code{term} or \code{period}, \code{type}, \code{rank}, \code{estimate} and \code{std.error}, and
+gives a data frame with \code{term} or \code{time}, \code{type}, \code{rank}, \code{estimate} and \code{std.error}, and
 with \code{conf.int = TRUE} the band in \code{conf.low} and \code{conf.high}.
 }
 \description{

@@ -1,5 +1,6 @@
 # How well tfe() recovers slopes and types, beside other estimators and across designs.
 
+source(system.file("replication", "harness.R", package = "latentpanel"))
 source(system.file("replication", "types-designs.R", package = "latentpanel"))
 
 # Each unit's own 2SLS with an intercept, after the period means are removed.

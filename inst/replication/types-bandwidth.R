@@ -1,5 +1,6 @@
 # The automatic bandwidth of tfe() beside fixed ones: the RMSE of the slopes, on the same draws.
 
+source(system.file("replication", "harness.R", package = "latentpanel"))
 source(system.file("replication", "types-designs.R", package = "latentpanel"))
 
 fixed <- c(0.03, 0.05, 0.075, 0.11, 0.16)

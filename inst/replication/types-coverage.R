@@ -1,5 +1,7 @@
 # The coverage of the 95% bootstrap intervals of tfe(), from one replicate in each draw.
+# `--shapes=3` adds two curved designs to the linear one.
 
+source(system.file("replication", "harness.R", package = "latentpanel"))
 source(system.file("replication", "types-designs.R", package = "latentpanel"))
 
 ranks <- c(0.1, 0.25, 0.5, 0.75, 0.9)
@@ -38,7 +40,7 @@ coverage <- function(draws, j) {
 }
 
 sizes <- c(linear = 1000L, sine = 300L, parabola = 300L)
-rows <- lapply(names(sizes), function(name) {
+rows <- lapply(utils::head(names(sizes), study_option("shapes", 1L)), function(name) {
   draws <- run_study(sizes[[name]], function() one_draw(shapes[[name]]), seed = 1L)
   lapply(1:2, function(slope) {
     columns <- c(slope, 2L + (slope - 1L) * length(ranks) + seq_along(ranks))

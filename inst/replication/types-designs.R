@@ -1,7 +1,5 @@
 # What the studies of type fixed effects share: the shapes of curve, and how a fit is scored.
 
-source(system.file("replication", "harness.R", package = "latentpanel"))
-
 shapes <- list(
   linear = identity,
   shifted = function(type) type + 1,
