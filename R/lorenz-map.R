@@ -46,6 +46,7 @@
 #' @param formula A one-sided formula of numeric attributes, such as `~ income + wealth`. `~ .` is
 #'   every column but those in `weights`, `by` and `implicate`.
 #' @param data A data frame with a row for each household, or for each household and imputation.
+#'   See [panel_input] for how its columns are read.
 #' @param ... Must be empty.
 #' @param weights Survey weights, evaluated in `data` as in [stats::lm()]. Only their ratios matter.
 #' @param subset The rows to use, as in [stats::lm()].

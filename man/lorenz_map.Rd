@@ -20,7 +20,8 @@ lorenz_map(
 \item{formula}{A one-sided formula of numeric attributes, such as \code{~ income + wealth}. \code{~ .} is
 every column but those in \code{weights}, \code{by} and \code{implicate}.}
 
-\item{data}{A data frame with a row for each household, or for each household and imputation.}
+\item{data}{A data frame with a row for each household, or for each household and imputation.
+See \link{panel_input} for how its columns are read.}
 
 \item{...}{Must be empty.}
 
