@@ -95,19 +95,24 @@ newton_steps <- function(problem, state, most_steps) {
   steps <- 0L
   size <- 1
   cholesky <- NULL
+  show <- problem$native$progress
+  digits_left <- function() log(state$error / area_tolerance[["sought"]])
+  digits <- digits_left()
+  problem$native$progress <- function(done) show(max(1 - digits_left() / digits, 0))
   while (state$error > area_tolerance[["sought"]] && steps < most_steps) {
-    fresh <- is.null(cholesky)
-    cholesky <- cholesky %||% factor_laplacian(state$diagram)
+    system <- newton_system(state, problem$weights)
     # Once the areas are good enough, only a full step is worth trying.
-    shortest <- if (fresh && state$error > area_tolerance[["required"]]) 2^-30 else 1
-    step <- damped_step(problem, state, cholesky, min(4 * size, 1), shortest, least_area)
-    if (is.null(step)) {
-      if (fresh) break
-      cholesky <- NULL
-      next
+    good <- state$error <= area_tolerance[["required"]]
+    search <- function(direction, shortest) {
+      shortest <- if (good) 1 else shortest
+      damped_step(problem, state, direction, min(4 * size, 1), shortest, least_area)
     }
-    # While the error falls this fast the Laplacian hardly changes, and its factor can serve again.
-    if (step$error > min(state$error / 20, 0.02)) cholesky <- NULL
+    step <- if (!is.null(cholesky)) search(approximate_direction(system, cholesky), size / 2)
+    if (is.null(step)) {
+      cholesky <- factor_laplacian(system$laplacian)
+      step <- if (!is.null(cholesky)) search(solve_factored(cholesky, system$excess), 2^-30)
+    }
+    if (is.null(step)) break
     state <- step
     size <- step$size
     steps <- steps + 1L
@@ -115,74 +120,24 @@ newton_steps <- function(problem, state, most_steps) {
   c(state, list(steps = steps))
 }
 
-#' The sparse Cholesky factor of a diagram's Laplacian
-#'
-#' The potentials are free up to a constant. Doubling one diagonal entry holds that cell's still. It
-#' is the largest entry, because the points that are closest together need the most exact steps.
-#' @param diagram A list from `ffi_lorenz_diagram`.
-#' @return A factor from [Matrix::Cholesky()], or `NULL` if rounding has made the matrix singular.
-#' @noRd
-factor_laplacian <- function(diagram) {
-  n <- length(diagram$area)
-  diagonal <- diagram$column_start[-1L]
-  used <- seq_len(diagonal[n])
-  values <- diagram$value[used]
-  held <- diagonal[which.max(values[diagonal])]
-  values[held] <- 2 * values[held]
-  laplacian <- Matrix::sparseMatrix(
-    i = diagram$row[used], p = diagram$column_start, x = values, dims = c(n, n),
-    symmetric = TRUE, index1 = FALSE, check = FALSE
-  )
-  # Versions of Matrix differ in how they report a zero pivot, but all use these words. The warning
-  # comes from inside CHOLMOD, which must be left to return.
-  singular <- FALSE
-  is_pivot <- function(condition) grepl("positive|pivot|minor", conditionMessage(condition))
-  cholesky <- tryCatch(
-    withCallingHandlers(
-      Matrix::Cholesky(laplacian, perm = TRUE, LDL = TRUE, super = FALSE),
-      warning = function(condition) {
-        singular <<- TRUE
-        tryInvokeRestart("muffleWarning")
-      }
-    ),
-    error = function(condition) if (!singular && !is_pivot(condition)) stop(condition)
-  )
-  if (!singular) cholesky
-}
-
-#' The full Newton step for the potentials
-#' @param cholesky A factor from `factor_laplacian()`, or `NULL`.
-#' @param excess,weights Double vectors: each cell's area less its weight, and its weight.
-#' @return A double vector, or `NULL` if the Laplacian is too near singular to give one.
-#' @noRd
-newton_direction <- function(cholesky, excess, weights) {
-  if (is.null(cholesky)) {
-    return(NULL)
-  }
-  # The excess sums to zero but for rounding, which must not all fall on the cell that is held.
-  direction <- as.numeric(Matrix::solve(cholesky, excess - weights * sum(excess), system = "A"))
-  if (isTRUE(max(abs(direction)) < 1e100)) direction
-}
-
 #' Halve a Newton step until it keeps every cell large enough and reduces the error
 #'
 #' These are the conditions of Kitagawa, Merigot and Thibert (2019). Halving the largest relative
 #' error counts too, as the rounding of heavy cells can hide the progress of light ones in the norm.
 #' @inheritParams newton_steps
-#' @inheritParams newton_direction
+#' @param direction A double vector, the full step for the potentials, or `NULL`.
 #' @param size,shortest Numbers, the first and the least share of the full step to try.
 #' @param least_area A number, below which no cell may shrink.
 #' @return A list from `diagram_at()` with the step's `size`, or `NULL` if no step will do.
 #' @noRd
-damped_step <- function(problem, state, cholesky, size, shortest, least_area) {
-  direction <- newton_direction(cholesky, state$excess, problem$weights)
-  if (is.null(direction)) {
+damped_step <- function(problem, state, direction, size, shortest, least_area) {
+  if (is.null(direction) || !isTRUE(max(abs(direction)) < 1e100)) {
     return(NULL)
   }
   for (size in 2^seq(log2(max(size, shortest)), log2(shortest))) {
     trial <- diagram_at(problem, wide_add(state$h, size * direction), state$diagram)
     if (is.null(trial) || min(trial$diagram$area) < least_area) next
-    if (trial$norm <= (1 - size / 2) * state$norm || trial$error <= state$error / 2) {
+    if (any(trial$norm <= (1 - size / 2) * state$norm, trial$error <= state$error / 2)) {
       return(c(trial, list(size = size)))
     }
   }

@@ -101,8 +101,25 @@ test_that("the Laplacian is minus the derivative of the areas, and repair equals
 })
 
 test_that("a singular Laplacian gives no factor and no noise", {
-  apart <- list(area = 1:4, column_start = c(0L, 1L, 3L, 4L, 6L), row = c(0L, 0L, 1L, 2L, 2L, 3L))
-  expect_null(expect_silent(factor_laplacian(c(apart, list(value = c(2, -2, 2, 1, -1, 1))))))
+  apart <- Matrix::sparseMatrix(
+    i = c(1, 1, 2, 3, 3, 4), j = c(1, 2, 2, 3, 4, 4), x = c(2, -1, 1, 1, -1, 1), symmetric = TRUE
+  )
+  expect_null(expect_silent(factor_laplacian(apart)))
+})
+
+test_that("an old factor leads conjugate gradients to the step, or they give up", {
+  band <- function(diagonal) {
+    Matrix::sparseMatrix(
+      i = c(1:30, 1:29), j = c(1:30, 2:30), x = c(diagonal, rep(-1, 29)), symmetric = TRUE
+    )
+  }
+  old <- factor_laplacian(band(rep(3, 30)))
+  system <- list(laplacian = band(c(9, rep(3, 28), 7)), excess = sin(1:30), weights = rep(1e3, 30))
+  # The matrices differ in two entries, so the third iteration is exact.
+  expected <- solve(as.matrix(system$laplacian), system$excess)
+  expect_equal(approximate_direction(system, old), unname(expected))
+  system$laplacian <- band(2 + 2^(1:30))
+  expect_null(approximate_direction(system, old))
 })
 
 test_that("compiled entries refuse what they can't use", {
