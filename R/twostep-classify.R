@@ -13,13 +13,13 @@ most_auto_groups <- 100L
 #' @return A `search_control` object.
 #' @noRd
 kmeans_control <- function(control, n_points, n_groups) {
-  small <- n_points * n_groups <= 12000
+  work <- as.double(n_points) * n_groups
   effort <- search_effort(
     control,
-    starts = if (small) 4 else 2, max_starts = if (small) 12 else 2, agree = 3,
-    patience = if (n_groups > 30L) 20 else 40
+    starts = if (work <= 40000) 4 else 2, max_starts = if (work <= 10000) 12 else if (work <= 40000) 4 else 2,
+    agree = 3, patience = if (n_groups > 30L) 20 else 40
   )
-  do.call(search_control, effort[names(formals(search_control))[-2L]])
+  do.call(search_control, effort[c("starts", "max_starts", "agree", "patience")])
 }
 
 #' Merge points that share a cell of a fine grid
@@ -61,7 +61,7 @@ partition_points <- function(points, weights, n_groups, control, start = NULL, c
     bin_points(points, weights, target)
   }
   if (length(bins$weights) >= 5L * n_groups) {
-    effort <- kmeans_control(control, nrow(points), n_groups)
+    effort <- kmeans_control(control, length(bins$weights), n_groups)
     coarse <- cluster_points(bins$points, n_groups, bins$weights, effort, call = call)
     given <- cbind(coarse$group[bins$code], start)
     descend <- search_control(starts = ncol(given), patience = 0)
