@@ -10,14 +10,17 @@ most_auto_groups <- 100L
 #' effort is less than that of `gfe()`. It is greatest where the optimum is within reach.
 #' @param control A `search_control` object.
 #' @param n_points,n_groups Integer scalars.
+#' @param exact A flag: are the points the units themselves? Only then is it worth adding starts
+#'   until some agree.
 #' @return A `search_control` object.
 #' @noRd
-kmeans_control <- function(control, n_points, n_groups) {
-  work <- as.double(n_points) * n_groups
+kmeans_control <- function(control, n_points, n_groups, exact = TRUE) {
+  small <- as.double(n_points) * n_groups <= 40000
+  starts <- if (small) 4 else 2
   effort <- search_effort(
     control,
-    starts = if (work <= 40000) 4 else 2, max_starts = if (work <= 10000) 12 else if (work <= 40000) 4 else 2,
-    agree = 3, patience = if (n_groups > 30L) 20 else 40
+    starts = starts, max_starts = if (small && exact) 12 else starts, agree = 3,
+    patience = if (n_groups > 30L) 20 else 40
   )
   do.call(search_control, effort[c("starts", "max_starts", "agree", "patience")])
 }
@@ -61,7 +64,7 @@ partition_points <- function(points, weights, n_groups, control, start = NULL, c
     bin_points(points, weights, target)
   }
   if (length(bins$weights) >= 5L * n_groups) {
-    effort <- kmeans_control(control, length(bins$weights), n_groups)
+    effort <- kmeans_control(control, length(bins$weights), n_groups, exact = FALSE)
     coarse <- cluster_points(bins$points, n_groups, bins$weights, effort, call = call)
     given <- cbind(coarse$group[bins$code], start)
     descend <- search_control(starts = ncol(given), patience = 0)
@@ -150,6 +153,8 @@ find_fewest_groups <- function(criterion, threshold, limit) {
       other <- if (meeting <= limit) meeting else max(which(!is.na(values[seq_len(failing %/% 2L)])))
       power <- log(values[other] / values[failing]) / log(other / failing)
       reach <- failing * (threshold / values[failing])^(1 / min(power, -1e-3))
+      # Where the power law fits badly, every third try halves the bracket instead.
+      if (meeting <= limit && sum(!is.na(values)) %% 3L == 2L) reach <- (failing + meeting) / 2
       guess <- as.integer(max(min(ceiling(reach), meeting - 1L), guess))
     }
     values[guess] <- criterion(guess)

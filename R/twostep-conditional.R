@@ -4,15 +4,11 @@
 #' @param panel A list from `build_panel()`, or a part of one.
 #' @param settings A list from `twostep_settings()`.
 #' @return A list of `x`, a double matrix, and `y`. If the effects vary over time, `x` has a trend.
-#'   An offset is taken from the outcome under the identity link, and is a regressor otherwise.
 #' @noRd
 conditional_data <- function(panel, settings) {
-  additive <- identical(settings$family$link, "identity")
-  changing <- has_changing_effects(settings)
-  list(
-    x = cbind(panel$x, if (!additive) panel$offset, if (changing) panel$time_steps[panel$time]),
-    y = panel$y - if (additive) panel$offset %||% 0 else 0
-  )
+  data <- absorb_offset(panel, settings)
+  if (has_changing_effects(settings)) data$x <- cbind(data$x, panel$time_steps[panel$time])
+  data
 }
 
 #' How to expand each regressor

@@ -1,5 +1,5 @@
-# Both steps on one sample, and the iteration. Nothing here warns: the same code runs on the halves
-# of the jackknife and on bootstrap samples, and the caller reports on the full sample alone.
+# Both steps on one sample. Nothing here warns: the same code runs on the halves of the jackknife
+# and on bootstrap samples, and the caller reports on the whole sample alone.
 
 #' A panel, with what else is known about its units and periods
 #' @param panel A list from `build_panel()`.
@@ -42,7 +42,7 @@ classify_sample <- function(sample, settings, call) {
     first$units <- classify_moments(first$moments, settings$groups, settings, call)
   }
   if (!is.null(settings$time_groups)) {
-    moments <- scale_moments(measure_moments(panel, "time"))
+    moments <- scale_moments(measure_moments(panel, settings, "time"))
     check_moments(moments, settings$time_groups, panel$time_labels, "time_groups", call)
     first$periods <- classify_moments(moments, settings$time_groups, settings, call)
     block <- first$periods$path[[first$periods$chosen]]$group
@@ -100,33 +100,6 @@ group_numberer <- function(panel) {
     means <- signif(sums[, -1L, drop = FALSE] / sums[, 1L], 13L)
     match(group, do.call(order, unname(split(means, col(means)))))
   }
-}
-
-#' Move each unit to its most likely group and fit again
-#' @inheritParams group_slopes
-#' @param rounds A number, the most rounds.
-#' @param renumber A function from `group_numberer()`.
-#' @param call The frame or call to blame.
-#' @return A list: `step`, the last fit; `rounds`, how many moved some unit; and `settled`, whether
-#'   a round was reached in which none moved.
-#' @noRd
-iterate_groups <- function(model, step, rounds, renumber, call) {
-  done <- 0L
-  # A user's likelihood reaches an infinite effect only to within its tolerance.
-  precision <- if (model$engine == "custom") 1e-7 else 1e-11
-  least_gain <- precision * abs(step$value) / model$n_units
-  while (done < rounds) {
-    moves <- best_groups(model, step, call = call)
-    moving <- moves$gain > least_gain & moves$best != step$group
-    if (!any(moving)) break
-    moved <- ifelse(moving, moves$best, step$group)
-    group <- renumber(moved)
-    old <- moved[match(seq_len(max(group)), group)]
-    step$alpha <- step$alpha[outer(seq_len(model$n_blocks), (old - 1L) * model$n_blocks, `+`), , drop = FALSE]
-    step <- fit_cells(model, group, step, call)
-    done <- done + 1L
-  }
-  list(step = step, rounds = done, settled = done < rounds)
 }
 
 #' Refuse a fit in which no cell says anything about the slopes

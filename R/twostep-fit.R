@@ -182,6 +182,18 @@ describe_result.gfe_twostep <- function(x, full) {
   )
 }
 
+#' @export
+variance_caveat.gfe_twostep <- function(fit, type) {
+  adapted <- isTRUE(fit$iteration$rounds > 0L) || !is.null(fit$conditional)
+  if (adapted && type %in% c("cluster", "hessian")) {
+    paste(
+      "These standard errors take the groups as known, but the groups have adapted to the slopes.",
+      "They can be far too small for a regressor that varies little within units: see",
+      "add_bootstrap()."
+    )
+  }
+}
+
 #' Words for the parts of a two-step fit
 #' @param fit A `gfe_twostep` fit.
 #' @return A string, or `NULL` if there is nothing to say.

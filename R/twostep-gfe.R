@@ -37,7 +37,8 @@
 #'   likelihood. It trades the error of approximation for the bias of fixed effects, so use it with
 #'   the jackknife.
 #'
-#' Groups are numbered by their mean outcome, lowest first.
+#' Groups are numbered by their mean outcome, lowest first. With many groups or moments, k-means has
+#' many partitions that are almost equally good, and which one is found depends on the seed.
 #'
 #' @section Outcomes that are predicted perfectly:
 #' A cell is a group in the periods that share an effect. If its outcomes are all 0 or all 1 (all 0
@@ -68,7 +69,9 @@
 #' concentrated out, times the dispersion if there is one; for families other than the four above,
 #' of the expected Hessian. It is valid only if the likelihood is right. [add_bootstrap()] repeats
 #' both steps, at the fit's number of groups. None of them allows for bias. The theory covers the
-#' plain and the jackknifed estimator, but not the conditional first step or the iteration.
+#' plain and the jackknifed estimator, but not the conditional first step or the iteration. After
+#' those the groups have adapted to the slopes, and errors that take them as known can be far too
+#' small for a regressor that varies little within units: prefer the bootstrap.
 #'
 #' @section A likelihood of your own:
 #' `loglik(theta, alpha, data)` must return the log-likelihood of each row of `data`, and be smooth
@@ -97,7 +100,8 @@
 #' @param gamma A positive number: the multiple of the noise in the rule. Less gives more groups.
 #' @param moments What units are grouped by:
 #'
-#'   * `NULL`: the unit means of the outcome and the regressors.
+#'   * `NULL`: the unit means of the outcome and the regressors. An offset counts as a regressor,
+#'     except that under the identity link it is taken from the outcome.
 #'   * A one-sided formula, whose terms are averaged by unit, such as `~ y + x + I(x * y)`. A term's
 #'     missing values are skipped, so a unit may lack some moments.
 #'   * A numeric matrix or data frame with a row for each unit, which may come from outside the

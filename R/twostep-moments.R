@@ -77,23 +77,44 @@ named_unit_rows <- function(names, panel, call) {
 
 #' The values that are averaged into moments
 #' @param panel A list from `build_panel()`.
+#' @param settings A list from `twostep_settings()`.
 #' @return A double matrix on the panel's rows, with named columns. It may have missing values.
 #' @noRd
-moment_rows <- function(panel) {
-  panel$designs$moments$x %||%
-    structure(cbind(panel$y, panel$x), dimnames = list(NULL, c(panel$outcome_name, colnames(panel$x))))
+moment_rows <- function(panel, settings) {
+  if (!is.null(panel$designs$moments)) {
+    return(panel$designs$moments$x)
+  }
+  data <- absorb_offset(panel, settings)
+  values <- cbind(data$y, data$x)
+  colnames(values) <- c(panel$outcome_name, colnames(data$x))
+  values
+}
+
+#' The outcome and the regressors, for a first step that knows no offset
+#' @inheritParams moment_rows
+#' @return A list of `y` and `x`. An offset is taken from the outcome under the identity link, and
+#'   is one more regressor otherwise.
+#' @noRd
+absorb_offset <- function(panel, settings) {
+  if (is.null(panel$offset)) {
+    panel[c("y", "x")]
+  } else if (identical(settings$family$link, "identity")) {
+    list(y = panel$y - panel$offset, x = panel$x)
+  } else {
+    list(y = panel$y, x = cbind(panel$x, `(offset)` = panel$offset))
+  }
 }
 
 #' Means by unit or by period, and their sampling variance
 #'
-#' @param panel A list from `build_panel()`.
+#' @inheritParams moment_rows
 #' @param by A string, `"unit"` or `"time"`.
 #' @param lags An integer scalar: the lags of the Newey-West variance, for means by unit.
 #' @return A list: `means` and `noise`, matrices with a row for each unit or period, `NA` for a
 #'   moment that it lacks; and `weights`, the mean weight of its rows, or `NULL`.
 #' @noRd
-measure_moments <- function(panel, by = "unit", lags = 0L) {
-  values <- moment_rows(panel)
+measure_moments <- function(panel, settings, by = "unit", lags = 0L) {
+  values <- moment_rows(panel, settings)
   code <- panel[[by]]
   n <- if (by == "unit") panel$n_units else panel$n_periods
   weights <- panel$weights
@@ -191,7 +212,7 @@ unit_moments <- function(sample, settings) {
     lags <- floor(4 * (panel$n_rows / panel$n_units / 100)^(2 / 9))
   }
   scale_moments(if (is.null(sample$external)) {
-    measure_moments(panel, "unit", lags)
+    measure_moments(panel, settings, "unit", lags)
   } else {
     list(means = sample$external, weights = mean_weights(panel))
   })

@@ -74,7 +74,7 @@ classify_units.gfe_twostep <- function(fit, newdata, type) {
   new <- new_units(fit, newdata)
   group <- rep(NA_integer_, length(new$labels))
   if (new$n_rows > 0L) {
-    means <- if (is.null(fit$sample$external)) measure_moments(new)$means
+    means <- if (is.null(fit$sample$external)) measure_moments(new, fit$settings)$means
     group[new$seen] <- place_units(new, fit, fit$settings, means)
   }
   if (type == "group") {

@@ -36,6 +36,10 @@ models <- expression(
   twostep_gaussian = gfe_twostep(y ~ x, data, index,
     varying = ~x, first_step = "conditional", bias = "jackknife"
   ),
+  twostep_separated = suppressWarnings(gfe_twostep(I(y > 1 | (id %% 2 == 0 & z > 0)) ~ x + I(z > 0),
+    data, index,
+    groups = ~ I(id %% 2), family = binomial(), varying = ~ I(z > 0)
+  )),
   fcm_rows = fcm_reg(y ~ x + z, data, groups = 2, varying = ~x, weights = weight),
   fcm_panel = fcm_reg(cbind(y, z) ~ x, data, index, groups = 2, effects = "time", m = 1.3),
   fcm_instruments = fcm_reg(y ~ x | z, data, groups = 2),

@@ -19,9 +19,6 @@ for_estimators("terms are built as in lm", "index", function(estimator) {
 })
 
 for_estimators("an offset is a slope fixed at one", "index", function(estimator) {
-  if (estimator$name == "gfe_twostep") {
-    estimator$arguments$moments <- ~ I(id %% 2)
-  }
   expect_same_fit(
     fit_input(estimator, clean, y ~ x + offset(v / 4)),
     fit_input(estimator, transform(clean, y = y - v / 4)),

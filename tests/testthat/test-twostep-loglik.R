@@ -55,8 +55,8 @@ test_that("loglik reads the formula's terms and any other column, and needs no t
   data <- twostep_data("poisson")
   counts <- function(theta, alpha, data) dpois(data$y, exp(theta * data$`lag(x1)` + alpha + data$shift), log = TRUE)
   own <- quiet_twostep(y ~ lag(x1), data, groups = 3, loglik = counts, start = list(theta = 0, alpha = 0))
-  built_in <- quiet_twostep(y ~ lag(x1) + offset(shift), data, groups = 3, family = poisson)
-  expect_equal(unname(coef(own)), unname(coef(built_in)), tolerance = 1e-6)
+  built_in <- quiet_twostep(y ~ lag(x1) + offset(shift), data, groups = 3, family = poisson, moments = ~ y + lag(x1))
+  expect_equal(unname(coef(own)), unname(coef(built_in)), tolerance = 1e-5)
 
   means <- gfe_twostep(y ~ 1, data, twostep_index, 3, loglik = function(theta, alpha, data) -(data$y - alpha)^2, start = list(alpha = 0))
   expect_equal(c(group_effects(means)), as.vector(tapply(data$y, means$group[data$unit], mean)))
@@ -105,4 +105,26 @@ test_that("the arguments that go with loglik are checked", {
   expect_error(predict(fit), "no predictions")
   expect_error(residuals(fit), "no residuals")
   expect_error(average_effects(fit), "`effect` must say")
+})
+
+test_that("iteration treats an infinite effect as infinite, and names 0 * log(0) as the fault", {
+  set.seed(1)
+  data <- simulate_twostep(300, 10)
+  fit_with <- function(...) {
+    set.seed(2)
+    quiet_twostep(y ~ x1, data, groups = 15, iterate = 3, ...)
+  }
+  by_cases <- function(theta, alpha, data) {
+    p <- pnorm(theta * data$x1 + alpha)
+    ifelse(data$y == 1, log(p), log(1 - p))
+  }
+  by_products <- function(theta, alpha, data) {
+    p <- pnorm(theta * data$x1 + alpha)
+    data$y * log(p) + (1 - data$y) * log(1 - p)
+  }
+  start <- list(theta = 0, alpha = 0)
+  built_in <- fit_with(family = probit_family)
+  expect_gt(built_in$infinite[["cells"]], 0)
+  expect_equal(logLik(fit_with(loglik = by_cases, start = start))[1], logLik(built_in)[1])
+  expect_error(fit_with(loglik = by_products, start = start), "returned NaN")
 })

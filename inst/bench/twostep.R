@@ -1,0 +1,64 @@
+# The speed of gfe_twostep(), on the probit designs of simulate_twostep() with 20 periods.
+
+source(system.file("bench", "harness.R", package = "latentpanel"))
+
+probit <- binomial("probit")
+fit_probit <- function(formula, panel, ...) {
+  suppressMessages(gfe_twostep(formula, panel, c("unit", "time"), ..., family = probit))
+}
+
+# The recipe by hand. It is given the scaled moments, so both sides solve the same problem.
+by_hand <- function(points, panel) {
+  classes <- suppressWarnings(kmeans(points, 20, nstart = 100))
+  panel$group <- factor(classes$cluster)[panel$unit]
+  suppressWarnings(glm(y ~ x1 + group, probit, panel))
+  classes$tot.withinss / nrow(points)
+}
+
+scaled_moments <- function(panel) {
+  vapply(panel[c("y", "x1")], function(values) {
+    values <- matrix(values, 20)
+    means <- colMeans(values)
+    noise <- mean(colSums(sweep(values, 2, means)^2)) / 20^2
+    means * max(0, 1 - noise / var(means)) / sd(means)
+  }, numeric(nrow(panel) / 20))
+}
+
+set.seed(1)
+bench_header("Two-step grouped fixed effects")
+
+panel <- simulate_twostep(10000)
+points <- scaled_moments(panel)
+small <- seconds(fit <- fit_probit(y ~ x1, panel, 20), 9L)
+peer <- seconds(theirs <- by_hand(points, panel), 3L)
+ours <- group_selection(fit)$criterion
+bench_row(
+  "Probit, N = 10,000, K = 20, both steps, against `kmeans(nstart = 100)` and `glm()`", small, peer,
+  faster = 20, also = ours <= theirs * (1 + 1e-10),
+  notes = sprintf("first-step objective %.6f against %.6f", ours, theirs)
+)
+
+panel <- simulate_twostep(100000)
+large <- seconds(fit_probit(y ~ x1, panel, 20))
+bench_row("N = 100,000, against N = 10,000", large, small, at_most = 12)
+
+panel <- simulate_twostep(50000, slopes = rep(0.4, 5), correlation = 0.7, effects = "time")
+formula <- y ~ x1 + x2 + x3 + x4 + x5
+both <- seconds(fit <- fit_probit(formula, panel, 50, effects = "time"), 1L)
+panel$group <- group_membership(fit)[panel$unit]
+second <- seconds(fit <- fit_probit(formula, panel, ~group, effects = "time"), 3L)
+if (has_peer("fixest")) {
+  panel$cell <- 20L * panel$group + panel$time
+  peer <- seconds(times = 3L, other <- fixest::feglm(
+    y ~ x1 + x2 + x3 + x4 + x5 | cell, panel, probit,
+    cluster = ~unit, nthreads = getOption("latentpanel.threads"), notes = FALSE
+  ))
+  gap <- max(abs(coef(fit) - coef(other)))
+  bench_row(
+    "Second step, a million rows, 5 regressors, K = 50 by period, against `fixest::feglm()`",
+    second, peer,
+    at_most = 1, also = gap < 1e-4,
+    notes = sprintf("both with clustered errors; slopes within %.0e", gap)
+  )
+}
+bench_row("Both steps on those data, against the second alone", both, second)
