@@ -39,7 +39,8 @@ bin_points <- function(points, weights, target) {
   span <- max(points_above)
   width <- span / target^(1 / ncol(points))
   for (attempt in 1:4) {
-    key <- drop(floor(points_above / width) %*% (floor(span / width) + 1)^(seq_len(ncol(points)) - 1))
+    places <- (floor(span / width) + 1)^(seq_len(ncol(points)) - 1)
+    key <- drop(floor(points_above / width) %*% places)
     keys <- unique(key)
     if (abs(log(length(keys) / target)) < 0.2) break
     width <- max(width * (length(keys) / target)^(1 / ncol(points)), 1e-5 * span)
@@ -56,7 +57,8 @@ bin_points <- function(points, weights, target) {
 #' @param control A `search_control` object.
 #' @param start `NULL`, or a partition into fewer groups for one start to begin from.
 #' @param call The frame or call to blame.
-#' @return A list: `group`, `criterion` (the mean squared distance to the centres), `starts`, `hits`.
+#' @return A list: `group`, `criterion` (the mean squared distance to the centres), `starts`,
+#'   `hits`.
 #' @noRd
 partition_points <- function(points, weights, n_groups, control, start = NULL, call = NULL) {
   target <- max(500, 40 * n_groups)
@@ -75,7 +77,10 @@ partition_points <- function(points, weights, n_groups, control, start = NULL, c
     found <- cluster_points(points, n_groups, weights, effort, start, call)
   }
   total <- if (is.null(weights)) nrow(points) else sum(weights)
-  list(group = found$group, criterion = found$objective / total, starts = found$starts, hits = found$hits)
+  list(
+    group = found$group, criterion = found$objective / total, starts = found$starts,
+    hits = found$hits
+  )
 }
 
 #' The number of distinct points, or some number above `enough` if there are more than that
@@ -98,9 +103,9 @@ count_distinct <- function(points, enough) {
 #' @param groups An increasing integer vector of numbers to choose among, or `"auto"`.
 #' @param settings A list from `twostep_settings()`.
 #' @param call The frame or call to blame.
-#' @return A list: `path`, with an element from `partition_points()` for each of `groups`, the numbers
-#'   that were tried; `chosen`, a position among them; `threshold`, `gamma` times the noise; `met`,
-#'   whether the chosen number meets the rule; and `distinct`, as from `count_distinct()`.
+#' @return A list: `path`, with an element from `partition_points()` for each of `groups`, the
+#'   numbers that were tried; `chosen`, a position among them; `threshold`, `gamma` times the noise;
+#'   `met`, whether the chosen number meets the rule; and `distinct`, as from `count_distinct()`.
 #' @noRd
 classify_moments <- function(moments, groups, settings, call = NULL) {
   points <- moment_points(moments)
@@ -150,7 +155,11 @@ find_fewest_groups <- function(criterion, threshold, limit) {
   while (meeting - failing > 1L) {
     guess <- failing + 1L
     if (failing >= 10L) {
-      other <- if (meeting <= limit) meeting else max(which(!is.na(values[seq_len(failing %/% 2L)])))
+      other <- if (meeting <= limit) {
+        meeting
+      } else {
+        max(which(!is.na(values[seq_len(failing %/% 2L)])))
+      }
       power <- log(values[other] / values[failing]) / log(other / failing)
       reach <- failing * (threshold / values[failing])^(1 / min(power, -1e-3))
       # Where the power law fits badly, every third try halves the bracket instead.
@@ -196,7 +205,10 @@ report_classification <- function(first, moments, groups) {
   n_groups <- first$groups[first$chosen]
   automatic <- identical(groups, "auto")
   if (!automatic && n_groups == first$distinct && n_groups < min(groups)) {
-    inform("The moments take only {n_groups} distinct value{?s}, so there {?is/are} {n_groups} group{?s}.")
+    inform(
+      "The moments take only {n_groups} distinct value{?s}, so there {?is/are} {n_groups}
+       group{?s}."
+    )
   } else if (!any(moments$share > 0) && n_groups > 1L) {
     warn(c(
       "The moments vary across units by no more than their noise, so the groups reflect chance.",
@@ -221,8 +233,9 @@ report_many_groups <- function(first, moments) {
   n_units <- nrow(moments$means)
   n_moments <- sum(moments$factor > 0)
   if (!first$met || (n_moments > 2L && n_groups > min(50, max(n_units / 5, 10)))) {
+    wanted <- paste0(if (!first$met) "more than ", n_groups)
     warn(c(
-      "The rule asks for an impractical number of groups: {if (!first$met) 'more than ' else ''}{n_groups},
+      "The rule asks for an impractical number of groups: {wanted},
        for {n_units} units with {n_moments} moment{?s}. The fit has {n_groups}.",
       i = "The number grows quickly with the regressors. Give {.arg groups}, with
            {.code first_step = \"conditional\"}, or with {.code iterate = 10} and

@@ -23,7 +23,9 @@ basis_recipe <- function(x, basis) {
     if (!isTRUE(recipe$scale > 0)) recipe$scale <- 1
     if (basis %in% c("poly", "spline")) {
       recipe$degree <- max(min(3L, length(unique(x[, j])) - 1L), 1L)
-      knots <- unique(stats::quantile((x[, j] - recipe$centre) / recipe$scale, 0:4 / 4, names = FALSE))
+      knots <- unique(
+        stats::quantile((x[, j] - recipe$centre) / recipe$scale, 0:4 / 4, names = FALSE)
+      )
       if (basis == "spline" && length(knots) > 3L) recipe$knots <- knots
     }
     recipe
@@ -74,8 +76,16 @@ classify_conditional <- function(panel, settings, group, call) {
   least_gain <- 1e-12 * stats::var(model$y) * mean(model$weights %||% 1)
   regressions <- NULL
   for (round in seq_len(1000L)) {
-    regressions <- if (neural) fit_networks(model, group, regressions) else fit_cells(model, group, call = call)
-    moves <- if (neural) network_groups(model, regressions, group) else best_groups(model, regressions)
+    regressions <- if (neural) {
+      fit_networks(model, group, regressions)
+    } else {
+      fit_cells(model, group, call = call)
+    }
+    moves <- if (neural) {
+      network_groups(model, regressions, group)
+    } else {
+      best_groups(model, regressions)
+    }
     moved <- keep_groups_filled(group, moves, least_gain)
     settled <- identical(moved, group)
     if (settled) break
@@ -126,11 +136,18 @@ network_size <- 3L
 #' @param model A list from `conditional_model()`.
 #' @param group An integer vector.
 #' @param previous The last result, or `NULL`.
-#' @return A list: `group`, the outcome's `centre` and `scale`, and `networks`, each group's weights.
+#' @return A list: `group`, the outcome's `centre` and `scale`, and `networks`, each group's
+#'   weights.
 #' @noRd
 fit_networks <- function(model, group, previous) {
-  fitted <- previous %||% list(centre = mean(model$y), scale = max(stats::sd(model$y), 1e-300), networks = list())
-  changed <- if (is.null(previous)) group else c(group, previous$group)[rep(group != previous$group, 2L)]
+  fitted <- previous %||% list(
+    centre = mean(model$y), scale = max(stats::sd(model$y), 1e-300), networks = list()
+  )
+  changed <- if (is.null(previous)) {
+    group
+  } else {
+    c(group, previous$group)[rep(group != previous$group, 2L)]
+  }
   n_weights <- network_size * (ncol(model$x) + 2L) + 1L
   weights <- model$weights %||% rep(1, length(model$y))
   weights <- weights / mean(weights)
@@ -140,7 +157,8 @@ fit_networks <- function(model, group, previous) {
     fitted$networks[[g]] <- nnet::nnet(
       model$x[rows, , drop = FALSE], (model$y[rows] - fitted$centre) / fitted$scale, weights[rows],
       size = network_size, Wts = first %||% previous$networks[[g]], linout = TRUE, decay = 0.01,
-      maxit = if (is.null(previous)) 100L else 20L, reltol = 1e-5, trace = FALSE, MaxNWts = n_weights
+      maxit = if (is.null(previous)) 100L else 20L, reltol = 1e-5, trace = FALSE,
+      MaxNWts = n_weights
     )$wts
   }
   fitted$group <- group

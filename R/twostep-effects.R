@@ -1,8 +1,8 @@
 #' Average partial effects of a two-step fit
 #'
 #' The effect of each regressor on the mean of the outcome, averaged over the rows of a fit from
-#' [gfe_twostep()], each at its own regressors and its group's effects. Unlike the slopes of a probit
-#' or logit model, these are on the scale of the outcome.
+#' [gfe_twostep()], each at its own regressors and its group's effects. Unlike the slopes of a
+#' probit or logit model, these are on the scale of the outcome.
 #'
 #' * For a continuous regressor the effect is a derivative. For one that takes only the values 0 and
 #'   1 it is the difference between them, and for a factor that between each level and the first.
@@ -34,7 +34,8 @@
 #' average_effects(fit)
 #' @name twostep-effects
 #' @export
-average_effects.gfe_twostep <- function(fit, ..., effect = NULL, target = c("population", "sample"), level = 0.95) {
+average_effects.gfe_twostep <- function(fit, ..., effect = NULL,
+                                        target = c("population", "sample"), level = 0.95) {
   check_dots_empty()
   fit <- check_fit(fit)
   target <- check_choice(target)
@@ -44,19 +45,34 @@ average_effects.gfe_twostep <- function(fit, ..., effect = NULL, target = c("pop
   model <- fit_model(fit)
   pieces <- variance_pieces(model, fit$step)
   halves <- lapply(fit$halves, function(half) {
-    c(half, list(model = cell_model(panel_take_rows(fit$panel, half$rows), half$block, fit$settings)))
+    half$model <- cell_model(panel_take_rows(fit$panel, half$rows), half$block, fit$settings)
+    half
   })
-  regressors <- if (is.null(effect)) effect_regressors(fit$panel) else list(effect = function() NULL)
+  regressors <- if (is.null(effect)) {
+    effect_regressors(fit$panel)
+  } else {
+    list(effect = function() NULL)
+  }
   rows <- lapply(regressors, function(regressor) {
     designs <- regressor()
     by_row <- function(model, step, rows) {
-      if (is.null(effect)) row_effects(model, step, lapply(designs, take_rows, rows)) else custom_effects(model, step, effect, call)
+      if (is.null(effect)) {
+        row_effects(model, step, lapply(designs, take_rows, rows))
+      } else {
+        custom_effects(model, step, effect, call)
+      }
     }
     whole <- by_row(model, fit$step, TRUE)
     parts <- lapply(halves, function(half) by_row(half$model, half$step, half$rows)$average)
-    corrected <- if (length(halves) > 0L) jackknife_estimate(whole$average, parts, halves) else whole$average
+    corrected <- jackknife_estimate(whole$average, parts, halves)
     list(
-      type = if (is.null(designs)) "average" else if (is.null(designs$change)) "difference" else "derivative",
+      type = if (is.null(designs)) {
+        "average"
+      } else if (is.null(designs$change)) {
+        "difference"
+      } else {
+        "derivative"
+      },
       estimate = if (is.na(corrected)) whole$average else corrected,
       std.error = average_error(fit, model, pieces, whole, target),
       partial = any(whole$shares == 0), missed = is.na(corrected)
@@ -83,8 +99,8 @@ check_effect <- function(effect, fit, call = parent.frame()) {
 }
 
 #' Make the table of average effects, and say which are not what was asked for
-#' @param rows A named list with, for each regressor, its `type`, `estimate` and `std.error`, and the
-#'   flags `partial` (some groups are left out) and `missed` (it is not jackknifed).
+#' @param rows A named list with, for each regressor, its `type`, `estimate` and `std.error`, and
+#'   the flags `partial` (some groups are left out) and `missed` (it is not jackknifed).
 #' @param df,level Numbers: the degrees of freedom, and the confidence level.
 #' @return A data frame.
 #' @noRd
@@ -96,7 +112,10 @@ tabulate_effects <- function(rows, df, level) {
   )
   partial <- table$term[column("partial", NA) & !is.na(table$estimate)]
   if (length(partial) > 0L) {
-    inform("The average effect{?s} of {.var {partial}} leave{?s/} out the groups whose slope is {.code NA}.")
+    inform(
+      "The average effect{?s} of {.var {partial}} leave{?s/} out the groups whose slope is
+       {.code NA}."
+    )
   }
   missed <- table$term[column("missed", NA) & !is.na(table$estimate)]
   if (length(missed) > 0L) {
@@ -127,7 +146,10 @@ row_effects <- function(model, step, designs) {
     values <- family$linkinv(ends$to) - family$linkinv(ends$from)
     derivatives <- function() {
       rise <- lapply(ends, function(end) open * family$mu.eta(end))
-      list(by_slope = rise$to * designs$to - rise$from * designs$from, by_effect = matrix(rise$to - rise$from))
+      list(
+        by_slope = rise$to * designs$to - rise$from * designs$from,
+        by_effect = matrix(rise$to - rise$from)
+      )
     }
   } else {
     moved <- designs$change != 0
@@ -136,11 +158,15 @@ row_effects <- function(model, step, designs) {
     values <- rise * push
     derivatives <- function() {
       width <- 1e-5 * pmax(abs(index), 1e-2 * mean(abs(index)), 1e-300)
-      bend <- open * push * (family$mu.eta(index + width) - family$mu.eta(index - width)) / (2 * width)
+      second <- (family$mu.eta(index + width) - family$mu.eta(index - width)) / (2 * width)
+      bend <- open * push * second
       list(by_slope = bend * model$x + rise * designs$change, by_effect = matrix(bend))
     }
   }
-  c(average_rows(model, open * values, known_rows(model, step, moved)), list(derivatives = derivatives))
+  c(
+    average_rows(model, open * values, known_rows(model, step, moved)),
+    list(derivatives = derivatives)
+  )
 }
 
 #' The rows whose partial effect does not depend on a slope that is `NA`
@@ -168,7 +194,10 @@ known_rows <- function(model, step, moved) {
 average_rows <- function(model, values, kept) {
   weights <- (model$weights %||% 1) * kept
   shares <- weights / max(sum(weights), 1e-300)
-  list(values = values, shares = shares, average = if (any(kept)) nan_to_na(sum(shares * values)) else NA_real_)
+  list(
+    values = values, shares = shares,
+    average = if (any(kept)) nan_to_na(sum(shares * values)) else NA_real_
+  )
 }
 
 #' Each row's value of a user's function of the parameters
@@ -182,10 +211,12 @@ custom_effects <- function(model, step, effect, call) {
   common <- seq_along(step$theta)
   own <- length(common) + seq_len(ncol(alpha))
   at <- function(move) {
-    values <- call_by_row(effect, model, step$theta + move[common], alpha + rep(move[own], each = nrow(alpha)), call, "effect")
-    if (!all(is.finite(values))) {
+    moved <- alpha + rep(move[own], each = nrow(alpha))
+    values <- call_by_row(effect, model, step$theta + move[common], moved, call, "effect")
+    bad <- match(FALSE, is.finite(values))
+    if (!is.na(bad)) {
       abort(
-        "{.arg effect} returned {values[!is.finite(values)][1L]} for row {model$row[!is.finite(values)][1L]} of the data.",
+        "{.arg effect} returned {values[bad]} for row {model$row[bad]} of the data.",
         class = "latentpanel_error_loglik", call = call
       )
     }
@@ -199,7 +230,9 @@ custom_effects <- function(model, step, effect, call) {
     }))
     list(by_slope = columns[, common, drop = FALSE], by_effect = columns[, own, drop = FALSE])
   }
-  c(average_rows(model, at(0 * step$units), rep(TRUE, nrow(alpha))), list(derivatives = derivatives))
+  c(
+    average_rows(model, at(0 * step$units), rep(TRUE, nrow(alpha))), list(derivatives = derivatives)
+  )
 }
 
 #' The clustered standard error of an average effect

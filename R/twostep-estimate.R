@@ -31,8 +31,8 @@ narrow_sample <- function(sample, panel) {
 #' @inheritParams narrow_sample
 #' @param settings A list from `twostep_settings()`.
 #' @param call The frame or call to blame.
-#' @return A list: `moments` from `scale_moments()`; `units` from `classify_moments()`, or `NULL` for
-#'   known groups; the same for `periods`, if they are classified; and `block`, each period's.
+#' @return A list: `moments` from `scale_moments()`; `units` from `classify_moments()`, or `NULL`
+#'   for known groups; the same for `periods`, if they are classified; and `block`, each period's.
 #' @noRd
 classify_sample <- function(sample, settings, call) {
   panel <- sample$panel
@@ -71,7 +71,9 @@ estimate_sample <- function(sample, first, settings, call) {
     group <- renumber(group)
   }
   step <- fit_cells(model, group, call = call)
-  iterated <- if (settings$iterate > 0) iterate_groups(model, step, settings$iterate, renumber, call)
+  iterated <- if (settings$iterate > 0) {
+    iterate_groups(model, step, settings$iterate, renumber, call)
+  }
   step <- iterated$step %||% step
   check_informative(model, step, call)
   list(model = model, step = step, conditional = conditional, iteration = iterated[-1L])
@@ -93,7 +95,7 @@ keeps_known_groups <- function(settings) {
 #' @noRd
 group_numberer <- function(panel) {
   by_unit <- function(x) sum_by(x, panel$unit, panel$n_units, panel$weights)
-  sizes <- diff(panel$unit_start) * (mean_weights(panel) %||% 1)
+  sizes <- diff(panel$unit_start) * (average_weights(panel) %||% 1)
   totals <- cbind(sizes, by_unit(panel$y), by_unit(panel$x))
   function(group) {
     sums <- sum_by(totals, group, max(group))
@@ -111,7 +113,7 @@ check_informative <- function(model, step, call) {
     abort(c(
       "The outcome does not vary in any cell, so no slope can be estimated.",
       x = "The groups and their effects predict every row perfectly.",
-      i = "Use fewer groups or effects. An outcome that never changes within a unit can't be a moment."
+      i = "Use fewer groups or effects. An outcome that is constant within units can't be a moment."
     ), class = "latentpanel_error_separation", call = call)
   }
 }

@@ -24,7 +24,9 @@ check_family <- function(family, env, call = parent.frame()) {
     wanted <- "a family such as `binomial(\"probit\")` or `poisson()`"
     abort_argument(given, wanted, "family", call, c(i = "For other models, see {.arg loglik}."))
   }
-  kept <- intersect(c("family", "link", needed, "aic", "initialize", "validmu", "valideta"), names(family))
+  kept <- intersect(
+    c("family", "link", needed, "aic", "initialize", "validmu", "valideta"), names(family)
+  )
   stand_alone(structure(family[kept], class = "family"))
 }
 
@@ -71,7 +73,8 @@ check_outcome_range <- function(panel, family, call = parent.frame()) {
   )
   if (any(allowed$outside)) {
     abort(c(
-      "The outcome {.var {panel$outcome_name}} must be {allowed$words} for the {family$family} family.",
+      "The outcome {.var {panel$outcome_name}} must be {allowed$words} for the
+       {family$family} family.",
       x = "It is outside that range in {sum(allowed$outside)} row{?s}: row
            {panel$row[allowed$outside][1L]} has {y[allowed$outside][1L]}.",
       i = "Recode the outcome, or choose another {.arg family}."
@@ -105,7 +108,8 @@ check_family_start <- function(panel, family, call) {
     suppressWarnings(eval(family$initialize, values, asNamespace("stats"))),
     error = function(error) {
       abort(c(
-        "The outcome {.var {panel$outcome_name}} is outside the range of the {family$family} family.",
+        "The outcome {.var {panel$outcome_name}} is outside the range of the
+         {family$family} family.",
         x = "{conditionMessage(error)}"
       ), class = "latentpanel_error_data", call = call)
     }
@@ -180,5 +184,9 @@ binomial_loglik <- function(model, step) {
 #' @return A string.
 #' @noRd
 describe_family <- function(family) {
-  if (is.null(family)) "the user's log-likelihood" else paste0(family$family, ", ", family$link, " link")
+  if (is.null(family)) {
+    "the user's log-likelihood"
+  } else {
+    paste0(family$family, ", ", family$link, " link")
+  }
 }

@@ -3,9 +3,9 @@
 #' Run the second step and the jackknife, and make the result
 #' @param spec A list from `capture_call()`.
 #' @inheritParams estimate_sample
-#' @return A `latentpanel_fit` that also holds `settings`, `first`, `sample` (without its panel), the
-#'   parts of `estimate_sample()` but its model, `halves`, `slope_names`, and `infinite`, the counts of
-#'   the `cells` with an infinite effect and of their `rows`.
+#' @return A `latentpanel_fit` that also holds `settings`, `first`, `sample` (without its panel),
+#'   the parts of `estimate_sample()` but its model, `halves`, `slope_names`, and `infinite`, the
+#'   counts of the `cells` with an infinite effect and of their `rows`.
 #' @noRd
 new_twostep_fit <- function(spec, sample, first, settings, call) {
   panel <- sample$panel
@@ -37,12 +37,17 @@ new_twostep_fit <- function(spec, sample, first, settings, call) {
     fitted = fitted, residuals = panel$y - fitted, objective = -loglik,
     stats = twostep_stats(panel, model, step, loglik),
     uncorrected = all_coefficients(panel, model, step, reported_slopes(step), labels),
-    group = step$group, group_labels = labels, effects = effects_by_period(panel, model, step, first$block, labels),
-    moments = by_unit(panel, first$moments$means), time_group = stats::setNames(first$block, panel$time_labels),
+    group = step$group, group_labels = labels,
+    effects = effects_by_period(panel, model, step, first$block, labels),
+    moments = by_unit(panel, first$moments$means),
+    time_group = stats::setNames(first$block, panel$time_labels),
     family = settings$family %||% list(family = "loglik", link = "user-written"),
     settings = settings, first = first, sample = sample[-1L], step = step, slope_names = names,
     conditional = estimate$conditional, iteration = estimate$iteration, halves = halves,
-    infinite = c(cells = sum(infinite), rows = if (any(infinite)) sum(infinite[row_cells(model, step$group)]) else 0L)
+    infinite = c(
+      cells = sum(infinite),
+      rows = if (any(infinite)) sum(infinite[row_cells(model, step$group)]) else 0L
+    )
   )
 }
 
@@ -77,7 +82,11 @@ started_groups <- function(fit) {
 #' @noRd
 all_coefficients <- function(panel, model, step, slopes, labels) {
   names(slopes) <- slope_names(model$terms, model$varying, labels)
-  if (model$engine == "custom") slopes else with_dropped_terms(panel, slopes, model$varying, step$n_groups)
+  if (model$engine == "custom") {
+    slopes
+  } else {
+    with_dropped_terms(panel, slopes, model$varying, step$n_groups)
+  }
 }
 
 #' The effects, as `group_effects()` gives them
@@ -125,13 +134,18 @@ report_second_step <- function(estimate, names) {
   step <- estimate$step
   if (isFALSE(estimate$conditional$settled)) {
     warn(
-      "Units were still moving after {estimate$conditional$rounds} rounds of the conditional first step.",
+      "Units were still moving after {estimate$conditional$rounds} rounds of the
+       conditional first step.",
       class = "latentpanel_warning_convergence"
     )
   }
   infinite <- sum(rowSums(is.infinite(step$effects)) > 0L)
   if (infinite > 0L) {
-    cause <- if (estimate$model$engine == "custom") "The likelihood has no finite maximum" else "The outcome has no variation"
+    cause <- if (estimate$model$engine == "custom") {
+      "The likelihood has no finite maximum"
+    } else {
+      "The outcome has no variation"
+    }
     inform(
       "{cause} in {infinite} cell{?s}, so {?its effect is/their effects are} infinite, and left out
        of the maximisation.",
@@ -142,7 +156,8 @@ report_second_step <- function(estimate, names) {
     warn(c(
       "No estimate of {.var {names[step$diverged]}}, because of separation: within the group, the
        regressor predicts the outcome perfectly.",
-      i = "Those rows are left out of the maximisation. To avoid it, use fewer groups or group slopes."
+      i = "Those rows are left out of the maximisation. To avoid it, use fewer groups or
+           group slopes."
     ), class = "latentpanel_warning_separation")
   }
   aliased <- names[is.na(step$slopes) & !step$diverged]
@@ -168,13 +183,20 @@ describe_result.gfe_twostep <- function(x, full) {
       Objective = paste(format_number(x$objective, 7L), "(negative log-likelihood)")
     ),
     tables = if (full) {
-      list(`Before the jackknife` = jackknife_table(x), Moments = moments_table(x), Groups = twostep_group_table(x))
+      list(
+        `Before the jackknife` = jackknife_table(x), Moments = moments_table(x),
+        Groups = twostep_group_table(x)
+      )
     },
     notes = c(
       if (any(x$step$diverged)) {
-        paste("Separation leaves no estimate of", paste0(toString(x$slope_names[x$step$diverged]), "."))
+        paste(
+          "Separation leaves no estimate of", paste0(toString(x$slope_names[x$step$diverged]), ".")
+        )
       },
-      if (!is.null(x$halves) && any(settings$varying)) "The jackknife does not correct group slopes.",
+      if (!is.null(x$halves) && any(settings$varying)) {
+        "The jackknife does not correct group slopes."
+      },
       if (full && is.null(x$halves) && isTRUE(x$iteration$rounds > 0L)) {
         "Iterating brings the bias of fixed effects, which bias = \"jackknife\" reduces."
       }
@@ -206,7 +228,10 @@ describe_twostep_groups <- function(fit) {
   how <- if (is.null(asked)) {
     "given"
   } else if (identical(asked, "auto") || length(asked) > 1L) {
-    paste(if (units$met) "chosen by" else "too few for", "the rule with gamma =", format_number(fit$settings$gamma))
+    paste(
+      if (units$met) "chosen by" else "too few for", "the rule with gamma =",
+      format_number(fit$settings$gamma)
+    )
   }
   paste0(
     fit$step$n_groups, if (fit$step$n_groups < started) paste(" left of", started),
@@ -221,7 +246,9 @@ describe_first_step <- function(fit) {
   parts <- c(
     if (!is.null(fit$first$units)) paste("k-means on", count_of(used, "moment")),
     if (!is.null(fit$conditional)) {
-      paste0("conditional, ", fit$settings$basis, " basis, ", count_of(fit$conditional$rounds, "round"))
+      paste0(
+        "conditional, ", fit$settings$basis, " basis, ", count_of(fit$conditional$rounds, "round")
+      )
     }
   )
   if (length(parts) > 0L) paste(parts, collapse = ", then ")
@@ -266,7 +293,10 @@ describe_jackknife <- function(fit) {
 #' @noRd
 describe_iteration <- function(iteration) {
   if (!is.null(iteration)) {
-    paste0(count_of(iteration$rounds, "round"), if (iteration$settled) ", after which no unit moved" else ", the limit")
+    paste0(
+      count_of(iteration$rounds, "round"),
+      if (iteration$settled) ", after which no unit moved" else ", the limit"
+    )
   }
 }
 
@@ -303,7 +333,8 @@ twostep_group_table <- function(fit) {
     table <- data.frame(group = fit$group_labels, units = tabulate(fit$group))
     table[["mean outcome"]] <- sums[, 2L] / sums[, 1L]
     if (max(fit$time_group) == 1L) {
-      table[if (ncol(fit$effects) == 1L) "effect" else colnames(fit$effects)] <- as.data.frame(unname(fit$effects))
+      columns <- if (ncol(fit$effects) == 1L) "effect" else colnames(fit$effects)
+      table[columns] <- as.data.frame(unname(fit$effects))
     }
     table
   }

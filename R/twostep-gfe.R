@@ -20,10 +20,10 @@
 #' `fit_objective()` is the negative log-likelihood.
 #'
 #' @section The first step:
-#' Each moment is divided by its standard deviation \eqn{s} across units, and multiplied by its share
-#' of signal, \eqn{\max(0, 1 - V / s^2)}{max(0, 1 - V / s^2)}. Its noise \eqn{V} is the mean over
-#' units of \eqn{T_i^{-2} \sum_t (h_{it} - h_i)^2}{sum_t (h_it - h_i)^2 / T_i^2}. So a moment that
-#' varies only within units, or not at all, plays no part.
+#' Each moment is divided by its standard deviation \eqn{s} across units, and multiplied by its
+#' share of signal, \eqn{\max(0, 1 - V / s^2)}{max(0, 1 - V / s^2)}. Its noise \eqn{V} is the mean
+#' over units of \eqn{T_i^{-2} \sum_t (h_{it} - h_i)^2}{sum_t (h_it - h_i)^2 / T_i^2}. So a moment
+#' that varies only within units, or not at all, plays no part.
 #'
 #' `groups = "auto"` takes the smallest number at which the mean squared distance to the centres is
 #' at most `gamma` times the total noise, on the same scale. It tries 100 at most. The number grows
@@ -53,13 +53,14 @@
 #' Noise in the moments biases the slopes by a term of order \eqn{1 / T}. `bias = "jackknife"` runs
 #' both steps again on each half of the periods, with the scaling, the choice of the number of
 #' groups and any iteration, and reports
-#' \eqn{2\theta - (\theta_1 + \theta_2) / 2}{2 theta - (theta_1 + theta_2) / 2}. With an odd number of
-#' periods it averages the two ways to split. With `time_groups` it splits the units too, and reports
+#' \eqn{2\theta - (\theta_1 + \theta_2) / 2}{2 theta - (theta_1 + theta_2) / 2}. With an odd number
+#' of periods it averages the two ways to split. With `time_groups` it splits the units too, and
+#' reports
 #' \eqn{3\theta}{3 theta} less the mean over halves of periods and the mean over halves of units.
 #'
-#' It corrects the common slopes and [average_effects()]. Group slopes, group effects, fitted values,
-#' the likelihood and the variance remain those of the uncorrected fit. It assumes that the data are
-#' stationary, and that most units are seen in both halves. It does not remove the error of
+#' It corrects the common slopes and [average_effects()]. Group slopes, group effects, fitted
+#' values, the likelihood and the variance remain those of the uncorrected fit. It assumes that the
+#' data are stationary, and that most units are seen in both halves. It does not remove the error of
 #' approximation.
 #'
 #' @section Standard errors:
@@ -82,13 +83,13 @@
 #'   and a column for each element of `start$alpha`. A row's value may depend only on its own row of
 #'   `alpha`.
 #' * `data` has the rows in use, sorted by unit and period, with all columns and with the formula's
-#'   terms, such as `` `lag(y)` ``. Read from it, not from elsewhere: the jackknife and the bootstrap
-#'   pass other rows.
+#'   terms, such as `` `lag(y)` ``. Read from it, not from elsewhere: the jackknife and the
+#'   bootstrap pass other rows.
 #'
 #' The formula then only supplies the default moments, and says which rows are complete. Derivatives
-#' are numerical. A Newton step calls `loglik` about \eqn{p^2 + p} times, where \eqn{p} is the length
-#' of `theta` plus the columns of `alpha`, for any number of groups. The maximum is a local one.
-#' Standard errors use the observed Hessian. See `vignette("twostep-structural")`.
+#' are numerical. A Newton step calls `loglik` about \eqn{p^2 + p} times, where \eqn{p} is the
+#' length of `theta` plus the columns of `alpha`, for any number of groups. The maximum is a local
+#' one. Standard errors use the observed Hessian. See `vignette("twostep-structural")`.
 #'
 #' @inheritParams gfe
 #' @param groups `"auto"`; a whole number; a vector of whole numbers, to which the rule is limited;
@@ -107,8 +108,9 @@
 #'   * A numeric matrix or data frame with a row for each unit, which may come from outside the
 #'     panel. Rows are matched by their names, or by a column named like the unit index, or else are
 #'     in the sorted order of the units. Their noise is unknown, so `groups` must be one number.
-#' @param noise_lags A whole number: the lags of a Newey-West estimate of the noise, for moments that
-#'   are serially dependent. `"auto"` is \eqn{4 (T / 100)^{2 / 9}}{4 (T / 100)^(2 / 9)}, rounded down.
+#' @param noise_lags A whole number: the lags of a Newey-West estimate of the noise, for moments
+#'   that are serially dependent. `"auto"` is \eqn{4 (T / 100)^{2 / 9}}{4 (T / 100)^(2 / 9)},
+#'   rounded down.
 #' @param effects `"constant"` for one effect for each group, `"time"` for one for each group and
 #'   period, or a whole number of sub-periods of equal length.
 #' @param time_groups `NULL`, or a whole number or `"auto"` to group the periods too, by their
@@ -121,13 +123,13 @@
 #' @param iterate A whole number, or `Inf`: the most rounds of moving units and fitting again.
 #' @param bias A string: `"none"` or `"jackknife"`.
 #' @param loglik `NULL`, or a `function(theta, alpha, data)` in place of `family`.
-#' @param start For `loglik`, a list of numeric vectors: `theta`, the common parameters, and `alpha`,
-#'   the effects from which each group starts.
+#' @param start For `loglik`, a list of numeric vectors: `theta`, the common parameters, and
+#'   `alpha`, the effects from which each group starts.
 #' @param weights A numeric vector, or an expression in the columns of `data`, as for [glm()]. The
 #'   moments are weighted means, and k-means weights each unit by the mean weight of its rows.
 #' @return A fit of class `gfe_twostep`. Read it with the [standard methods][latentpanel-methods],
-#'   [its own][gfe_twostep-methods], [average_effects()], [group_membership()], [group_effects()] and
-#'   [plot()][plot.gfe_twostep]. These elements may be read too:
+#'   [its own][gfe_twostep-methods], [average_effects()], [group_membership()], [group_effects()]
+#'   and [plot()][plot.gfe_twostep]. These elements may be read too:
 #'
 #'   * `uncorrected`: the coefficients before the jackknife.
 #'   * `moments`: the units by moments matrix, before scaling.
@@ -192,9 +194,7 @@ gfe_twostep <- function(formula, data, index, groups = "auto", ..., family = gau
   check_twostep_sizes(settings, panel)
   if (is.null(loglik)) {
     check_outcome_range(panel, settings$family)
-    block <- twostep_sample(panel, settings)$block
-    absorb <- if (identical(settings$effects, "time")) "time" else if (max(block) > 1L) list(`sub-period` = block[panel$time])
-    panel <- drop_collinear(panel, absorb %||% "intercept")
+    panel <- drop_collinear(panel, shared_effects(panel, settings))
     settings$varying <- term_columns(panel, varying)
   }
   known <- if (is.null(settings$groups)) panel_classes(panel, "groups")
@@ -216,6 +216,19 @@ loglik_columns <- function(data) {
   as.character(setdiff(names, c("", NA, names[duplicated(names)])))
 }
 
+#' The effects that the model has at any partition
+#' @param panel A list from `build_panel()`.
+#' @inheritParams outcome_kind
+#' @return A string or a list, for `drop_collinear()`.
+#' @noRd
+shared_effects <- function(panel, settings) {
+  if (identical(settings$effects, "time")) {
+    return("time")
+  }
+  block <- twostep_sample(panel, settings)$block
+  if (max(block) > 1L) list(`sub-period` = block[panel$time]) else "intercept"
+}
+
 #' The kind of outcome that the panel builder should take
 #' @param settings A list from `twostep_settings()`.
 #' @return A string, for `build_panel()`.
@@ -235,6 +248,9 @@ report_first_step <- function(first, settings) {
   }
   found <- max(first$block)
   if (is.numeric(settings$time_groups) && found < settings$time_groups) {
-    inform("The periods' moments take only {found} distinct value{?s}, so there {?is/are} {found} time group{?s}.")
+    inform(
+      "The periods' moments take only {found} distinct value{?s}, so there {?is/are}
+       {found} time group{?s}."
+    )
   }
 }

@@ -60,7 +60,7 @@ row_cells <- function(model, group) {
 #' Maximise the likelihood at a partition
 #'
 #' @inheritParams row_cells
-#' @param previous A result for a nearby partition, with its `effects` in the present numbering of
+#' @param previous A result for a nearby partition, with its `alpha` in the present numbering of
 #'   the groups, or `NULL`. Only the custom engine starts from it.
 #' @param call The frame or call to blame.
 #' @return A list:
@@ -138,10 +138,11 @@ abort_no_maximum <- function(found, names, call) {
     culprits <- names[found$direction != 0]
     abort(c(
       "The likelihood has no maximum, because of separation by {.var {culprits}}.",
-      x = "Given the group effects, {cli::qty(culprits)}{?this regressor predicts/these regressors predict}
+      x = "Given the group effects, {cli::qty(culprits)}{?it predicts/they predict}
            the outcome perfectly in {count_of(sum(found$separated), 'row')}, so
            {cli::qty(culprits)}{?its slope is/their slopes are} infinite.",
-      i = "Leave out {cli::qty(culprits)}{?the regressor/one of them}, or use fewer groups or effects."
+      i = "Leave out {cli::qty(culprits)}{?the regressor/one of them}, or use fewer groups
+           or effects."
     ), class = "latentpanel_error_separation", call = call)
   }
   if (found$status == "not_finite") {

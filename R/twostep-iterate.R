@@ -20,7 +20,8 @@ iterate_groups <- function(model, step, rounds, renumber, call) {
     moved <- ifelse(moving, moves$best, step$group)
     group <- renumber(moved)
     old <- moved[match(seq_len(max(group)), group)]
-    step$alpha <- step$alpha[outer(seq_len(model$n_blocks), (old - 1L) * model$n_blocks, `+`), , drop = FALSE]
+    old_cells <- outer(seq_len(model$n_blocks), (old - 1L) * model$n_blocks, `+`)
+    step$alpha <- step$alpha[old_cells, , drop = FALSE]
     step <- fit_cells(model, group, step, call)
     done <- done + 1L
   }
@@ -51,7 +52,11 @@ best_groups <- function(model, step, placed = TRUE, call = NULL) {
     }
     family_row_values(model, effects[cell] + drop(model$x %*% slopes[g, ]) + (model$offset %||% 0))
   }
-  own <- if (placed) step$rows %||% family_row_values(model, step$index) else rep(-Inf, length(model$y))
+  own <- if (placed) {
+    step$rows %||% family_row_values(model, step$index)
+  } else {
+    rep(-Inf, length(model$y))
+  }
   least_cost_groups(function(g) -in_group(g), -own, model$unit, step$n_groups)
 }
 

@@ -24,7 +24,10 @@ jackknife_halves <- function(panel, two_way) {
   }
   side <- group_numberer(panel)(seq_len(panel$n_units)) %% 2L
   c(halves, lapply(1:2, function(half) {
-    list(rows = which(side[panel$unit] == half %% 2L), weight = 1 / 2, label = paste("half", half, "of the units"))
+    list(
+      rows = which(side[panel$unit] == half %% 2L), weight = 1 / 2,
+      label = paste("half", half, "of the units")
+    )
   }))
 }
 
@@ -50,7 +53,8 @@ estimate_halves <- function(sample, settings, call) {
     )
     estimate$step$pieces <- NULL
     c(half, list(
-      block = first$block, step = estimate$step, slopes = common_slopes(estimate$model, estimate$step)
+      block = first$block, step = estimate$step,
+      slopes = common_slopes(estimate$model, estimate$step)
     ))
   })
 }
@@ -62,7 +66,7 @@ estimate_halves <- function(sample, settings, call) {
 #' @return A vector like `whole`, `NA` where a half lacks the estimate.
 #' @noRd
 jackknife_estimate <- function(whole, parts, halves) {
-  whole - Reduce(`+`, Map(function(part, half) half$weight * (part - whole), parts, halves))
+  whole - Reduce(`+`, Map(function(part, half) half$weight * (part - whole), parts, halves), 0)
 }
 
 #' The slopes, with the common ones corrected wherever every half estimates them

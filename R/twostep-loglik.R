@@ -9,7 +9,8 @@ custom_parts <- function(panel, settings) {
   data <- panel$columns
   for (term in setdiff(colnames(panel$x), names(data))) data[[term]] <- panel$x[, term]
   list(
-    engine = "custom", loglik = settings$loglik, start = settings$start, data = data, row = panel$row,
+    engine = "custom", loglik = settings$loglik, start = settings$start, data = data,
+    row = panel$row,
     terms = names(settings$start$theta), varying = logical(length(settings$start$theta))
   )
 }
@@ -44,7 +45,8 @@ call_by_row <- function(fun, model, theta, alpha, call, arg = "loglik") {
     abort(c(
       "{.arg {arg}} must return one number for each of the {nrow(alpha)} rows of its {.arg data}.",
       x = "It returned {describe_value(value)}.",
-      i = "Do not sum over the rows. {.arg alpha} has a column for each element of {.code start$alpha}."
+      i = "Do not sum over the rows. {.arg alpha} has a column for each element of
+           {.code start$alpha}."
     ), class = "latentpanel_error_loglik", call = call)
   }
   as.double(value)
@@ -55,7 +57,11 @@ call_by_row <- function(fun, model, theta, alpha, call, arg = "loglik") {
 #' @return A string.
 #' @noRd
 describe_theta <- function(theta) {
-  if (length(theta) == 0L) "these effects" else toString(paste(names(theta), "=", format_number(theta)))
+  if (length(theta) == 0L) {
+    "these effects"
+  } else {
+    toString(paste(names(theta), "=", format_number(theta)))
+  }
 }
 
 #' Refuse a log-likelihood that is not finite
@@ -69,8 +75,8 @@ check_finite_loglik <- function(model, rows, theta, where, call) {
   if (length(bad) > 0L) {
     abort(c(
       "{.arg loglik} is not finite {where}, {describe_theta(stats::setNames(theta, model$terms))}.",
-      x = "It returned {rows[bad[1L]]} for row {model$row[bad[1L]]} of the data, and is not finite in
-           {count_of(length(bad), 'row')} in all.",
+      x = "It returned {rows[bad[1L]]} for row {model$row[bad[1L]]} of the data, and is not finite
+           in {count_of(length(bad), 'row')} in all.",
       i = "Check {.arg start}, and that the columns it reads have no missing values.",
       i = "Write a bounded parameter through {.fn exp} or {.fn plogis}. A probability that rounds
            to 0 or 1 makes {.code 0 * log(0)}: use {.code log.p = TRUE} or {.fn ifelse}."
@@ -117,7 +123,9 @@ fit_custom <- function(model, group, previous, call) {
     model = model, call = call, cell = cell, n_cells = n_cells, weights = weights / mean(weights),
     first = matrix(model$start$alpha, n_cells, length(model$start$alpha), byrow = TRUE)
   )
-  point <- custom_point(problem, previous$theta %||% model$start$theta, previous$alpha %||% problem$first)
+  point <- custom_point(
+    problem, previous$theta %||% model$start$theta, previous$alpha %||% problem$first
+  )
   check_finite_loglik(model, point$rows, point$theta, "at the start", call)
   units <- previous$units %||% pmax(abs(unlist(model$start, use.names = FALSE)), 1)
   gain <- Inf
@@ -166,7 +174,9 @@ custom_line_search <- function(problem, point, newton, units) {
   alpha <- newton$alpha * rep(units[k + seq_len(ncol(point$alpha))], each = problem$n_cells)
   rounding <- 1e-14 * sum(abs(point$rows))
   for (halvings in 0:40) {
-    trial <- custom_point(problem, point$theta + theta / 2^halvings, point$alpha + alpha / 2^halvings)
+    trial <- custom_point(
+      problem, point$theta + theta / 2^halvings, point$alpha + alpha / 2^halvings
+    )
     change <- sum(problem$weights * (trial$rows - point$rows))
     if (is.finite(change) && change >= -rounding) {
       if (halvings > 10L) check_finite_nearby(problem, point, rejected)

@@ -23,11 +23,11 @@
 #'   variation, the link is infinite and the response is the outcome.
 #' * `logLik()`: as for `glm()` with a dummy for each cell. Its degrees of freedom count the slopes,
 #'   the effects and any dispersion, but not the partition. It is `NA` for a quasi-likelihood.
-#' * `group_selection()`: a data frame with a row for each number of groups that was tried: `groups`;
-#'   `objective`, the negative log-likelihood; `criterion`, the mean squared distance to the centres
-#'   of k-means; `noise`, which is `gamma` times the noise, the level that the rule asks of the
-#'   criterion; and the common slopes, without the jackknife. It runs the second step for each row,
-#'   and has `NA` where that fails.
+#' * `group_selection()`: a data frame with a row for each number of groups that was tried:
+#'   `groups`; `objective`, the negative log-likelihood; `criterion`, the mean squared distance to
+#'   the centres of k-means; `noise`, which is `gamma` times the noise, the level that the rule asks
+#'   of the criterion; and the common slopes, without the jackknife. It runs the second step for
+#'   each row, and has `NA` where that fails.
 #' @examples
 #' set.seed(1)
 #' panel <- simulate_twostep(n_units = 300)
@@ -72,7 +72,10 @@ predict.gfe_twostep <- function(object, newdata = NULL, type = c("link", "respon
   effect <- usable_effects(model, fit$step)[cell]
   unknown <- sum(is.na(effect) & !is.na(cell))
   if (unknown > 0L) {
-    warn("{unknown} prediction{?s} {?is/are} {.code NA}: the group has no estimated effect in that period.")
+    warn(
+      "{unknown} prediction{?s} {?is/are} {.code NA}: the group has no estimated effect in
+       that period."
+    )
   }
   slopes <- group_slopes(model, fit$step)[group, , drop = FALSE]
   index <- effect + rowSums(rows$x * slopes) + (rows$offset %||% 0)
@@ -114,7 +117,10 @@ group_selection.gfe_twostep <- function(fit, groups = NULL, ...) {
   check_dots_empty()
   fit <- check_fit(fit)
   if (is.null(fit$first$units)) {
-    abort("The groups of this fit were given, so their number was not chosen.", class = "latentpanel_error_argument")
+    abort(
+      "The groups of this fit were given, so their number was not chosen.",
+      class = "latentpanel_error_argument"
+    )
   }
   if (!is.null(groups)) groups <- check_groups(groups, fit$panel$n_units, known = FALSE)
   selection_path(fit, groups)$table
@@ -139,17 +145,27 @@ selection_path <- function(fit, groups = NULL) {
   terms <- model$terms[!model$varying]
   values <- vapply(seq_along(first$units$groups), function(i) {
     first$units$chosen <- i
-    step <- if (first$units$groups[i] == started_groups(fit)) fit$step else tryCatch(
-      estimate_sample(fit_sample(fit), first, fit$settings, NULL)$step,
-      latentpanel_error = function(error) NULL
-    )
+    step <- fit$step
+    if (first$units$groups[i] != started_groups(fit)) {
+      step <- tryCatch(
+        estimate_sample(fit_sample(fit), first, fit$settings, NULL)$step,
+        latentpanel_error = function(error) NULL
+      )
+    }
     if (is.null(step)) {
       return(rep(NA_real_, 1L + 2L * length(terms)))
     }
-    errors <- standard_errors(clustered_variance(model, step, variance_pieces(model, step), fit$panel$cluster))
-    c(-full_loglik(model, step), common_slopes(model, step), group_slopes(model, step, errors)[1L, !model$varying])
+    errors <- standard_errors(
+      clustered_variance(model, step, variance_pieces(model, step), fit$panel$cluster)
+    )
+    c(
+      -full_loglik(model, step), common_slopes(model, step),
+      group_slopes(model, step, errors)[1L, !model$varying]
+    )
   }, numeric(1L + 2L * length(terms)))
-  values <- matrix(values, length(first$units$groups), byrow = TRUE, dimnames = list(NULL, c("", terms, terms)))
+  values <- matrix(
+    values, length(first$units$groups), byrow = TRUE, dimnames = list(NULL, c("", terms, terms))
+  )
   table <- data.frame(
     groups = first$units$groups, objective = unname(values[, 1L]),
     criterion = vapply(first$units$path, `[[`, 0, "criterion"), noise = first$units$threshold,
@@ -162,7 +178,8 @@ selection_path <- function(fit, groups = NULL) {
 #' @export
 update_shortcut.gfe_twostep <- function(fit, changes) {
   first <- fit$first
-  if (!identical(names(changes), "groups") || !is_numbers(changes$groups) || !changes$groups %in% first$units$groups) {
+  only_groups <- identical(names(changes), "groups") && is_numbers(changes$groups)
+  if (!only_groups || !changes$groups %in% first$units$groups) {
     return(NULL)
   }
   first$units$chosen <- match(changes$groups, first$units$groups)
@@ -199,7 +216,8 @@ tidy_cell_effects <- function(fit, vcov) {
   )
   cell <- cbind(fit$first$block[at$period] + (at$group - 1L) * model$n_blocks, at$effect)
   list2DF(Filter(Negate(is.null), list(
-    term = names(model$start$alpha)[at$effect], group = factor(fit$group_labels, fit$group_labels)[at$group],
+    term = names(model$start$alpha)[at$effect],
+    group = factor(fit$group_labels, fit$group_labels)[at$group],
     time = if (changing) period_values(fit$panel)[at$period],
     estimate = usable_effects(model, fit$step)[cell], std.error = errors[cell]
   )))

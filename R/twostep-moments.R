@@ -7,20 +7,22 @@
 #' @return A double matrix with a row for each unit and named columns.
 #' @noRd
 external_moments <- function(moments, panel, call = parent.frame()) {
-  refuse <- function(...) abort(c(...), class = "latentpanel_error_argument", call = call, env = frame)
-  frame <- environment()
+  refuse <- argument_refuser(call)
   if (is.data.frame(moments) && isTRUE(panel$index[1L] %in% names(moments))) {
     ids <- value_labels(plain_column(moments[[panel$index[1L]]], TRUE))
     moments <- name_rows(as.matrix(as.data.frame(moments)[names(moments) != panel$index[1L]]), ids)
   }
   values <- if (is.data.frame(moments) || is.atomic(moments)) as.matrix(moments)
   if (!(is.numeric(values) || is.logical(values)) || ncol(values) == 0L) {
-    abort_argument(moments, "a one-sided formula, or a numeric matrix with a row for each unit", "moments", call)
+    abort_argument(
+      moments, "a one-sided formula, or a numeric matrix with a row for each unit", "moments", call
+    )
   }
   if (is.null(rownames(values))) {
     if (nrow(values) != panel$n_units) {
       refuse(
-        "{.arg moments} has {nrow(values)} row{?s}, but the rows used have {panel$n_units} unit{?s}.",
+        "{.arg moments} has {nrow(values)} row{?s}, but the rows used have {panel$n_units}
+         unit{?s}.",
         i = "Give it a row for each unit, with the units as row names."
       )
     }
@@ -31,7 +33,9 @@ external_moments <- function(moments, panel, call = parent.frame()) {
   names <- colnames(values) %||% paste0("moment", seq_len(ncol(values)))
   values <- matrix(as.double(values[rows, ]), length(rows), dimnames = list(NULL, names))
   if (any(is.infinite(values))) {
-    refuse("{.arg moments} is infinite in column {.var {names[colSums(is.infinite(values)) > 0][1L]}}.")
+    refuse(
+      "{.arg moments} is infinite in column {.var {names[colSums(is.infinite(values)) > 0][1L]}}."
+    )
   }
   values
 }
@@ -62,10 +66,11 @@ unnamed_unit_rows <- function(panel) {
 named_unit_rows <- function(names, panel, call) {
   units <- match_units(names, TRUE, panel)
   rows <- match(seq_len(panel$n_units), units)
+  repeated <- anyDuplicated(units, incomparables = NA)
   problem <- if (anyNA(rows)) {
     "{.arg moments} has no row named for unit {.val {panel$unit_labels[is.na(rows)][1L]}}."
-  } else if (anyDuplicated(units, incomparables = NA) > 0L) {
-    "{.arg moments} has several rows for unit {.val {names[anyDuplicated(units, incomparables = NA)]}}."
+  } else if (repeated > 0L) {
+    "{.arg moments} has several rows for unit {.val {names[repeated]}}."
   }
   if (!is.null(problem)) {
     abort(c(problem, i = "Its row names must be the units, each once."),
@@ -131,14 +136,14 @@ measure_moments <- function(panel, settings, by = "unit", lags = 0L) {
   deviations[missing] <- 0
   noise <- sum_by(long_run_squares(deviations, panel, lags), code, n) / totals^2
   colnames(means) <- colnames(values)
-  list(means = nan_to_na(means), noise = noise, weights = mean_weights(panel, by))
+  list(means = nan_to_na(means), noise = noise, weights = average_weights(panel, by))
 }
 
 #' The mean weight of each unit's or period's rows
 #' @inheritParams measure_moments
 #' @return A double vector, or `NULL` without weights.
 #' @noRd
-mean_weights <- function(panel, by = "unit") {
+average_weights <- function(panel, by = "unit") {
   if (!is.null(panel$weights)) {
     sum_by(panel$weights, panel[[by]], max(panel[[by]]))[, 1L] / tabulate(panel[[by]])
   }
@@ -155,7 +160,8 @@ long_run_squares <- function(deviations, panel, lags) {
   for (back in seq_len(min(lags, panel$n_periods - 1L))) {
     later <- which(panel$unit[-seq_len(back)] == panel$unit[seq_len(panel$n_rows - back)]) + back
     kernel <- pmax(1 - (steps[later] - steps[later - back]) / (lags + 1), 0)
-    squares[later, ] <- squares[later, ] + 2 * kernel * deviations[later, ] * deviations[later - back, ]
+    squares[later, ] <- squares[later, ] +
+      2 * kernel * deviations[later, ] * deviations[later - back, ]
   }
   squares
 }
@@ -165,9 +171,9 @@ long_run_squares <- function(deviations, panel, lags) {
 #' Each is divided by its standard deviation, and multiplied by its share of signal. If all are
 #' noise, the shares are left out, so that groups can still be formed when their number is given.
 #' @param measured A list from `measure_moments()`. Its `noise` is `NULL` for external moments.
-#' @return A list: `means` and `weights` as given; each moment's `centre`, `sd`, `share` and `factor`,
-#'   which is 0 if it is dropped; and `noise`, the mean squared length of the noise on the new scale,
-#'   or `NA` if it is unknown.
+#' @return A list: `means` and `weights` as given; each moment's `centre`, `sd`, `share` and
+#'   `factor`, which is 0 if it is dropped; and `noise`, the mean squared length of the noise on the
+#'   new scale, or `NA` if it is unknown.
 #' @noRd
 scale_moments <- function(measured) {
   means <- measured$means
@@ -214,6 +220,6 @@ unit_moments <- function(sample, settings) {
   scale_moments(if (is.null(sample$external)) {
     measure_moments(panel, settings, "unit", lags)
   } else {
-    list(means = sample$external, weights = mean_weights(panel))
+    list(means = sample$external, weights = average_weights(panel))
   })
 }

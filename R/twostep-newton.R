@@ -45,7 +45,8 @@ custom_differences <- function(problem, point, j, units, width, adapt) {
     }
     felt <- up != 0 | down != 0
     size <- max(
-      sqrt(mean(abs(found$second[felt]))), mean(abs(found$first[felt])) * difference_width / (10 * width)
+      sqrt(mean(abs(found$second[felt]))),
+      mean(abs(found$first[felt])) * difference_width / (10 * width)
     )
     if (!adapt || !any(felt) || abs(log(size / width)) < 1) {
       return(found)
@@ -67,7 +68,9 @@ custom_derivatives <- function(problem, point, units, adapt) {
   # Rounding grows with the values, and a wider difference makes up for it.
   size <- sqrt(max(1, mean(abs(point$rows))))
   width <- difference_width * size
-  along <- lapply(seq_len(p), function(j) custom_differences(problem, point, j, units, width, adapt))
+  along <- lapply(seq_len(p), function(j) {
+    custom_differences(problem, point, j, units, width, adapt)
+  })
   units <- vapply(along, `[[`, 0, "unit")
   in_cells <- function(rows) sum_by(rows, problem$cell, problem$n_cells)
   curvature <- array(0, c(problem$n_cells, p, p))
@@ -97,17 +100,18 @@ custom_derivatives <- function(problem, point, units, adapt) {
 #' @noRd
 uphill_inverse <- function(a, least) {
   parts <- eigen(a, symmetric = TRUE)
-  parts$vectors %*% (t(parts$vectors) / pmax(abs(parts$values), 1e-7 * max(abs(parts$values)), least))
+  sizes <- abs(parts$values)
+  parts$vectors %*% (t(parts$vectors) / pmax(sizes, 1e-7 * max(sizes), least))
 }
 
 #' Newton's step, with the effects eliminated cell by cell
 #' @inheritParams custom_point
 #' @param slopes A list from `custom_derivatives()`.
 #' @return A list: the steps `theta` and `alpha`; `own`, the effects' step at fixed `theta`; `gain`,
-#'   the gradient times the step, and `own_gain`, each effect's part; `flat`, the effects on which no
-#'   row depends; `inverse` and `shift`, each cell's inverse curvature and that times its cross terms;
-#'   `hessian`, of `theta` with the effects concentrated out; `lost`, the elements of `theta` that it
-#'   does not determine; and `scores`.
+#'   the gradient times the step, and `own_gain`, each effect's part; `flat`, the effects on which
+#'   no row depends; `inverse` and `shift`, each cell's inverse curvature and that times its cross
+#'   terms; `hessian`, of `theta` with the effects concentrated out; `lost`, the elements of `theta`
+#'   that it does not determine; and `scores`.
 #' @noRd
 custom_newton <- function(problem, slopes) {
   n_cells <- problem$n_cells
@@ -122,7 +126,9 @@ custom_newton <- function(problem, slopes) {
   for (cell in which(rowSums(!flat) > 0L)) {
     free <- !flat[cell, ]
     at <- own[free]
-    block <- uphill_inverse(matrix(slopes$curvature[cell, at, at], length(at)), 1e-6 * min(slopes$felt[cell, at]))
+    block <- uphill_inverse(
+      matrix(slopes$curvature[cell, at, at], length(at)), 1e-6 * min(slopes$felt[cell, at])
+    )
     cross <- matrix(slopes$curvature[cell, at, common], length(at))
     inverse[cell, free, free] <- block
     shift[cell, free, ] <- block %*% cross
@@ -134,7 +140,8 @@ custom_newton <- function(problem, slopes) {
   solved <- solve_common(hessian, gradient, abs(diag(raw)))
   own_gain <- step * slopes$gradient[, own, drop = FALSE]
   list(
-    theta = solved$step, alpha = step - drop(matrix(shift, length(step)) %*% solved$step), own = step,
+    theta = solved$step, alpha = step - drop(matrix(shift, length(step)) %*% solved$step),
+    own = step,
     gain = sum(own_gain) + sum(solved$step * gradient), own_gain = own_gain, flat = flat,
     inverse = inverse, shift = shift, hessian = hessian, scores = slopes$scores,
     lost = solved$lost | colSums(slopes$felt[, common, drop = FALSE]) < 1e-5
@@ -143,8 +150,10 @@ custom_newton <- function(problem, slopes) {
 
 #' Newton's step in the common parameters
 #' @param hessian A symmetric double matrix.
-#' @param gradient,scale Double vectors. `scale` is each curvature before the effects are eliminated.
-#' @return A list: `step`, and `lost`, which flags the parameters in a direction that is not concave.
+#' @param gradient,scale Double vectors. `scale` is each curvature before the effects are
+#'   eliminated.
+#' @return A list: `step`, and `lost`, which flags the parameters in a direction that is not
+#'   concave.
 #' @noRd
 solve_common <- function(hessian, gradient, scale) {
   if (length(gradient) == 0L) {

@@ -1,8 +1,8 @@
 #' Plot two-step grouped fixed effects
 #'
-#' * `"objective"`: the mean squared distance to the centres of k-means against the number of groups,
-#'   on a log scale. The dashed line is `gamma` times the noise: the rule takes the first number at
-#'   or below it.
+#' * `"objective"`: the mean squared distance to the centres of k-means against the number of
+#'   groups, on a log scale. The dashed line is `gamma` times the noise: the rule takes the first
+#'   number at or below it.
 #' * `"moments"`: the units' moments, by group. At most 5,000 units are drawn.
 #' * `"estimate"`: a common slope against the number of groups, with a 95% band, before any
 #'   jackknife. A slope that has not settled by the fit's number still has error of approximation.
@@ -14,8 +14,8 @@
 #' @param type A character vector, the plots to draw side by side. A fit with known groups has only
 #'   `"moments"`, and one without common slopes has no `"estimate"`.
 #' @param term A string or a position: the common slope to show. The default is the first.
-#' @param moments A character or numeric vector that picks one or two moments. The default is the two
-#'   that weigh most in the classification.
+#' @param moments A character or numeric vector that picks one or two moments. The default is the
+#'   two that weigh most in the classification.
 #' @param groups A vector of numbers of groups to show, beside those that the fit tried. The default
 #'   is a few, from 1 up to twice the fit's number.
 #' @param ... Graphical arguments: see [latentpanel-plots].
@@ -66,8 +66,10 @@ plot.gfe_twostep <- function(x, type = c("objective", "moments", "estimate"), te
 plotted_path <- function(fit, groups) {
   state <- globalenv()$.Random.seed
   if (!is.null(state)) on.exit(set_random_state(state))
-  most <- min(max(2L * started_groups(fit), 6L), max(started_groups(fit), min(fit$panel$n_units %/% 2L, 120L)))
-  selection_path(fit, groups %||% unique(as.integer(ceiling(most * c(1 / most, 0.1, 0.2, 0.35, 0.65, 0.8, 1)))))
+  own <- started_groups(fit)
+  most <- max(own, min(max(2L * own, 6L), fit$panel$n_units %/% 2L, 120L))
+  usual <- unique(c(1L, as.integer(ceiling(most * c(0.1, 0.2, 0.35, 0.65, 0.8, 1)))))
+  selection_path(fit, groups %||% usual)
 }
 
 #' The moments to plot
@@ -147,7 +149,9 @@ plot_moments <- function(fit, shown, user) {
   )
   if (!single && n_groups <= 30L) {
     middle <- function(values) tapply(values, group, mean, na.rm = TRUE)
-    graphics::points(middle(across), middle(means[, 1L]), pch = 21L, cex = 2.4, bg = "white", col = style$col)
+    graphics::points(
+      middle(across), middle(means[, 1L]), pch = 21L, cex = 2.4, bg = "white", col = style$col
+    )
     graphics::text(middle(across), middle(means[, 1L]), fit$group_labels, cex = 0.7)
   }
 }
@@ -165,7 +169,10 @@ plot_slope_path <- function(fit, path, term, user) {
   reach <- stats::qt(0.975, fit$df) * path$errors[, term]
   corrected <- if (!is.null(fit$halves)) fit$coefficients[[term]]
   key <- if (!is.null(corrected)) {
-    list(legend = c("uncorrected", "jackknife"), col = style$col, pch = style$pch, lty = c("solid", "blank"), lwd = style$lwd)
+    list(
+      legend = c("uncorrected", "jackknife"), col = style$col, pch = style$pch,
+      lty = c("solid", "blank"), lwd = style$lwd
+    )
   }
   plot_frame(groups, c(slopes, slopes - reach, slopes + reach, corrected), "Number of groups", term,
     "Estimate", key, user,
@@ -175,6 +182,8 @@ plot_slope_path <- function(fit, path, term, user) {
   plot_series(groups, slopes, style)
   mark_chosen(fit, groups, slopes, style)
   if (!is.null(corrected)) {
-    graphics::points(started_groups(fit), corrected, col = style$col[2L], pch = style$pch[2L], cex = 1.3)
+    graphics::points(
+      started_groups(fit), corrected, col = style$col[2L], pch = style$pch[2L], cex = 1.3
+    )
   }
 }

@@ -2,13 +2,15 @@
 
 #' The variables of a fit's formula, evaluated again on the columns that it kept
 #' @param panel A list from `build_panel()`.
-#' @return A list: `part` from `evaluate_formula()`, its `scope`, and `design`, a function that makes
-#'   the panel's model matrix from other values of the variables.
+#' @return A list: `part` from `evaluate_formula()`, its `scope`, and `design`, a function that
+#'   makes the panel's model matrix from other values of the variables.
 #' @noRd
 formula_values <- function(panel) {
   recipe <- panel$source$recipe
   table <- read_table(panel_data(panel), "data", NULL)
-  scope <- new_scope(table, if (!panel$cross_section) code_index(table, panel$index, NULL), NULL, checked = TRUE)
+  scope <- new_scope(
+    table, if (!panel$cross_section) code_index(table, panel$index, NULL), NULL, checked = TRUE
+  )
   part <- suppressWarnings(evaluate_formula(recipe$terms, scope))
   design <- function(values) {
     part$values <- values
@@ -34,7 +36,9 @@ map_inputs <- function(expression, columns, replace) {
   }
   if (is.call(expression) && !is_call_to(expression, summaries)) {
     for (j in seq_along(expression)[-1L]) {
-      if (is.language(expression[[j]])) expression[[j]] <- map_inputs(expression[[j]], columns, replace)
+      if (is.language(expression[[j]])) {
+        expression[[j]] <- map_inputs(expression[[j]], columns, replace)
+      }
     }
   }
   expression
@@ -70,7 +74,9 @@ effect_regressors <- function(panel) {
     if (!j %in% numeric) {
       return(level_regressors(frame, j, panel$source$recipe$levels[[names(values)[j]]]))
     }
-    raw <- if (any(names(inputs[[j]]) %in% shared)) lapply(inputs[[j]], input_regressor, frame, numeric, panel$row)
+    raw <- if (any(names(inputs[[j]]) %in% shared)) {
+      lapply(inputs[[j]], input_regressor, frame, numeric, panel$row)
+    }
     raw <- Filter(Negate(is.null), raw)
     if (length(raw) > 0L) raw else variable_regressors(frame, j, panel$row)
   }))
@@ -86,7 +92,9 @@ effect_regressors <- function(panel) {
 level_regressors <- function(frame, j, levels) {
   values <- frame$part$values
   at <- function(level) frame$design(replace(values, j, list(rep(level, NROW(values[[j]])))))
-  regressors <- lapply(levels[-1L], function(level) function() list(from = at(levels[1L]), to = at(level)))
+  regressors <- lapply(levels[-1L], function(level) {
+    function() list(from = at(levels[1L]), to = at(level))
+  })
   stats::setNames(regressors, paste0(variable_label(frame, j), levels[-1L], recycle0 = TRUE))
 }
 
@@ -153,6 +161,8 @@ input_regressor <- function(input, frame, variables, rows) {
     }
     spread <- stats::sd(value[rows])
     width <- 1e-5 * ifelse(value == 0, spread, pmin(pmax(abs(value), 1e-3 * spread), spread))
-    list(change = (at(value + width) - at(value - width)) / ((value + width) - (value - width))[rows])
+    list(
+      change = (at(value + width) - at(value - width)) / ((value + width) - (value - width))[rows]
+    )
   }
 }

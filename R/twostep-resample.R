@@ -1,7 +1,8 @@
 # Placing units by an estimate that they did not enter: new units, and the bootstrap.
 
 #' Place units as an estimate's own were last placed
-#' @param panel A list from `build_panel()` or `new_units()`, with its periods coded as in `estimate`.
+#' @param panel A list from `build_panel()` or `new_units()`, with its periods coded as in
+#'   `estimate`.
 #' @param estimate A list with `first`, `step` and `conditional`, such as a fit.
 #' @param settings A list from `twostep_settings()`.
 #' @param means A double matrix of the units' moments, or `NULL` if they are not known.
@@ -34,7 +35,8 @@ nearest_centres <- function(moments, group, means) {
   points <- t(moment_points(moments, means))
   n <- ncol(points)
   distance <- function(g) colSums((points - centres[g, ])^2, na.rm = TRUE)
-  least_cost_groups(distance, rep(Inf, n), seq_len(n), max(group))$best * (rowSums(!is.na(means)) > 0L)
+  nearest <- least_cost_groups(distance, rep(Inf, n), seq_len(n), max(group))$best
+  nearest * (rowSums(!is.na(means)) > 0L)
 }
 
 #' The complete rows of new data, as much of a panel as placing its units needs
@@ -53,17 +55,22 @@ new_units <- function(fit, newdata) {
     y = new$y[rows], x = new$x[rows, , drop = FALSE], offset = new$offset[rows], weights = NULL,
     unit = units$code, time = if (changing) new$time[rows] else rep(1L, length(rows)), row = rows,
     n_rows = length(rows), n_units = length(units$kept), n_periods = panel$n_periods,
-    time_steps = panel$time_steps, outcome_name = panel$outcome_name, seen = units$kept, labels = new$new_labels
+    time_steps = panel$time_steps, outcome_name = panel$outcome_name, seen = units$kept,
+    labels = new$new_labels
   )
   design <- panel$designs$moments
   if (!is.null(design)) {
     panel$source$recipe <- design$recipe
     panel$aliased <- logical(ncol(design$x))
-    out$designs$moments$x <- panel_newdata(panel, newdata, need = NULL, call = NULL)$x[rows, , drop = FALSE]
+    terms <- panel_newdata(panel, newdata, need = NULL, call = NULL)$x
+    out$designs$moments$x <- terms[rows, , drop = FALSE]
   }
   if (!is.null(fit$settings$loglik)) {
     table <- read_table(newdata, "newdata", NULL)
-    columns <- sapply(loglik_columns(newdata), table_column, table = table, exact = FALSE, call = NULL, simplify = FALSE)
+    columns <- sapply(
+      loglik_columns(newdata), table_column, table = table, exact = FALSE, call = NULL,
+      simplify = FALSE
+    )
     out$columns <- take_rows(new_frame(columns, table$n), rows)
   }
   out
@@ -80,7 +87,9 @@ classify_units.gfe_twostep <- function(fit, newdata, type) {
   if (type == "group") {
     return(stats::setNames(group, new$labels))
   }
-  structure(group_indicators(group, fit$step$n_groups), dimnames = list(new$labels, fit$group_labels))
+  structure(
+    group_indicators(group, fit$step$n_groups), dimnames = list(new$labels, fit$group_labels)
+  )
 }
 
 #' @export

@@ -10,7 +10,9 @@
 #' @noRd
 family_limits <- function(model, group, call) {
   family <- model$family
-  ends <- suppressWarnings(c(family$linkfun(0), if (family_distribution(family) == "binomial") family$linkfun(1)))
+  ends <- suppressWarnings(c(
+    family$linkfun(0), if (family_distribution(family) == "binomial") family$linkfun(1)
+  ))
   if (!isTRUE(ends[1L] < -1e10) || min(model$y) != 0) {
     return(NULL)
   }
@@ -106,7 +108,9 @@ family_step <- function(model, point, target, open) {
     index <- ifelse(open, towards("index"), point$index)
     value <- family_value(model, index, open)
     if (isTRUE(value >= point$value - 1e-12 * (abs(point$value) + 1e-3))) {
-      return(list(slopes = towards("slopes"), effects = towards("effects"), index = index, value = value))
+      return(
+        list(slopes = towards("slopes"), effects = towards("effects"), index = index, value = value)
+      )
     }
   }
   NULL

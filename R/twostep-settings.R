@@ -12,15 +12,12 @@
 twostep_settings <- function(given, env, call = parent.frame()) {
   known <- inherits(given$groups, "formula")
   if (known) check_one_sided(given$groups, arg = "groups", call = call)
-  if (given$first_step == "conditional" && given$basis == "neural" && !requireNamespace("nnet", quietly = TRUE)) {
-    abort(c(
-      "{.code basis = \"neural\"} needs the nnet package.",
-      i = "Install it with {.code install.packages(\"nnet\")}."
-    ), call = call)
-  }
+  check_basis(given, call)
   list(
     groups = if (!known) check_auto(given$groups, "groups", call, several = TRUE),
-    time_groups = if (!is.null(given$time_groups)) check_auto(given$time_groups, "time_groups", call),
+    time_groups = if (!is.null(given$time_groups)) {
+      check_auto(given$time_groups, "time_groups", call)
+    },
     noise_lags = check_auto(given$noise_lags, "noise_lags", call, min = 0),
     gamma = check_number(given$gamma, min = 0, open = TRUE, arg = "gamma", call = call),
     iterate = check_count(given$iterate, min = 0, infinite = TRUE, arg = "iterate", call = call),
@@ -30,6 +27,34 @@ twostep_settings <- function(given, env, call = parent.frame()) {
     family = if (is.null(given$loglik)) check_family(given$family, env, call),
     control = check_control(given$control, call)
   )
+}
+
+#' A function that refuses an argument
+#' @param call The frame or call to blame.
+#' @return A function of the lines of a message for `abort()`, which does not return.
+#' @noRd
+argument_refuser <- function(call) {
+  force(call)
+  function(...) {
+    abort(c(...), class = "latentpanel_error_argument", call = call, env = parent.frame())
+  }
+}
+
+#' Check the basis of the conditional first step
+#' @inheritParams twostep_settings
+#' @return Nothing.
+#' @noRd
+check_basis <- function(given, call) {
+  if (given$first_step != "conditional") {
+    if (given$basis != "linear") {
+      inform("{.arg basis} is used only with {.code first_step = \"conditional\"}.")
+    }
+  } else if (given$basis == "neural" && !requireNamespace("nnet", quietly = TRUE)) {
+    abort(c(
+      "{.code basis = \"neural\"} needs the nnet package.",
+      i = "Install it with {.code install.packages(\"nnet\")}."
+    ), call = call)
+  }
 }
 
 #' Check an argument that is `"auto"` or a whole number
@@ -54,7 +79,8 @@ check_auto <- function(x, arg, call, min = 1, several = FALSE) {
 #' Check `effects`
 #' @param effects,time_groups The values of those arguments.
 #' @param call The frame or call to blame.
-#' @return `"time"`, or an integer scalar: the number of sub-periods, which is 1 for constant effects.
+#' @return `"time"`, or an integer scalar: the number of sub-periods, which is 1 for constant
+#'   effects.
 #' @noRd
 check_cell_effects <- function(effects, time_groups, call) {
   if (!is.numeric(effects)) {
@@ -72,10 +98,11 @@ check_cell_effects <- function(effects, time_groups, call) {
 
 #' Check `loglik`, and the arguments that go with it
 #' @inheritParams twostep_settings
-#' @return `NULL` without `loglik`, or the start: a list of named double vectors `theta` and `alpha`.
+#' @return `NULL` without `loglik`, or the start: a list of named double vectors `theta` and
+#'   `alpha`.
 #' @noRd
 check_loglik <- function(given, call) {
-  refuse <- function(...) abort(c(...), class = "latentpanel_error_argument", call = call)
+  refuse <- argument_refuser(call)
   if (is.null(given$loglik)) {
     if (!is.null(given$start)) refuse("{.arg start} is used only with {.arg loglik}.")
     return(NULL)
@@ -93,14 +120,26 @@ check_loglik <- function(given, call) {
       i = "For a slope that differs across groups, add an element to {.code start$alpha}."
     )
   }
-  start <- given$start
-  if (!is.list(start) || !"alpha" %in% names(start) || !all(names(start) %in% c("theta", "alpha"))) {
-    refuse(
+  check_start(given$start, call)
+}
+
+#' Check `start`
+#' @param start The value to check.
+#' @param call The frame or call to blame.
+#' @return A list of named double vectors, `theta` and `alpha`.
+#' @noRd
+check_start <- function(start, call) {
+  if (!is.list(start) || !identical(setdiff(names(start), "theta"), "alpha")) {
+    abort(c(
       "{.arg loglik} needs {.arg start}, a list of {.field theta} and {.field alpha}.",
-      i = "For two common parameters and one effect: {.code start = list(theta = c(a = 0, b = 0), alpha = 0)}."
-    )
+      i = "For two common parameters and one effect:
+           {.code start = list(theta = c(a = 0, b = 0), alpha = 0)}."
+    ), class = "latentpanel_error_argument", call = call)
   }
-  list(theta = start_values(start$theta, "theta", call), alpha = start_values(start$alpha, "alpha", call))
+  list(
+    theta = start_values(start$theta, "theta", call),
+    alpha = start_values(start$alpha, "alpha", call)
+  )
 }
 
 #' Check starting values, and name those that have no names
@@ -148,11 +187,13 @@ needs_time_order <- function(settings) {
 #' @return Nothing.
 #' @noRd
 check_twostep_sizes <- function(settings, panel, call = parent.frame()) {
-  refuse <- function(...) abort(c(...), class = "latentpanel_error_argument", call = call, env = parent.frame())
+  refuse <- argument_refuser(call)
   if (is.numeric(settings$groups)) check_groups(settings$groups, panel$n_units, call = call)
   for (arg in c("effects", "time_groups")) {
     if (is.numeric(settings[[arg]]) && settings[[arg]] > panel$n_periods) {
-      refuse("{.arg {arg}} is {settings[[arg]]}, but the data have only {panel$n_periods} period{?s}.")
+      refuse(
+        "{.arg {arg}} is {settings[[arg]]}, but the data have only {panel$n_periods} period{?s}."
+      )
     }
   }
   if (settings$bias == "jackknife" && panel$n_periods < 4L) {

@@ -74,7 +74,8 @@ slope_hessian <- function(model, step, x) {
   hessian <- matrix(0, max(at), max(at))
   members <- split(seq_along(model$unit), step$group[model$unit])
   for (g in seq_len(step$n_groups)) {
-    hessian[at[, g], at[, g]] <- hessian[at[, g], at[, g]] + crossprod(x[members[[g]], , drop = FALSE])
+    hessian[at[, g], at[, g]] <- hessian[at[, g], at[, g]] +
+      crossprod(x[members[[g]], , drop = FALSE])
   }
   hessian
 }
@@ -138,7 +139,8 @@ twostep_factor <- function(model, step, pieces, cluster) {
 #' @return A square double matrix, with zeros for the slopes that are not identified.
 #' @noRd
 clustered_variance <- function(model, step, pieces, cluster) {
-  twostep_factor(model, step, pieces, cluster) * crossprod(slope_influence(model, step, pieces, cluster))
+  influence <- slope_influence(model, step, pieces, cluster)
+  twostep_factor(model, step, pieces, cluster) * crossprod(influence)
 }
 
 #' Name a variance of the slopes, and blank those that have no estimate
@@ -188,14 +190,16 @@ fit_scores.gfe_twostep <- function(fit) {
 #'
 #' A cluster moves a cell's effect through its own rows in the cell, and through the slopes.
 #' @inheritParams slope_influence
-#' @return A double matrix like `step$effects`. It is `NA` for a cell of one cluster, whose own noise
-#'   can't be measured.
+#' @return A double matrix like `step$effects`. It is `NA` for a cell of one cluster, whose own
+#'   noise can't be measured.
 #' @noRd
 cell_effect_errors <- function(model, step, pieces, cluster) {
   n_cells <- nrow(step$effects)
   slopes <- slope_influence(model, step, pieces, cluster)
   products <- crossprod(slopes)
-  pairs <- code_values((cluster[model$unit] - 1) * as.double(n_cells) + row_cells(model, step$group) - 1)
+  pairs <- code_values(
+    (cluster[model$unit] - 1) * as.double(n_cells) + row_cells(model, step$group) - 1
+  )
   pair_cell <- as.integer(pairs$values %% n_cells + 1)
   pair_cluster <- pairs$values %/% n_cells + 1
   own <- sum_by(pieces$own, pairs$code, length(pair_cell))
@@ -229,5 +233,6 @@ sum_influence <- function(model, step, pieces, by_slope, by_effect) {
   gradient <- colSums(spread_terms(model, step, by_group, seq_len(step$n_groups)))
   loadings <- group_slopes(model, step, drop(pieces$bread %*% gradient))
   by_cell <- sum_by(by_effect, cell, nrow(step$effects))
-  rowSums(pieces$scores * loadings[group, , drop = FALSE]) + rowSums(pieces$own * by_cell[cell, , drop = FALSE])
+  rowSums(pieces$scores * loadings[group, , drop = FALSE]) +
+    rowSums(pieces$own * by_cell[cell, , drop = FALSE])
 }

@@ -16,7 +16,8 @@ study <- function(n_regressors) {
   draws <- run_study(200, seed = 410 + n_regressors, function() {
     panel <- simulate_twostep(slopes = rep(1, n_regressors), correlation = sqrt(0.5))
     model <- list(formula, panel, c("unit", "time"),
-      family = binomial("probit"), bias = "jackknife", control = search_control(starts = 1, patience = 20)
+      family = binomial("probit"), bias = "jackknife",
+      control = search_control(starts = 1, patience = 20)
     )
     unlist(lapply(estimators, function(arguments) {
       fit <- suppressMessages(do.call(gfe_twostep, c(model, arguments)))
@@ -25,7 +26,10 @@ study <- function(n_regressors) {
   })
   lapply(names(estimators), function(name) {
     mean_of <- function(kind) mc_format(mc_mean(draws[[paste(name, kind, sep = ".")]]))
-    c(Regressors = n_regressors, Estimator = name, Plain = mean_of("plain"), Jackknife = mean_of("jackknife"))
+    c(
+      Regressors = n_regressors, Estimator = name, Plain = mean_of("plain"),
+      Jackknife = mean_of("jackknife")
+    )
   })
 }
 

@@ -1,5 +1,5 @@
 # Table 1 of Bonhomme, Lamadon and Manresa (2019), design 1: a probit slope of 1, with N = 1000,
-# T = 20, and one regressor whose unit mean is the unit's effect. Also the coverage of the intervals.
+# T = 20, and one regressor whose unit mean is the unit's effect. Also the intervals' coverage.
 
 source(system.file("replication", "harness.R", package = "latentpanel"))
 
@@ -38,15 +38,18 @@ print_study(lapply(seq_along(estimators), function(i) {
   gaps <- c(mean(column(i, "plain")), mean(column(i, "jackknife"))) - published[i, ]
   c(
     Estimator = names(estimators)[i], Plain = mc_format(mc_mean(column(i, "plain"))),
-    Published = sprintf("%.3f", published[i, 1]), Jackknife = mc_format(mc_mean(column(i, "jackknife"))),
-    Published = sprintf("%.3f", published[i, 2]), `Within 0.015` = if (all(abs(gaps) <= 0.015)) "yes" else "NO",
+    Published = sprintf("%.3f", published[i, 1]),
+    Jackknife = mc_format(mc_mean(column(i, "jackknife"))),
+    Published = sprintf("%.3f", published[i, 2]),
+    `Within 0.015` = if (all(abs(gaps) <= 0.015)) "yes" else "NO",
     Groups = sprintf("%.1f", mean(column(i, "groups")))
   )
 }), "Mean of the slope, whose true value is 1")
 
 print_study(lapply(seq_along(estimators), function(i) {
   c(
-    Estimator = names(estimators)[i], `Slope: coverage, %` = mc_format(mc_mean(column(i, "covers")), percent = TRUE),
+    Estimator = names(estimators)[i],
+    `Slope: coverage, %` = mc_format(mc_mean(column(i, "covers")), percent = TRUE),
     `Average effect` = mc_format(mc_mean(column(i, "effect")), 4),
     `Its coverage, %` = mc_format(mc_mean(column(i, "effect_covers")), percent = TRUE)
   )

@@ -13,7 +13,9 @@ estimators <- list(
 
 draws <- run_study(200, seed = 420, function() {
   panel <- simulate_twostep(effects = "time")
-  model <- list(data = panel, index = c("unit", "time"), family = binomial("probit"), bias = "jackknife")
+  model <- list(
+    data = panel, index = c("unit", "time"), family = binomial("probit"), bias = "jackknife"
+  )
   unlist(lapply(estimators, function(arguments) {
     # A half of the periods can't estimate the other half's dummies, which is all that is warned of.
     fit <- suppressWarnings(

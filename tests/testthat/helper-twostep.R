@@ -37,7 +37,9 @@ reference_glm <- function(formula, fit, data, family = fit$family, weighted = FA
   if (!weighted) data$w <- 1
   formula <- update(formula, . ~ 0 + cell + .)
   environment(formula) <- environment()
-  model <- suppressWarnings(glm(formula, family, data, weights = data$w, control = list(epsilon = 1e-15, maxit = 200)))
+  model <- suppressWarnings(
+    glm(formula, family, data, weights = data$w, control = list(epsilon = 1e-15, maxit = 200))
+  )
   # One more step, so that the working weights that sandwich reads are those of the estimate.
   suppressWarnings(update(model, start = replace(coef(model), is.na(coef(model)), 0)))
 }

@@ -19,7 +19,7 @@ test_that("a round of iteration moves each unit to its most likely group", {
   }
 })
 
-test_that("iterating never lowers the likelihood, and infinite groups take in the units that agree", {
+test_that("iterating never lowers the likelihood, and infinite groups take in units", {
   set.seed(1)
   data <- simulate_twostep(200, 8)
   fits <- lapply(c(0:3, Inf), function(r) {
@@ -48,11 +48,17 @@ test_that("a group that the iteration empties is dropped", {
 test_that("the jackknife runs both steps again on each half of the periods", {
   set.seed(3)
   data <- simulate_twostep(150, 9)
-  plain <- function(periods) quiet_twostep(y ~ x1, data[data$time %in% periods, ], family = probit_family, iterate = 1)
+  plain <- function(periods) {
+    quiet_twostep(y ~ x1, data[data$time %in% periods, ], family = probit_family, iterate = 1)
+  }
   both <- function(periods) c(coef(plain(periods)), average_effects(plain(periods))$estimate)
 
-  even <- quiet_twostep(y ~ x1, data, family = probit_family, iterate = 1, bias = "jackknife", subset = time < 9)
-  expect_equal(c(coef(even), average_effects(even)$estimate), 2 * both(1:8) - (both(1:4) + both(5:8)) / 2)
+  even <- quiet_twostep(
+    y ~ x1, data, family = probit_family, iterate = 1, bias = "jackknife", subset = time < 9
+  )
+  expect_equal(
+    c(coef(even), average_effects(even)$estimate), 2 * both(1:8) - (both(1:4) + both(5:8)) / 2
+  )
   expect_equal(even$uncorrected, coef(plain(1:8)))
   expect_equal(vcov(even), vcov(plain(1:8)))
 
@@ -64,7 +70,9 @@ test_that("the jackknife runs both steps again on each half of the periods", {
 test_that("a half keeps the lag of its first period", {
   data <- twostep_data("gaussian", n_periods = 9)
   fit <- gfe_twostep(y ~ lag(y) + x1, data, twostep_index, 3, bias = "jackknife")
-  part <- function(periods) coef(gfe_twostep(y ~ lag(y) + x1, data, twostep_index, 3, subset = time %in% periods))
+  part <- function(periods) {
+    coef(gfe_twostep(y ~ lag(y) + x1, data, twostep_index, 3, subset = time %in% periods))
+  }
   expect_equal(coef(fit), 2 * part(2:9) - (part(2:5) + part(6:9)) / 2)
 })
 
@@ -82,15 +90,22 @@ test_that("with time groups the jackknife splits the units too", {
 test_that("the jackknife says what it can't correct, and where it fails", {
   data <- transform(twostep_data(), late = dummy * (time > 4))
   expect_warning(
-    fit <- quiet_twostep(y ~ x1 + x2 + late, data, groups = 2, family = binomial, varying = ~x2, bias = "jackknife"),
+    fit <- quiet_twostep(
+      y ~ x1 + x2 + late, data, groups = 2, family = binomial, varying = ~x2, bias = "jackknife"
+    ),
     "leaves `late` uncorrected"
   )
-  expect_equal(coef(fit) == fit$uncorrected, c(x1 = FALSE, `x2:g1` = TRUE, `x2:g2` = TRUE, late = TRUE))
+  expect_equal(
+    coef(fit) == fit$uncorrected, c(x1 = FALSE, `x2:g1` = TRUE, `x2:g2` = TRUE, late = TRUE)
+  )
   expect_output(print(fit), "does not correct group slopes")
   data$late <- data$dummy * pmax(data$y, data$time <= 4)
   expect_error(
     quiet_twostep(y ~ x1 + late, data, groups = 2, family = binomial, bias = "jackknife"),
     "periods 5 to 8.*separation by `late`"
   )
-  expect_error(gfe_twostep(y ~ x1, data, twostep_index, 2, bias = "jackknife", subset = time < 4), "at least 4 periods")
+  expect_error(
+    gfe_twostep(y ~ x1, data, twostep_index, 2, bias = "jackknife", subset = time < 4),
+    "at least 4 periods"
+  )
 })

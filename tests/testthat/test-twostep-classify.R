@@ -27,7 +27,9 @@ test_that("the search for the fewest groups finds it in few tries, however the c
   for (criterion in list(function(k) 1 / k, function(k) exp(-k / 9), function(k) pmax(50 - k, 0))) {
     for (answer in c(1, 7, 11, 37, 50)) {
       tried <- integer()
-      find_fewest_groups(function(k) criterion(utils::tail(tried <<- c(tried, k), 1)), criterion(answer), 100L)
+      find_fewest_groups(
+        function(k) criterion(utils::tail(tried <<- c(tried, k), 1)), criterion(answer), 100L
+      )
       expect_equal(min(tried[criterion(tried) <= criterion(answer)]), answer)
       expect_lt(length(tried), 30)
     }
@@ -60,7 +62,9 @@ test_that("the terms of a formula are averaged, and missing values drop no row",
   data$early <- ifelse(data$dummy == 1 & data$unit > 10, data$y, NA)
   fit <- gfe_twostep(y ~ x1, data, twostep_index, 4, moments = ~ I(x1 * y) + early, weights = w)
   mean_of <- function(values) {
-    sapply(split(seq_along(values), data$unit), function(i) weighted.mean(values[i], data$w[i], na.rm = TRUE))
+    sapply(split(seq_along(values), data$unit), function(i) {
+      weighted.mean(values[i], data$w[i], na.rm = TRUE)
+    })
   }
   expected <- cbind(`I(x1 * y)` = mean_of(data$x1 * data$y), early = mean_of(data$early))
   expect_equal(fit$moments, replace(expected, is.nan(expected), NA))
@@ -70,9 +74,13 @@ test_that("the terms of a formula are averaged, and missing values drop no row",
 
 test_that("an offset is a moment, or under the identity link is taken from the outcome", {
   data <- transform(twostep_data("poisson"), shift = shift + unit %% 3)
-  moments_of <- function(formula, family) unname(quiet_twostep(formula, data, groups = 2, family = family)$moments)
+  moments_of <- function(formula, family) {
+    unname(quiet_twostep(formula, data, groups = 2, family = family)$moments)
+  }
   expect_equal(moments_of(y ~ x1 + offset(shift), poisson), moments_of(y ~ x1 + shift, poisson))
-  expect_equal(moments_of(y ~ x1 + offset(shift), gaussian), moments_of(I(y - shift) ~ x1, gaussian))
+  expect_equal(
+    moments_of(y ~ x1 + offset(shift), gaussian), moments_of(I(y - shift) ~ x1, gaussian)
+  )
 })
 
 test_that("a weight of 2 on a unit counts it twice", {
@@ -89,11 +97,16 @@ test_that("external moments are matched to units by name, by column or by order"
   data <- twostep_data()
   types <- cbind(type = unit_means(data$effect, data))
   fit <- quiet_twostep(y ~ x1, data, groups = 3, family = binomial, moments = types)
-  expect_equal(mean_squared_distance(types, group_membership(fit)), kmeans(types, 3, nstart = 50)$tot.withinss / 120)
+  expect_equal(
+    mean_squared_distance(types, group_membership(fit)),
+    kmeans(types, 3, nstart = 50)$tot.withinss / 120
+  )
   shuffled <- sample(120)
   named <- structure(types[shuffled, , drop = FALSE], dimnames = list(shuffled, "type"))
   expect_equal(coef(update(fit, moments = rbind(named, other = 5))), coef(fit))
-  expect_equal(coef(update(fit, moments = data.frame(unit = shuffled, type = types[shuffled]))), coef(fit))
+  expect_equal(
+    coef(update(fit, moments = data.frame(unit = shuffled, type = types[shuffled]))), coef(fit)
+  )
   expect_message(update(fit, data = data[rev(seq_len(nrow(data))), ]), "no row names")
 
   expect_error(update(fit, groups = "auto"), "groups = 10", fixed = TRUE)
@@ -122,14 +135,18 @@ test_that("an impractical number of groups is said, with the remedies", {
   set.seed(3)
   data <- simulate_twostep(120, 20, rep(0.3, 4), "gaussian", correlation = 0)
   expect_warning(
-    gfe_twostep(y ~ x1 + x2 + x3 + x4, data, twostep_index, control = search_control(1, patience = 0)),
+    gfe_twostep(
+      y ~ x1 + x2 + x3 + x4, data, twostep_index, control = search_control(1, patience = 0)
+    ),
     "impractical.*conditional.*iterate"
   )
 })
 
 test_that("there are no more groups than distinct moments", {
   data <- twostep_data(n_periods = 3)
-  expect_message(fit <- quiet_twostep(y ~ x1, data, groups = 9, family = binomial, moments = ~y), "4 distinct")
+  expect_message(
+    fit <- quiet_twostep(y ~ x1, data, groups = 9, family = binomial, moments = ~y), "4 distinct"
+  )
   expect_equal(unname(group_membership(fit)), 1 + 3 * unit_means(data$y, data))
 })
 
@@ -139,19 +156,27 @@ test_that("the conditional first step ends where no unit prefers another group's
     linear = y ~ x1 + x2, poly = y ~ poly(x1, 3) + poly(x2, 3),
     spline = y ~ splines::ns(x1, df = 4) + splines::ns(x2, df = 4)
   )
-  start <- group_membership(quiet_twostep(y ~ x1 + x2, data, groups = 3, family = binomial, weights = w))
+  start <- group_membership(
+    quiet_twostep(y ~ x1 + x2, data, groups = 3, family = binomial, weights = w)
+  )
   for (basis in names(bases)) {
     x <- model.matrix(bases[[basis]], data)
     group <- start
     repeat {
       costs <- sapply(1:3, function(g) {
         own <- group[data$unit] == g
-        rowsum(data$w * (data$y - x %*% lm.wfit(x[own, ], data$y[own], data$w[own])$coefficients)^2, data$unit)
+        rowsum(
+          data$w * (data$y - x %*% lm.wfit(x[own, ], data$y[own], data$w[own])$coefficients)^2,
+          data$unit
+        )
       })
       if (all(max.col(-costs, "first") == group)) break
       group <- max.col(-costs, "first")
     }
-    fit <- quiet_twostep(y ~ x1 + x2, data, groups = 3, family = binomial, weights = w, first_step = "conditional", basis = basis)
+    fit <- quiet_twostep(
+      y ~ x1 + x2, data, groups = 3, family = binomial, weights = w, first_step = "conditional",
+      basis = basis
+    )
     expect_equal(match(fit$group, unique(fit$group)), match(group, unique(group)))
     expect_false(all(fit$group == start))
   }
@@ -162,7 +187,9 @@ test_that("the neural basis finds groups that differ only in a curve", {
   set.seed(4)
   data <- data.frame(unit = rep(1:40, each = 15), time = 1:15, x = runif(600, -2, 2))
   data$y <- ifelse(data$unit <= 20, 1, -1) * (abs(data$x) - 1) + rnorm(600, sd = 0.2)
-  fit <- suppressWarnings(gfe_twostep(y ~ x, data, twostep_index, 2, first_step = "conditional", basis = "neural"))
+  fit <- suppressWarnings(
+    gfe_twostep(y ~ x, data, twostep_index, 2, first_step = "conditional", basis = "neural")
+  )
   expect_equal(sort(c(table(group_membership(fit), 1:40 <= 20))), c(0, 0, 20, 20))
   expect_identical(group_membership(fit, newdata = data), group_membership(fit))
 })
@@ -189,7 +216,9 @@ test_that("the order of the rows and the names of the units do not matter", {
   data$y[data$time > 4] <- pmax(data$y, data$dummy)[data$time > 4]
   estimate <- function(data) {
     set.seed(1)
-    quiet_twostep(y ~ x1, data, groups = 3, family = binomial, time_groups = 2, iterate = 2, bias = "jackknife")
+    quiet_twostep(
+      y ~ x1, data, groups = 3, family = binomial, time_groups = 2, iterate = 2, bias = "jackknife"
+    )
   }
   fit <- estimate(data)
   expect_identical(coef(estimate(data[sample(nrow(data)), ])), coef(fit))

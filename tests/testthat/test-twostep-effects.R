@@ -12,29 +12,44 @@ average_change <- function(model, from, to, per = 1) {
 
 test_that("average effects and their delta-method errors equal those worked out from glm", {
   skip_if_not_installed("sandwich")
-  for (case in list(list("probit", probit_family), list("poisson", poisson()), list("probit", binomial("cloglog")))) {
+  cases <- list(
+    list("probit", probit_family), list("poisson", poisson()), list("probit", binomial("cloglog"))
+  )
+  for (case in cases) {
     data <- twostep_data(case[[1]])
     data$kind <- sample(c("a", "b", "c"), nrow(data), replace = TRUE)
     data$size <- exp(data$x2)
-    fit <- gfe_twostep(y ~ x1 + I(x1^2) + log(size) + dummy + kind + x1:dummy, data, twostep_index, 2,
+    fit <- gfe_twostep(y ~ x1 + I(x1^2) + log(size) + dummy + kind + x1:dummy,
+      data, twostep_index, 2,
       family = case[[2]], effects = 2, varying = ~ log(size), weights = w, cluster = ~region
     )
-    model <- reference_glm(y ~ x1 + I(x1^2) + log(size):g + dummy + kind + x1:dummy, fit, data, weighted = TRUE)
+    model <- reference_glm(
+      y ~ x1 + I(x1^2) + log(size):g + dummy + kind + x1:dummy, fit, data, weighted = TRUE
+    )
     data <- model$data
     changes <- list(
-      x1 = average_change(model, transform(data, x1 = x1 - 1e-4), transform(data, x1 = x1 + 1e-4), 2e-4),
-      `log(size)` = average_change(model, transform(data, size = size / exp(1e-4)), transform(data, size = size * exp(1e-4)), 2e-4),
+      x1 = average_change(
+        model, transform(data, x1 = x1 - 1e-4), transform(data, x1 = x1 + 1e-4), 2e-4
+      ),
+      `log(size)` = average_change(
+        model, transform(data, size = size / exp(1e-4)), transform(data, size = size * exp(1e-4)),
+        2e-4
+      ),
       dummy = average_change(model, transform(data, dummy = 0), transform(data, dummy = 1)),
       kindb = average_change(model, transform(data, kind = "a"), transform(data, kind = "b")),
       kindc = average_change(model, transform(data, kind = "a"), transform(data, kind = "c"))
     )
     gradients <- sapply(changes, function(change) {
-      apply(diag(1e-4, length(coef(model))), 2, function(h) (change(coef(model) + h) - change(coef(model) - h)) / 2e-4)
+      apply(diag(1e-4, length(coef(model))), 2, function(h) {
+        (change(coef(model) + h) - change(coef(model) - h)) / 2e-4
+      })
     })
     effects <- average_effects(fit, target = "sample")
     expect_equal(effects$term, names(changes))
     expect_equal(effects$type, rep(c("derivative", "difference"), 2:3))
-    expect_equal(effects$estimate, unname(sapply(changes, function(change) change())), tolerance = 1e-6)
+    expect_equal(
+      effects$estimate, unname(sapply(changes, function(change) change())), tolerance = 1e-6
+    )
     errors <- sqrt(diag(t(gradients) %*% reference_vcov(model, "region") %*% gradients))
     expect_equal(effects$std.error, unname(errors), tolerance = 1e-5)
   }
@@ -44,11 +59,18 @@ test_that("the error for the population is that of weighting each unit up a litt
   data <- transform(twostep_data("logit", n_units = 24), third = unit %% 3)
   fit <- gfe_twostep(y ~ x1, data, twostep_index, ~third, family = binomial)
   average <- function(weights) {
-    model <- glm(y ~ x1 + factor(third), quasibinomial, data, weights = weights, control = list(epsilon = 1e-14))
+    model <- glm(
+      y ~ x1 + factor(third), quasibinomial, data, weights = weights,
+      control = list(epsilon = 1e-14)
+    )
     weighted.mean(coef(model)[["x1"]] * dlogis(predict(model)), weights)
   }
-  influence <- sapply(1:24, function(i) (average(1 + 1e-4 * (data$unit == i)) - average(1 - 1e-4 * (data$unit == i))) / 2e-4)
-  expect_equal(average_effects(fit)$std.error, sqrt(24 / 23 * 191 / 188 * sum(influence^2)), tolerance = 1e-5)
+  influence <- sapply(1:24, function(i) {
+    (average(1 + 1e-4 * (data$unit == i)) - average(1 - 1e-4 * (data$unit == i))) / 2e-4
+  })
+  expect_equal(
+    average_effects(fit)$std.error, sqrt(24 / 23 * 191 / 188 * sum(influence^2)), tolerance = 1e-5
+  )
 })
 
 test_that("in a linear model the average effects are the slopes, and a lag is its own regressor", {
@@ -58,7 +80,9 @@ test_that("in a linear model the average effects are the slopes, and a lag is it
 
 test_that("a polynomial has one effect, however it is written", {
   data <- twostep_data()
-  effect <- function(formula) average_effects(quiet_twostep(formula, data, groups = ~region, family = binomial))
+  effect <- function(formula) {
+    average_effects(quiet_twostep(formula, data, groups = ~region, family = binomial))
+  }
   expect_equal(effect(y ~ poly(x1, 2)), effect(y ~ x1 + I(x1^2)), tolerance = 1e-7)
   expect_equal(effect(y ~ x1 + I((x1 - mean(x1))^2)), effect(y ~ x1 + I(x1^2)), tolerance = 1e-7)
   expect_equal(nrow(effect(y ~ 1)), 0)
@@ -69,5 +93,8 @@ test_that("rows of infinite cells count with an effect of zero", {
   fit <- quiet_twostep(y ~ x1, data, groups = ~unit, family = probit_family)
   model <- reference_glm(y ~ x1, fit, data)
   expect_lt(nobs(model), nobs(fit))
-  expect_equal(average_effects(fit)$estimate, coef(model)[["x1"]] * sum(dnorm(predict(model))) / nrow(data), tolerance = 1e-7)
+  expect_equal(
+    average_effects(fit)$estimate, coef(model)[["x1"]] * sum(dnorm(predict(model))) / nrow(data),
+    tolerance = 1e-7
+  )
 })

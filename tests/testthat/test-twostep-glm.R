@@ -2,7 +2,9 @@ expect_equals_glm <- function(fit, model, terms = c("x1", "x2"), cluster = "unit
   expect_equal(unname(coef(fit)), unname(coef(model)[terms]), tolerance = 1e-7)
   expect_equal(fitted(fit)[names(fitted(model))], fitted(model), tolerance = 1e-7)
   skip_if_not_installed("sandwich")
-  expect_equal(unname(vcov(fit)), unname(reference_vcov(model, cluster)[terms, terms]), tolerance = 1e-6)
+  expect_equal(
+    unname(vcov(fit)), unname(reference_vcov(model, cluster)[terms, terms]), tolerance = 1e-6
+  )
 }
 
 families <- list(
@@ -13,7 +15,9 @@ for (name in names(families)) {
   test_that(paste("at its partition the", name, "model equals glm and vcovCL"), {
     data <- twostep_data(name)
     for (effects in list("constant", "time", 3)) {
-      fit <- quiet_twostep(y ~ x1 + x2, data, groups = 6, family = families[[name]], effects = effects)
+      fit <- quiet_twostep(
+        y ~ x1 + x2, data, groups = 6, family = families[[name]], effects = effects
+      )
       model <- reference_glm(y ~ x1 + x2, fit, data)
       expect_equal(fit_objective(fit), -as.numeric(logLik(model)), tolerance = 1e-10)
       expect_equals_glm(fit, model)
@@ -24,7 +28,8 @@ for (name in names(families)) {
     data <- twostep_data(name, seed = 2)
     data <- data[runif(nrow(data)) < 0.8, ]
     fit <- quiet_twostep(y ~ x1 + x2 + offset(shift), data,
-      groups = 3, family = families[[name]], effects = 2, varying = ~x2, weights = w, cluster = ~region
+      groups = 3, family = families[[name]], effects = 2, varying = ~x2, weights = w,
+      cluster = ~region
     )
     model <- reference_glm(y ~ x1 + x2:g + offset(shift), fit, data, weighted = TRUE)
     expect_named(coef(fit), c("x1", "x2:g1", "x2:g2", "x2:g3"))
@@ -37,7 +42,10 @@ for (name in names(families)) {
     effects <- tidy(fit, "effects")
     cells <- paste0("cell", effects$group, ".", (effects$time > 4) + 1)
     expect_equal(effects$estimate, unname(coef(model)[cells]), tolerance = 1e-6)
-    expect_equal(effects$std.error, unname(sqrt(diag(reference_vcov(model, "region")))[cells]), tolerance = 1e-6)
+    expect_equal(
+      effects$std.error, unname(sqrt(diag(reference_vcov(model, "region")))[cells]),
+      tolerance = 1e-6
+    )
   })
 }
 
@@ -45,11 +53,15 @@ test_that("other families work through their own functions", {
   binary <- twostep_data()
   positive <- transform(twostep_data("gaussian"), y = exp(y / 3))
   cases <- list(
-    list(binomial("cloglog"), binary), list(Gamma("log"), positive), list(gaussian("log"), positive),
-    list(quasi("log", "mu"), twostep_data("poisson")), list(poisson("sqrt"), transform(twostep_data("poisson"), y = y + 3))
+    list(binomial("cloglog"), binary), list(Gamma("log"), positive),
+    list(gaussian("log"), positive),
+    list(quasi("log", "mu"), twostep_data("poisson")),
+    list(poisson("sqrt"), transform(twostep_data("poisson"), y = y + 3))
   )
   for (case in cases) {
-    fit <- quiet_twostep(y ~ x1 + x2, case[[2]], groups = 5, family = case[[1]], effects = "time", weights = w)
+    fit <- quiet_twostep(
+      y ~ x1 + x2, case[[2]], groups = 5, family = case[[1]], effects = "time", weights = w
+    )
     model <- reference_glm(y ~ x1 + x2, fit, case[[2]], case[[1]], weighted = TRUE)
     expect_equal(as.numeric(logLik(fit)), as.numeric(logLik(model)), tolerance = 1e-8)
     expect_equal(vcov(fit, "hessian"), vcov(model)[c("x1", "x2"), c("x1", "x2")], tolerance = 1e-5)
@@ -73,8 +85,13 @@ test_that("the Hessian variance is the inverse of the observed Hessian", {
 test_that("a proportion with its trials as weights, a factor and a logical are binomial outcomes", {
   data <- twostep_data()
   fit <- quiet_twostep(y ~ x1, data, groups = ~region, family = "probit")
-  expect_equal(coef(quiet_twostep(y == 1 ~ x1, data, groups = ~region, family = probit_family)), coef(fit))
-  expect_equal(coef(quiet_twostep(ifelse(y, "yes", "no") ~ x1, data, groups = ~region, family = "probit")), coef(fit))
+  expect_equal(
+    coef(quiet_twostep(y == 1 ~ x1, data, groups = ~region, family = probit_family)), coef(fit)
+  )
+  expect_equal(
+    coef(quiet_twostep(ifelse(y, "yes", "no") ~ x1, data, groups = ~region, family = "probit")),
+    coef(fit)
+  )
   data$y <- rbinom(nrow(data), data$w, pnorm(data$x1 + data$effect)) / data$w
   for (link in c("probit", "cloglog")) {
     fit <- quiet_twostep(y ~ x1 + x2, data, groups = 4, family = binomial(link), weights = w)
@@ -89,14 +106,18 @@ test_that("a dynamic model takes its lag by time value", {
   data <- data[-c(3, 20), ]
   fit <- quiet_twostep(y ~ lag(y) + x1, data, groups = 4, family = binomial)
   data$before <- data$y[match(paste(data$unit, data$time - 1), paste(data$unit, data$time))]
-  expect_equals_glm(fit, reference_glm(y ~ before + x1, fit, data[!is.na(data$before), ]), c("before", "x1"))
+  expect_equals_glm(
+    fit, reference_glm(y ~ before + x1, fit, data[!is.na(data$before), ]), c("before", "x1")
+  )
 })
 
 test_that("the log distribution functions are right in the table, at its ends and far beyond", {
   z <- c(-1e4, -300, -40, -12.001, seq(-12, 12, by = 0.0137), 11.999, 12, 20, 37)
   n <- length(z)
   rows_at <- function(family) {
-    panel <- list(y = rep(1, n), x = matrix(0, n, 0), unit = seq_len(n), time = rep(1L, n), n_units = n)
+    panel <- list(
+      y = rep(1, n), x = matrix(0, n, 0), unit = seq_len(n), time = rep(1L, n), n_units = n
+    )
     family_rows(cell_model(panel, 1L, list(family = family, varying = logical())), z)
   }
   ratio <- exp(dnorm(z, log = TRUE) - pnorm(z, log.p = TRUE))
@@ -132,11 +153,16 @@ test_that("cells without variation are counted, and have infinite effects", {
   expect_equal(group_effects(fit)[means %in% 0:1], ifelse(means == 1, Inf, -Inf)[means %in% 0:1])
   expect_equal(fit$infinite, c(cells = 1, rows = 8) * sum(means %in% 0:1))
   expect_output(print(fit), paste("infinite in", sum(means %in% 0:1), "cells"))
-  expect_equal(unname(residuals(fit, "pearson"))[means[data$unit] %in% 0:1], rep(0, fit$infinite[["rows"]]))
+  expect_equal(
+    unname(residuals(fit, "pearson"))[means[data$unit] %in% 0:1], rep(0, fit$infinite[["rows"]])
+  )
   expect_equals_glm(fit, reference_glm(y ~ x1 + x2, fit, data))
 
   data$y <- as.numeric(data$unit > 60)
-  expect_error(gfe_twostep(y ~ x1, data, twostep_index, ~region, family = binomial), "does not vary in any cell")
+  expect_error(
+    gfe_twostep(y ~ x1, data, twostep_index, ~region, family = binomial),
+    "does not vary in any cell"
+  )
 })
 
 test_that("separation is an error that names the regressors to blame, and no others", {
@@ -159,7 +185,9 @@ test_that("separation is an error that names the regressors to blame, and no oth
     separated(y ~ x1 + x2 + blurred, "`x2` and `blurred`")
   }
   counts <- transform(twostep_data("poisson"), none = (y == 0) * dummy * 1e-6)
-  expect_error(gfe_twostep(y ~ x1 + none, counts, twostep_index, 3, family = poisson), "separation by `none`")
+  expect_error(
+    gfe_twostep(y ~ x1 + none, counts, twostep_index, 3, family = poisson), "separation by `none`"
+  )
 })
 
 test_that("one row on the other side is enough for a maximum", {
@@ -175,32 +203,51 @@ test_that("a group slope that separates is NA, and the others are at their limit
   data$third <- data$unit %% 3
   data$y[data$third == 1 & data$dummy == 1] <- 1
   expect_warning(
-    fit <- gfe_twostep(y ~ x1 + dummy, data, twostep_index, ~third, family = binomial, varying = ~dummy),
+    fit <- gfe_twostep(
+      y ~ x1 + dummy, data, twostep_index, ~third, family = binomial, varying = ~dummy
+    ),
     "`dummy:g1`, because of separation"
   )
-  model <- glm(y ~ x1 + factor(third) + dummy:factor(third), binomial, data, subset = !(third == 1 & dummy == 1))
+  model <- glm(
+    y ~ x1 + factor(third) + dummy:factor(third), binomial, data,
+    subset = !(third == 1 & dummy == 1)
+  )
   expect_equal(unname(coef(fit)), unname(coef(model)[c(2, 5:7)]), tolerance = 1e-6)
   expect_equal(fit_objective(fit), -as.numeric(logLik(model)))
   expect_equal(is.na(diag(vcov(fit))), is.na(coef(fit)))
   expect_message(average_effects(fit), "leaves out the groups")
-  expect_warning(expect_true(all(is.na(predict(fit, data[data$third == 1, ])))), "no estimated effect")
+  expect_warning(
+    expect_true(all(is.na(predict(fit, data[data$third == 1, ])))), "no estimated effect"
+  )
 })
 
 test_that("regressors that are collinear or absorbed are NA and named", {
   data <- transform(twostep_data(), twice = 2 * x1, wide = region / 3)
-  expect_message(fit <- quiet_twostep(y ~ x1 + twice + x2, data, groups = 3, family = binomial), "twice")
+  expect_message(
+    fit <- quiet_twostep(y ~ x1 + twice + x2, data, groups = 3, family = binomial), "twice"
+  )
   expect_equal(is.na(coef(fit)), c(x1 = FALSE, twice = TRUE, x2 = FALSE))
-  expect_message(fit <- quiet_twostep(y ~ wide + x1, data, groups = ~region, family = binomial), "wide")
-  expect_equal(coef(fit)[-1], coef(quiet_twostep(y ~ x1, data, groups = ~region, family = binomial)))
+  expect_message(
+    fit <- quiet_twostep(y ~ wide + x1, data, groups = ~region, family = binomial), "wide"
+  )
+  expect_equal(
+    coef(fit)[-1], coef(quiet_twostep(y ~ x1, data, groups = ~region, family = binomial))
+  )
   expect_equal(is.na(average_effects(fit)$estimate), c(TRUE, FALSE))
-  expect_message(quiet_twostep(y ~ time + x1, data, groups = 2, effects = "time"), "`time`: absorbed")
+  expect_message(
+    quiet_twostep(y ~ time + x1, data, groups = 2, effects = "time"), "`time`: absorbed"
+  )
 })
 
 test_that("the fit follows a change of scale or origin, of the regressors and of the weights", {
   for (name in names(families)) {
     data <- twostep_data(name)
-    fit <- quiet_twostep(y ~ x1 + x2 + dummy, data, groups = 4, family = families[[name]], weights = w)
-    moved <- update(fit, data = transform(data, x1 = x1 * 1e9, x2 = x2 * 1e-9, dummy = dummy + 1e6, w = w * 1e6))
+    fit <- quiet_twostep(
+      y ~ x1 + x2 + dummy, data, groups = 4, family = families[[name]], weights = w
+    )
+    moved <- update(
+      fit, data = transform(data, x1 = x1 * 1e9, x2 = x2 * 1e-9, dummy = dummy + 1e6, w = w * 1e6)
+    )
     expect_identical(group_membership(moved), group_membership(fit))
     expect_equal(coef(moved) * c(1e9, 1e-9, 1), coef(fit), tolerance = 1e-8)
     expect_equal(diag(vcov(moved)) * c(1e18, 1e-18, 1), diag(vcov(fit)), tolerance = 1e-7)
@@ -213,7 +260,9 @@ test_that("threads change nothing, and AVX2 only the rounding", {
     old <- options(...)
     on.exit(options(old))
     set.seed(1)
-    fit <- quiet_twostep(y ~ x1 + x2, data, groups = 4, family = probit_family, varying = ~x2, iterate = 2)
+    fit <- quiet_twostep(
+      y ~ x1 + x2, data, groups = 4, family = probit_family, varying = ~x2, iterate = 2
+    )
     list(coef(fit), vcov(fit), group_membership(fit))
   }
   one <- fit_with(latentpanel.threads = 1)
