@@ -138,7 +138,7 @@
 #' Bonhomme, S., Lamadon, T. and Manresa, E. (2019). Discretizing unobserved heterogeneity. Working
 #' paper.
 #' @seealso `vignette("twostep")`; [gfe()] for linear models in which the groups are real;
-#'   [simulate_twostep()].
+#'   [simulate_twostep()]; [panel_input] for the data that are accepted.
 #' @examples
 #' set.seed(1)
 #' panel <- simulate_twostep(n_units = 500)

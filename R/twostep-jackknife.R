@@ -1,5 +1,21 @@
 # The half-panel jackknife, and its two-way version.
 
+#' Refuse a panel whose halves would be too small
+#' @inheritParams jackknife_halves
+#' @param call The frame or call to blame.
+#' @return Nothing.
+#' @noRd
+check_halves <- function(panel, two_way, call) {
+  sizes <- c(periods = panel$n_periods, units = if (two_way) panel$n_units)
+  short <- which(sizes < 4L)[1L]
+  if (!is.na(short)) {
+    abort(c(
+      "The jackknife needs at least 4 {names(sizes)[short]}, and the data have {sizes[[short]]}.",
+      i = "Use {.code bias = \"none\"}."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+}
+
 #' The halves of a sample
 #'
 #' An odd number is split in both ways. Units have no order, so they are ranked by their means and

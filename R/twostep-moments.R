@@ -8,16 +8,7 @@
 #' @noRd
 external_moments <- function(moments, panel, call = parent.frame()) {
   refuse <- argument_refuser(call)
-  if (is.data.frame(moments) && isTRUE(panel$index[1L] %in% names(moments))) {
-    ids <- value_labels(plain_column(moments[[panel$index[1L]]], TRUE))
-    moments <- name_rows(as.matrix(as.data.frame(moments)[names(moments) != panel$index[1L]]), ids)
-  }
-  values <- if (is.data.frame(moments) || is.atomic(moments)) as.matrix(moments)
-  if (!(is.numeric(values) || is.logical(values)) || ncol(values) == 0L) {
-    abort_argument(
-      moments, "a one-sided formula, or a numeric matrix with a row for each unit", "moments", call
-    )
-  }
+  values <- moments_matrix(moments, panel$index[1L], call)
   if (is.null(rownames(values))) {
     if (nrow(values) != panel$n_units) {
       refuse(
@@ -35,6 +26,25 @@ external_moments <- function(moments, panel, call = parent.frame()) {
   if (any(is.infinite(values))) {
     refuse(
       "{.arg moments} is infinite in column {.var {names[colSums(is.infinite(values)) > 0][1L]}}."
+    )
+  }
+  values
+}
+
+#' External moments as a matrix
+#' @inheritParams external_moments
+#' @param unit A string, the name of the unit index, or `NULL`. Such a column names the rows.
+#' @return A numeric or logical matrix.
+#' @noRd
+moments_matrix <- function(moments, unit, call) {
+  if (is.data.frame(moments) && isTRUE(unit %in% names(moments))) {
+    ids <- value_labels(plain_column(moments[[unit]], TRUE))
+    moments <- name_rows(as.matrix(as.data.frame(moments)[names(moments) != unit]), ids)
+  }
+  values <- if (is.data.frame(moments) || is.atomic(moments)) as.matrix(moments)
+  if (!(is.numeric(values) || is.logical(values)) || ncol(values) == 0L) {
+    abort_argument(
+      moments, "a one-sided formula, or a numeric matrix with a row for each unit", "moments", call
     )
   }
   values

@@ -15,7 +15,7 @@
 #'   `"moments"`, and one without common slopes has no `"estimate"`.
 #' @param term A string or a position: the common slope to show. The default is the first.
 #' @param moments A character or numeric vector that picks one or two moments. The default is the
-#'   two that weigh most in the classification.
+#'   outcome's mean and the other moment that weighs most in the classification.
 #' @param groups A vector of numbers of groups to show, beside those that the fit tried. The default
 #'   is a few, from 1 up to twice the fit's number.
 #' @param ... Graphical arguments: see [latentpanel-plots].

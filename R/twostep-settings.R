@@ -196,15 +196,7 @@ check_twostep_sizes <- function(settings, panel, call = parent.frame()) {
       )
     }
   }
-  if (settings$bias == "jackknife" && panel$n_periods < 4L) {
-    refuse(
-      "The jackknife needs at least 4 periods, and the data have {panel$n_periods}.",
-      i = "Use {.code bias = \"none\"}."
-    )
-  }
-  if (settings$bias == "jackknife" && !is.null(settings$time_groups) && panel$n_units < 4L) {
-    refuse("The two-way jackknife needs at least 4 units, and the data have {panel$n_units}.")
-  }
+  if (settings$bias == "jackknife") check_halves(panel, !is.null(settings$time_groups), call)
   if (!is.null(settings$loglik) && !is.null(panel$offset)) {
     refuse("An offset can't be used with {.arg loglik}.", i = "Add it inside the function.")
   }

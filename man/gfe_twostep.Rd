@@ -52,7 +52,8 @@ factor with two levels, or a proportion whose trials are the \code{weights}.}
 
 \item{moments}{What units are grouped by:
 \itemize{
-\item \code{NULL}: the unit means of the outcome and the regressors.
+\item \code{NULL}: the unit means of the outcome and the regressors. An offset counts as a regressor,
+except that under the identity link it is taken from the outcome.
 \item A one-sided formula, whose terms are averaged by unit, such as \code{~ y + x + I(x * y)}. A term's
 missing values are skipped, so a unit may lack some moments.
 \item A numeric matrix or data frame with a row for each unit, which may come from outside the
@@ -60,8 +61,9 @@ panel. Rows are matched by their names, or by a column named like the unit index
 in the sorted order of the units. Their noise is unknown, so \code{groups} must be one number.
 }}
 
-\item{noise_lags}{A whole number: the lags of a Newey-West estimate of the noise, for moments that
-are serially dependent. \code{"auto"} is \eqn{4 (T / 100)^{2 / 9}}{4 (T / 100)^(2 / 9)}, rounded down.}
+\item{noise_lags}{A whole number: the lags of a Newey-West estimate of the noise, for moments
+that are serially dependent. \code{"auto"} is \eqn{4 (T / 100)^{2 / 9}}{4 (T / 100)^(2 / 9)},
+rounded down.}
 
 \item{effects}{\code{"constant"} for one effect for each group, \code{"time"} for one for each group and
 period, or a whole number of sub-periods of equal length.}
@@ -85,8 +87,8 @@ network with three hidden units, which needs the nnet package.}
 
 \item{loglik}{\code{NULL}, or a \verb{function(theta, alpha, data)} in place of \code{family}.}
 
-\item{start}{For \code{loglik}, a list of numeric vectors: \code{theta}, the common parameters, and \code{alpha},
-the effects from which each group starts.}
+\item{start}{For \code{loglik}, a list of numeric vectors: \code{theta}, the common parameters, and
+\code{alpha}, the effects from which each group starts.}
 
 \item{weights}{A numeric vector, or an expression in the columns of \code{data}, as for \code{\link[=glm]{glm()}}. The
 moments are weighted means, and k-means weights each unit by the mean weight of its rows.}
@@ -101,8 +103,8 @@ which units are nested. \code{NULL} clusters by unit.}
 }
 \value{
 A fit of class \code{gfe_twostep}. Read it with the \link[=latentpanel-methods]{standard methods},
-\link[=gfe_twostep-methods]{its own}, \code{\link[=average_effects]{average_effects()}}, \code{\link[=group_membership]{group_membership()}}, \code{\link[=group_effects]{group_effects()}} and
-\link[=plot.gfe_twostep]{plot()}. These elements may be read too:
+\link[=gfe_twostep-methods]{its own}, \code{\link[=average_effects]{average_effects()}}, \code{\link[=group_membership]{group_membership()}}, \code{\link[=group_effects]{group_effects()}}
+and \link[=plot.gfe_twostep]{plot()}. These elements may be read too:
 \itemize{
 \item \code{uncorrected}: the coefficients before the jackknife.
 \item \code{moments}: the units by moments matrix, before scaling.
@@ -134,10 +136,10 @@ one or two at best;
 
 \section{The first step}{
 
-Each moment is divided by its standard deviation \eqn{s} across units, and multiplied by its share
-of signal, \eqn{\max(0, 1 - V / s^2)}{max(0, 1 - V / s^2)}. Its noise \eqn{V} is the mean over
-units of \eqn{T_i^{-2} \sum_t (h_{it} - h_i)^2}{sum_t (h_it - h_i)^2 / T_i^2}. So a moment that
-varies only within units, or not at all, plays no part.
+Each moment is divided by its standard deviation \eqn{s} across units, and multiplied by its
+share of signal, \eqn{\max(0, 1 - V / s^2)}{max(0, 1 - V / s^2)}. Its noise \eqn{V} is the mean
+over units of \eqn{T_i^{-2} \sum_t (h_{it} - h_i)^2}{sum_t (h_it - h_i)^2 / T_i^2}. So a moment
+that varies only within units, or not at all, plays no part.
 
 \code{groups = "auto"} takes the smallest number at which the mean squared distance to the centres is
 at most \code{gamma} times the total noise, on the same scale. It tries 100 at most. The number grows
@@ -152,7 +154,8 @@ likelihood. It trades the error of approximation for the bias of fixed effects, 
 the jackknife.
 }
 
-Groups are numbered by their mean outcome, lowest first.
+Groups are numbered by their mean outcome, lowest first. With many groups or moments, k-means has
+many partitions that are almost equally good, and which one is found depends on the seed.
 }
 
 \section{Outcomes that are predicted perfectly}{
@@ -171,13 +174,14 @@ are at their limits.
 Noise in the moments biases the slopes by a term of order \eqn{1 / T}. \code{bias = "jackknife"} runs
 both steps again on each half of the periods, with the scaling, the choice of the number of
 groups and any iteration, and reports
-\eqn{2\theta - (\theta_1 + \theta_2) / 2}{2 theta - (theta_1 + theta_2) / 2}. With an odd number of
-periods it averages the two ways to split. With \code{time_groups} it splits the units too, and reports
+\eqn{2\theta - (\theta_1 + \theta_2) / 2}{2 theta - (theta_1 + theta_2) / 2}. With an odd number
+of periods it averages the two ways to split. With \code{time_groups} it splits the units too, and
+reports
 \eqn{3\theta}{3 theta} less the mean over halves of periods and the mean over halves of units.
 
-It corrects the common slopes and \code{\link[=average_effects]{average_effects()}}. Group slopes, group effects, fitted values,
-the likelihood and the variance remain those of the uncorrected fit. It assumes that the data are
-stationary, and that most units are seen in both halves. It does not remove the error of
+It corrects the common slopes and \code{\link[=average_effects]{average_effects()}}. Group slopes, group effects, fitted
+values, the likelihood and the variance remain those of the uncorrected fit. It assumes that the
+data are stationary, and that most units are seen in both halves. It does not remove the error of
 approximation.
 }
 
@@ -189,7 +193,9 @@ cells. \code{vcov(fit, type = "hessian")} is the inverse of the observed Hessian
 concentrated out, times the dispersion if there is one; for families other than the four above,
 of the expected Hessian. It is valid only if the likelihood is right. \code{\link[=add_bootstrap]{add_bootstrap()}} repeats
 both steps, at the fit's number of groups. None of them allows for bias. The theory covers the
-plain and the jackknifed estimator, but not the conditional first step or the iteration.
+plain and the jackknifed estimator, but not the conditional first step or the iteration. After
+those the groups have adapted to the slopes, and errors that take them as known can be far too
+small for a regressor that varies little within units: prefer the bootstrap.
 }
 
 \section{A likelihood of your own}{
@@ -202,14 +208,14 @@ in the parameters.
 and a column for each element of \code{start$alpha}. A row's value may depend only on its own row of
 \code{alpha}.
 \item \code{data} has the rows in use, sorted by unit and period, with all columns and with the formula's
-terms, such as \code{`lag(y)`}. Read from it, not from elsewhere: the jackknife and the bootstrap
-pass other rows.
+terms, such as \code{`lag(y)`}. Read from it, not from elsewhere: the jackknife and the
+bootstrap pass other rows.
 }
 
 The formula then only supplies the default moments, and says which rows are complete. Derivatives
-are numerical. A Newton step calls \code{loglik} about \eqn{p^2 + p} times, where \eqn{p} is the length
-of \code{theta} plus the columns of \code{alpha}, for any number of groups. The maximum is a local one.
-Standard errors use the observed Hessian. See \code{vignette("twostep-structural")}.
+are numerical. A Newton step calls \code{loglik} about \eqn{p^2 + p} times, where \eqn{p} is the
+length of \code{theta} plus the columns of \code{alpha}, for any number of groups. The maximum is a local
+one. Standard errors use the observed Hessian. See \code{vignette("twostep-structural")}.
 }
 
 \examples{
@@ -242,5 +248,5 @@ paper.
 }
 \seealso{
 \code{vignette("twostep")}; \code{\link[=gfe]{gfe()}} for linear models in which the groups are real;
-\code{\link[=simulate_twostep]{simulate_twostep()}}.
+\code{\link[=simulate_twostep]{simulate_twostep()}}; \link{panel_input} for the data that are accepted.
 }

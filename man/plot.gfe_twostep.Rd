@@ -21,8 +21,8 @@
 
 \item{term}{A string or a position: the common slope to show. The default is the first.}
 
-\item{moments}{A character or numeric vector that picks one or two moments. The default is the two
-that weigh most in the classification.}
+\item{moments}{A character or numeric vector that picks one or two moments. The default is the
+outcome's mean and the other moment that weighs most in the classification.}
 
 \item{groups}{A vector of numbers of groups to show, beside those that the fit tried. The default
 is a few, from 1 up to twice the fit's number.}
@@ -34,9 +34,9 @@ is a few, from 1 up to twice the fit's number.}
 }
 \description{
 \itemize{
-\item \code{"objective"}: the mean squared distance to the centres of k-means against the number of groups,
-on a log scale. The dashed line is \code{gamma} times the noise: the rule takes the first number at
-or below it.
+\item \code{"objective"}: the mean squared distance to the centres of k-means against the number of
+groups, on a log scale. The dashed line is \code{gamma} times the noise: the rule takes the first
+number at or below it.
 \item \code{"moments"}: the units' moments, by group. At most 5,000 units are drawn.
 \item \code{"estimate"}: a common slope against the number of groups, with a 95\% band, before any
 jackknife. A slope that has not settled by the fit's number still has error of approximation.

@@ -19,8 +19,8 @@ simulate_twostep(
 \item{slopes}{A numeric vector with a slope for each regressor.}
 
 \item{model}{A string, the outcome given the index \eqn{\eta}{eta}: \code{"probit"} or \code{"logit"} for a
-binary one, \code{"poisson"} for a count with mean \eqn{\exp(\eta)}{exp(eta)}, or \code{"gaussian"} for the
-index plus standard normal noise.}
+binary one, \code{"poisson"} for a count with mean \eqn{\exp(\eta)}{exp(eta)}, or \code{"gaussian"} for
+the index plus standard normal noise.}
 
 \item{correlation}{A number from -1 to 1.}
 
@@ -32,11 +32,12 @@ A data frame with \code{unit}, \code{time}, \code{y}, the regressors \code{x1}, 
 }
 \description{
 Draws from the probit design of Bonhomme, Lamadon and Manresa (2019), and from its relatives:
-\deqn{x_{itj} = \mu_{ij} f_t + v_{itj}, \qquad \eta_{it} = x_{it}'\theta + a_i f_t,}{x_itj = mu_ij f_t + v_itj, eta_it = x_it' theta + a_i f_t,}
-where the \eqn{\mu_{ij}}{mu_ij} and \eqn{v_{itj}}{v_itj} are independent standard normal draws. The
-effect \eqn{a_i} is standard normal too, and has the given \code{correlation} with the sum of the unit's
-\eqn{\mu_{ij}}{mu_ij}. The defaults give their first design, in which \eqn{a_i = \mu_{i1}}{a_i = mu_i1}.
-The heterogeneity has as many dimensions as there are regressors, and one more unless
+\deqn{x_{itj} = \mu_{ij} f_t + v_{itj}, \qquad \eta_{it} = x_{it}'\theta + a_i f_t,}{x_itj =
+mu_ij f_t + v_itj, eta_it = x_it' theta + a_i f_t,} where the \eqn{\mu_{ij}}{mu_ij} and
+\eqn{v_{itj}}{v_itj} are independent standard normal draws. The effect \eqn{a_i} is standard
+normal too, and has the given \code{correlation} with the sum of the unit's
+\eqn{\mu_{ij}}{mu_ij}. The defaults give their first design, in which \eqn{a_i = \mu_{i1}}{a_i =
+mu_i1}. The heterogeneity has as many dimensions as there are regressors, and one more unless
 \code{correlation} is 1 or -1.
 }
 \examples{

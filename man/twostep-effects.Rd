@@ -32,8 +32,8 @@ A data frame with a row for each regressor: \code{term}, \code{type} (\code{"der
 }
 \description{
 The effect of each regressor on the mean of the outcome, averaged over the rows of a fit from
-\code{\link[=gfe_twostep]{gfe_twostep()}}, each at its own regressors and its group's effects. Unlike the slopes of a probit
-or logit model, these are on the scale of the outcome.
+\code{\link[=gfe_twostep]{gfe_twostep()}}, each at its own regressors and its group's effects. Unlike the slopes of a
+probit or logit model, these are on the scale of the outcome.
 }
 \details{
 \itemize{

@@ -87,18 +87,18 @@ static double slope_moves(const solver *s, double *moves) {
   return largest;
 }
 
-static void advance(const solver *s, double length, lp_glm_point to) {
+static void advance(const solver *s, double length, const lp_glm_point *to) {
   for (size_t j = 0; j < lp_glm_slopes(s->cells.glm); j++)
-    to.slopes[j] = s->point.slopes[j] + length * s->step.slopes[j];
+    to->slopes[j] = s->point.slopes[j] + length * s->step.slopes[j];
   for (size_t c = 0; c < lp_glm_cells(s->cells.glm); c++)
-    to.effects[c] = s->point.effects[c] + length * s->step.effects[c];
+    to->effects[c] = s->point.effects[c] + length * s->step.effects[c];
 }
 
 /* Halves the step until the likelihood does not fall by more than its rounding error. */
 static bool search_line(lp_run *run, solver *s, double *loglik) {
   const double rounding = 1e-12 * (fabs(*loglik) + s->unit_gain * (double) s->cells.n_rows);
   for (int halvings = 0; halvings < MAX_HALVINGS && !lp_run_stopped(run); halvings++) {
-    advance(s, ldexp(1, -halvings), s->trial);
+    advance(s, ldexp(1, -halvings), &s->trial);
     const double value = lp_system_evaluate(run, &s->system, s->trial);
     if (value >= *loglik - rounding || s->cells.glm->family == LP_GAUSSIAN) {
       const lp_glm_point old = s->point;
@@ -132,7 +132,7 @@ static lp_status maximise(lp_run *run, solver *s, lp_glm_estimate *estimate) {
                           ? estimate->iterations == 2
                           : gain <= converged_gain * s->unit_gain && move <= settled_move;
     if (done) {
-      advance(s, 1, s->point);
+      advance(s, 1, &s->point);
       estimate->loglik += gain / 2;
       return isfinite(estimate->loglik) ? LP_OK : LP_NOT_FINITE;
     }
