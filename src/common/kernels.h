@@ -27,9 +27,10 @@ LP_INLINE void lp_axpy(double a, const double *x, double *y, size_t n) {
 /* lp_distances() for `count` vectors of centres. With a constant count, sums stay in registers. */
 LP_INLINE void lp_distance_block(const double *point, size_t n, const double *centres, size_t width,
                                  size_t count, double *distances) {
-  lp_vec s0 = {0}, s1 = {0}, s2 = {0}, s3 = {0}, s4 = {0}, gap;
+  lp_vec s0 = {0}, s1 = {0}, s2 = {0}, s3 = {0}, s4 = {0};
   for (size_t j = 0; j < n; j++, centres += width) {
-    gap = LP_LOAD(centres) - point[j], s0 += gap * gap;
+    lp_vec gap = LP_LOAD(centres) - point[j];
+    s0 += gap * gap;
     if (count > 1) gap = LP_LOAD(centres + LP_LANES) - point[j], s1 += gap * gap;
     if (count > 2) gap = LP_LOAD(centres + 2 * LP_LANES) - point[j], s2 += gap * gap;
     if (count > 3) gap = LP_LOAD(centres + 3 * LP_LANES) - point[j], s3 += gap * gap;
