@@ -42,7 +42,7 @@ lint: lint-c lint-docs lint-r
 lint-c:
 	clang-format --dry-run --Werror $(C_FILES) $(HEADERS)
 	cppcheck --quiet --error-exitcode=1 --std=c11 --inline-suppr -Isrc -D_OPENMP -D__x86_64__ \
-	  --enable=warning,style,performance,portability $(C_FILES)
+	  -D'F77_CALL(name)=name' -DFCONE= --enable=warning,style,performance,portability $(C_FILES)
 	@include=$$($(RSCRIPT) -e 'cat(R.home("include"))') && \
 	for file in $(C_FILES); do for mode in '-fopenmp -O2 -S -o /dev/null' -fsyntax-only; do \
 	  gcc -Wall -Wextra -pedantic -Werror -Isrc -isystem "$$include" $$mode $$file || exit 1; \
