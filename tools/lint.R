@@ -69,7 +69,7 @@ local({
   lapply(c("latentpanel", "lintr"), loadNamespace)
   cores <- if (.Platform$OS.type == "unix") max(1L, parallel::detectCores(), na.rm = TRUE) else 1L
   # A worker that fails gives the text of its error, and one that dies gives NULL.
-  found <- parallel::mclapply(files, lint_file, mc.cores = cores)
+  found <- parallel::mclapply(files, lint_file, mc.cores = getOption("mc.cores", cores))
   findings <- c(
     sprintf("%s is defined twice in R/ and the test helpers.", shared[duplicated(shared)]),
     sprintf("%s was not read.", files[vapply(found, is.null, NA)]), unlist(found)
