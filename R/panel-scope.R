@@ -87,14 +87,23 @@ stand_alone <- function(x, columns = character(), seen = new.env()) {
   }
   home <- environment(x) %||% globalenv()
   copy <- if (is_users) utils::removeSource(x) else x
-  # A function that a package made still needs the package's own functions.
-  in_package <- is_users && isNamespace(topenv(home))
-  environment(copy) <- new.env(FALSE, if (in_package) topenv(home) else globalenv())
+  environment(copy) <- new.env(FALSE, if (is_users) lasting_parent(home) else globalenv())
   seen$originals <- c(seen$originals, list(x))
   seen$copies <- c(seen$copies, list(copy))
   used <- if (is_users) free_names(x) else formula_names(x, columns)
   copy_used(used, home, environment(copy), seen)
   copy
+}
+
+#' The environment behind a function that stands alone
+#'
+#' A function that a package made still needs the package's own functions.
+#'
+#' @param home The function's environment.
+#' @return A namespace, or the global environment.
+#' @noRd
+lasting_parent <- function(home) {
+  if (isNamespace(topenv(home))) topenv(home) else globalenv()
 }
 
 #' The names that a formula takes from its environment
@@ -126,6 +135,17 @@ formula_variables <- function(formula) {
   as.call(c(as.name("{"), variables))
 }
 
+#' Is this the object that base R or stats gives this name, and so always at hand?
+#'
+#' @param name A string.
+#' @param value Any object.
+#' @return A flag.
+#' @noRd
+is_standard <- function(name, value) {
+  standard <- get0(name, asNamespace("stats"), inherits = FALSE) %||% baseenv()[[name]]
+  !is.null(standard) && identical(value, standard)
+}
+
 #' Copy what some code uses from one environment to another
 #'
 #' @param used A list from [free_names()].
@@ -136,8 +156,7 @@ formula_variables <- function(formula) {
 copy_used <- function(used, from, to, seen) {
   copy <- function(name, mode) {
     value <- find_value(name, from, mode)
-    standard <- get0(name, asNamespace("stats"), inherits = FALSE) %||% baseenv()[[name]]
-    if (!exists(name, from) || (!is.null(value) && identical(value, standard))) {
+    if (!exists(name, from) || is_standard(name, value)) {
       return()
     }
     elements <- used$elements[names(used$elements) == name]
