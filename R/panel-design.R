@@ -80,7 +80,12 @@ outcome_values <- function(part, rows, outcome, recipe, call) {
   } else {
     abort(c(
       "The outcome {.var {names(variable)}} must be one column, not {ncol(y)}.",
-      i = "Only {.fn fcm_reg} takes several outcomes."
+      i = if (outcome == "binary") {
+        "For successes and failures, give the share of successes, with the trials as
+         {.arg weights}."
+      } else {
+        "Only {.fn fcm_reg} takes several outcomes."
+      }
     ), class = "latentpanel_error_formula", call = call)
   }
   y

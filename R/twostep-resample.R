@@ -96,7 +96,11 @@ classify_units.gfe_twostep <- function(fit, newdata, type) {
 add_bootstrap.gfe_twostep <- function(fit, replicates = 499, ...) {
   check_dots_empty()
   fit <- check_fit(fit)
-  bootstrap_fit(fit, replicates, twostep_refitter(fit), average = "membership")
+  # Known groups never change, and with one for each unit their shares would be units by units.
+  recorded <- !keeps_known_groups(fit$settings) ||
+    as.double(fit$panel$n_units) * fit$step$n_groups <= 1e5
+  average <- if (recorded) "membership" else character()
+  bootstrap_fit(fit, replicates, twostep_refitter(fit, recorded), average)
 }
 
 #' The function that estimates one bootstrap replicate
@@ -104,9 +108,11 @@ add_bootstrap.gfe_twostep <- function(fit, replicates = 499, ...) {
 #' The whole sample keeps the fit's numbers of groups, so that the labels can be matched. The halves
 #' of the jackknife choose theirs as they did in the fit.
 #' @param fit A `gfe_twostep` fit.
+#' @param membership A flag: say where each replicate puts the units?
 #' @return A function of the units drawn, for `bootstrap_fit()`.
 #' @noRd
-twostep_refitter <- function(fit) {
+twostep_refitter <- function(fit, membership = TRUE) {
+  force(membership)
   fit$bootstrap <- NULL
   fixed <- fit$settings
   if (!is.null(fixed$groups)) fixed$groups <- started_groups(fit)
@@ -122,10 +128,12 @@ twostep_refitter <- function(fit) {
     labels <- matching_labels(fit$group[units], step$group, fit$step$n_groups)
     slopes <- corrected_slopes(estimate$model, step, halves)$slopes
     slopes <- all_coefficients(panel, estimate$model, step, slopes, fit$group_labels[labels])
-    list(
-      coefficients = stats::setNames(slopes[names(fit$coefficients)], names(fit$coefficients)),
-      membership = replicate_membership(fit, estimate, panel$origin_time, labels)
-    )
+    terms <- names(fit$coefficients)
+    draw <- list(coefficients = stats::setNames(slopes[terms], terms))
+    if (membership) {
+      draw$membership <- replicate_membership(fit, estimate, panel$origin_time, labels)
+    }
+    draw
   }
 }
 
@@ -135,6 +143,10 @@ twostep_refitter <- function(fit) {
 #' @return An integer vector with an element for each new group, `NA` for one too many.
 #' @noRd
 matching_labels <- function(old, new, n_groups) {
+  labels <- old[match(seq_len(max(new)), new)]
+  if (!anyDuplicated(labels) && identical(labels[new], old)) {
+    return(labels)
+  }
   size <- max(n_groups, new)
   shared <- matrix(tabulate(new + (old - 1L) * size, size^2), size)
   labels <- solve_assignment(-shared)[seq_len(max(new))]

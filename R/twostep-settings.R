@@ -196,6 +196,9 @@ check_twostep_sizes <- function(settings, panel, call = parent.frame()) {
       )
     }
   }
+  if (identical(ncol(panel$designs$moments$x), 0L)) {
+    refuse("{.arg moments} has no terms.", i = "Name what to average, as in {.code ~ y + x}.")
+  }
   if (settings$bias == "jackknife") check_halves(panel, !is.null(settings$time_groups), call)
   if (!is.null(settings$loglik) && !is.null(panel$offset)) {
     refuse("An offset can't be used with {.arg loglik}.", i = "Add it inside the function.")
