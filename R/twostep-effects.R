@@ -10,8 +10,9 @@
 #'   `age + I(age^2)` or `poly(age, 2)`, there is one effect, that of `age`. If it enters only one,
 #'   as in `log(income)`, the effect is that of the term. A lag is a regressor of its own.
 #' * Rows in cells with no variation in the outcome count, with an effect of zero.
-#' * A regressor whose slope is `NA` has an effect of `NA`. If only some groups' slopes are, the
-#'   average is over the other groups, and a message says so.
+#' * An effect is `NA` if it needs a slope that is `NA`, or one that can't be told apart from such
+#'   a slope given the groups, as with age beside period dummies and an effect for each unit. If
+#'   that is so only in some groups, the average is over the others. A message says either.
 #' * The average uses the fit's weights, and is jackknifed if the fit is.
 #'
 #' Standard errors are clustered as in the fit, and take the groups as known. By default they allow
@@ -46,8 +47,10 @@ average_effects.gfe_twostep <- function(fit, ..., effect = NULL,
   pieces <- variance_pieces(model, fit$step)
   halves <- lapply(fit$halves, function(half) {
     half$model <- cell_model(panel_take_rows(fit$panel, half$rows), half$block, fit$settings)
+    half$step$unidentified <- unidentified_slopes(half$model, half$step)
     half
   })
+  fit$step$unidentified <- unidentified_slopes(model, fit$step)
   regressors <- if (is.null(effect)) {
     effect_regressors(fit$panel)
   } else {
@@ -57,7 +60,7 @@ average_effects.gfe_twostep <- function(fit, ..., effect = NULL,
     designs <- regressor()
     by_row <- function(model, step, rows) {
       if (is.null(effect)) {
-        row_effects(model, step, lapply(designs, take_rows, rows))
+        row_effects(model, step, lapply(designs, take_rows, rows), fit$panel$aliased)
       } else {
         custom_effects(model, step, effect, call)
       }
@@ -110,6 +113,10 @@ tabulate_effects <- function(rows, df, level) {
     term = as.character(names(rows)), type = column("type", ""), estimate = column("estimate", 0),
     std.error = column("std.error", 0)
   )
+  unknown <- table$term[is.na(table$estimate)]
+  if (length(unknown) > 0L) {
+    inform("The fit does not identify the average effect{?s} of {.var {unknown}}.")
+  }
   partial <- table$term[column("partial", NA) & !is.na(table$estimate)]
   if (length(partial) > 0L) {
     inform(
@@ -129,19 +136,20 @@ tabulate_effects <- function(rows, df, level) {
 }
 
 #' Each row's partial effect
-#' @inheritParams group_slopes
+#' @inheritParams known_rows
 #' @param designs A list from a function of `effect_regressors()`, on the rows of `model`.
 #' @return A list: `values`, their `shares` in the `average`, and `derivatives`, a function that
 #'   returns the matrices `by_slope` and `by_effect` of `sum_influence()` for the values.
 #' @noRd
-row_effects <- function(model, step, designs) {
+row_effects <- function(model, step, designs, aliased) {
+  moved <- colSums((designs$change %||% (designs$to - designs$from)) != 0, na.rm = TRUE) > 0L
+  if (any(aliased)) designs <- lapply(designs, function(x) x[, !aliased, drop = FALSE])
   family <- model$family
   group <- step$group[model$unit]
   slopes <- group_slopes(model, step)[group, , drop = FALSE]
   open <- is.finite(step$index)
   index <- replace(step$index, !open, mean(step$index[open]))
   if (is.null(designs$change)) {
-    moved <- designs$to != designs$from
     ends <- lapply(designs, function(x) index + rowSums((x - model$x) * slopes))
     values <- family$linkinv(ends$to) - family$linkinv(ends$from)
     derivatives <- function() {
@@ -152,7 +160,6 @@ row_effects <- function(model, step, designs) {
       )
     }
   } else {
-    moved <- designs$change != 0
     push <- rowSums(designs$change * slopes)
     rise <- open * family$mu.eta(index)
     values <- rise * push
@@ -164,20 +171,21 @@ row_effects <- function(model, step, designs) {
     }
   }
   c(
-    average_rows(model, open * values, known_rows(model, step, moved)),
+    average_rows(model, open * values, known_rows(model, step, moved, aliased)),
     list(derivatives = derivatives)
   )
 }
 
-#' The rows whose partial effect does not depend on a slope that is `NA`
-#' @inheritParams group_slopes
-#' @param moved A logical matrix, rows by terms: the columns that change with the regressor.
+#' The rows whose partial effect needs only slopes that are identified
+#' @param model A list from `cell_model()`.
+#' @param step A list from `fit_cells()`, with `unidentified` from `unidentified_slopes()`.
+#' @param moved,aliased Logical vectors over all of the formula's columns: those that change with
+#'   the regressor, and those that were dropped before the fit.
 #' @return A logical vector.
 #' @noRd
-known_rows <- function(model, step, moved) {
-  terms <- colSums(moved, na.rm = TRUE) > 0L
-  unknown <- group_slopes(model, step, is.na(reported_slopes(step)))[, terms, drop = FALSE]
-  if (!any(terms) || any(colSums(!unknown) == 0L)) {
+known_rows <- function(model, step, moved, aliased) {
+  unknown <- group_slopes(model, step, step$unidentified)[, moved[!aliased], drop = FALSE]
+  if (!any(moved) || any(moved & aliased) || any(colSums(!unknown) == 0L)) {
     return(logical(length(model$y)))
   }
   # Where the effect is infinite, the partial effect is zero whatever the slopes.

@@ -130,6 +130,6 @@ reported_slopes <- function(step) {
 #' @inheritParams group_slopes
 #' @return A double vector, named by term.
 #' @noRd
-common_slopes <- function(model, step) {
-  stats::setNames(group_slopes(model, step, step$slopes)[1L, ], model$terms)[!model$varying]
+common_slopes <- function(model, step, values = step$slopes) {
+  stats::setNames(group_slopes(model, step, values)[1L, ], model$terms)[!model$varying]
 }

@@ -194,9 +194,7 @@ describe_result.gfe_twostep <- function(x, full) {
           "Separation leaves no estimate of", paste0(toString(x$slope_names[x$step$diverged]), ".")
         )
       },
-      if (!is.null(x$halves) && any(settings$varying)) {
-        "The jackknife does not correct group slopes."
-      },
+      if (!is.null(x$halves)) jackknife_notes(x),
       if (full && is.null(x$halves) && isTRUE(x$iteration$rounds > 0L)) {
         "Iterating brings the bias of fixed effects, which bias = \"jackknife\" reduces."
       }
@@ -207,13 +205,23 @@ describe_result.gfe_twostep <- function(x, full) {
 #' @export
 variance_caveat.gfe_twostep <- function(fit, type) {
   adapted <- isTRUE(fit$iteration$rounds > 0L) || !is.null(fit$conditional)
-  if (adapted && type %in% c("cluster", "hessian")) {
-    paste(
-      "These standard errors take the groups as known, but the groups have adapted to the slopes.",
-      "They can be far too small for a regressor that varies little within units: see",
-      "add_bootstrap()."
-    )
-  }
+  clusters <- lengths(lapply(split(fit$panel$cluster, fit$group), unique))
+  notes <- c(
+    if (adapted && type %in% c("cluster", "hessian")) {
+      paste(
+        "These standard errors take the groups as known, but the groups have adapted to the",
+        "slopes. They can be far too small for a regressor that varies little within units: see",
+        "add_bootstrap()."
+      )
+    },
+    if (type == "cluster" && any(fit$settings$varying) && any(clusters == 1L)) {
+      paste0(
+        "Clustered errors are far too small for the slopes of a group that lies in one cluster: ",
+        "group ", toString(fit$group_labels[clusters == 1L], width = 60L), "."
+      )
+    }
+  )
+  if (length(notes) > 0L) paste(notes, collapse = " ")
 }
 
 #' Words for the parts of a two-step fit
@@ -235,7 +243,8 @@ describe_twostep_groups <- function(fit) {
   }
   paste0(
     fit$step$n_groups, if (fit$step$n_groups < started) paste(" left of", started),
-    if (!is.null(how)) paste0(", ", how), "; ", paste(sizes, collapse = " to "), " units each"
+    if (!is.null(how)) paste0(", ", how), "; ", paste(sizes, collapse = " to "),
+    if (fit$step$n_groups == length(fit$group)) " unit each" else " units each"
   )
 }
 
@@ -285,6 +294,19 @@ describe_jackknife <- function(fit) {
     if (is.null(fit$first$periods)) "half-panel" else "two-way", " jackknife, with ",
     paste(unique(range(counts)), collapse = " to "), " groups in the halves"
   )
+}
+
+#' @rdname describe_twostep_groups
+#' @noRd
+jackknife_notes <- function(fit) {
+  missed <- corrected_slopes(fit_model(fit), fit$step, fit$halves)$missed
+  notes <- c(
+    if (any(fit$settings$varying)) "The jackknife does not correct group slopes.",
+    if (length(missed) > 0L) {
+      paste0("Not corrected, because a half does not identify them: ", toString(missed), ".")
+    }
+  )
+  if (length(notes) > 0L) paste(notes, collapse = " ")
 }
 
 #' Words for the iteration

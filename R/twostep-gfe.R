@@ -61,7 +61,8 @@
 #' It corrects the common slopes and [average_effects()]. Group slopes, group effects, fitted
 #' values, the likelihood and the variance remain those of the uncorrected fit. It assumes that the
 #' data are stationary, and that most units are seen in both halves. It does not remove the error of
-#' approximation.
+#' approximation. A slope that a half does not identify stays uncorrected, with a warning: that of
+#' a period dummy, or of any level of a factor whose first level the half lacks.
 #'
 #' @section Standard errors:
 #' The default, `"cluster"`, takes the groups as known. For a `family` it equals

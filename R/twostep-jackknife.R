@@ -50,7 +50,7 @@ jackknife_halves <- function(panel, two_way) {
 #' Run both steps on each half
 #' @inheritParams classify_sample
 #' @return The list of `jackknife_halves()`. Each half also has its `block` of each period, its
-#'   `step`, and `slopes`, the common ones.
+#'   `step`, and `slopes`, the common ones, `NA` where the half does not identify them.
 #' @noRd
 estimate_halves <- function(sample, settings, call) {
   lapply(jackknife_halves(sample$panel, !is.null(settings$time_groups)), function(half) {
@@ -67,10 +67,11 @@ estimate_halves <- function(sample, settings, call) {
         ), class = class(error)[1L], call = call)
       }
     )
-    estimate$step$pieces <- NULL
+    step <- estimate$step
+    step$pieces <- NULL
+    slopes <- replace(step$slopes, unidentified_slopes(estimate$model, step), NA)
     c(half, list(
-      block = first$block, step = estimate$step,
-      slopes = common_slopes(estimate$model, estimate$step)
+      block = first$block, step = step, slopes = common_slopes(estimate$model, step, slopes)
     ))
   })
 }

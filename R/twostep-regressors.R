@@ -2,8 +2,10 @@
 
 #' The variables of a fit's formula, evaluated again on the columns that it kept
 #' @param panel A list from `build_panel()`.
-#' @return A list: `part` from `evaluate_formula()`, its `scope`, and `design`, a function that
-#'   makes the panel's model matrix from other values of the variables.
+#' @return A list: `part` from `evaluate_formula()`, its `scope`; `design`, a function that makes
+#'   the panel's model matrix, dropped columns included, from other values of the variables; and
+#'   `is_column`, a function that tells whether an expression names a value for each row, in the
+#'   data or outside them.
 #' @noRd
 formula_values <- function(panel) {
   recipe <- panel$source$recipe
@@ -14,9 +16,15 @@ formula_values <- function(panel) {
   part <- suppressWarnings(evaluate_formula(recipe$terms, scope))
   design <- function(values) {
     part$values <- values
-    model_matrix(part, panel$row, recipe, NULL)$x[, !panel$aliased, drop = FALSE]
+    model_matrix(part, panel$row, recipe, NULL)$x
   }
-  list(part = part, scope = scope, design = design)
+  is_column <- function(expression) {
+    (is.name(expression) || is_call_to(expression, c("$", "[[", "["))) && tryCatch(
+      is.atomic(evaluate_variable(expression, part$env, scope)),
+      error = function(error) FALSE
+    )
+  }
+  list(part = part, scope = scope, design = design, is_column = is_column)
 }
 
 #' Replace the inputs of an expression
@@ -24,20 +32,19 @@ formula_values <- function(panel) {
 #' An input is a column, or a lag, lead or difference, which counts as a regressor of its own. What
 #' stands inside a summary such as `mean()` is a constant.
 #' @param expression An expression.
-#' @param columns A character vector, the names of the data's columns.
+#' @param is_column A function from `formula_values()`.
 #' @param replace A function of an input that returns what is to stand in its place.
 #' @return An expression.
 #' @noRd
-map_inputs <- function(expression, columns, replace) {
+map_inputs <- function(expression, is_column, replace) {
   summaries <- c("mean", "median", "sd", "var", "min", "max", "sum", "quantile", "ave", "$", "[[")
-  is_column <- is.name(expression) && as.character(expression) %in% columns
-  if (is_column || is_call_to(expression, c("lag", "lead", "diff"))) {
+  if (is_column(expression) || is_call_to(expression, c("lag", "lead", "diff"))) {
     return(replace(expression))
   }
   if (is.call(expression) && !is_call_to(expression, summaries)) {
     for (j in seq_along(expression)[-1L]) {
       if (is.language(expression[[j]])) {
-        expression[[j]] <- map_inputs(expression[[j]], columns, replace)
+        expression[[j]] <- map_inputs(expression[[j]], is_column, replace)
       }
     }
   }
@@ -48,9 +55,9 @@ map_inputs <- function(expression, columns, replace) {
 #' @inheritParams map_inputs
 #' @return A list of expressions, named by their text.
 #' @noRd
-list_inputs <- function(expression, columns) {
+list_inputs <- function(expression, is_column) {
   inputs <- list()
-  map_inputs(expression, columns, function(input) inputs[[deparse1(input)]] <<- input)
+  map_inputs(expression, is_column, function(input) inputs[[deparse1(input)]] <<- input)
   inputs
 }
 
@@ -67,7 +74,7 @@ effect_regressors <- function(panel) {
   values <- frame$part$values
   used <- which(rowSums(as.matrix(attr(frame$part$terms, "factors"))) > 0L)
   numeric <- used[vapply(values[used], is.numeric, NA)]
-  inputs <- lapply(frame$part$expressions, list_inputs, names(frame$scope$table$columns))
+  inputs <- lapply(frame$part$expressions, list_inputs, frame$is_column)
   entries <- unlist(lapply(numeric, function(j) rep(names(inputs[[j]]), NCOL(values[[j]]))))
   shared <- unique(entries[duplicated(entries)])
   regressors <- do.call(c, lapply(unname(used), function(j) {
@@ -150,7 +157,7 @@ input_regressor <- function(input, frame, variables, rows) {
     env <- list2env(list(.input = rep_len(changed, length(value))), parent = part$env)
     swap <- function(other) if (identical(other, input)) quote(.input) else other
     for (j in variables) {
-      call <- map_inputs(calls[[j]], names(frame$scope$table$columns), swap)
+      call <- map_inputs(calls[[j]], frame$is_column, swap)
       part$values[[j]] <- suppressWarnings(evaluate_variable(call, env, frame$scope))
     }
     frame$design(part$values)

@@ -9,7 +9,8 @@
 #'   observed one. A user's likelihood has only the observed one.
 #' @return A list:
 #'   * `scores`, rows by terms, net of the effects;
-#'   * `bread`, the inverse Hessian of the slopes, with zeros for those not identified;
+#'   * `bread`, the inverse Hessian of the slopes, with zeros for those not identified, and for a
+#'     family the `hessian` itself;
 #'   * `own`, rows by effects: each row's influence on its cell's effects at fixed slopes;
 #'   * `shift`, a cells by terms matrix for each effect: how far it falls as a slope rises;
 #'   * `open`, which rows carry information.
@@ -28,8 +29,34 @@ variance_pieces <- function(model, step, rows = family_rows(model, step$index),
   hessian <- slope_hessian(model, step, sqrt(weights) * centred)
   list(
     scores = rows$score * centred, bread = invert_hessian(hessian, !is.na(step$slopes)),
-    own = matrix(rows$score / totals[cell]), shift = list(means), open = is.finite(step$index)
+    own = matrix(rows$score / totals[cell]), shift = list(means), open = is.finite(step$index),
+    hessian = hessian
   )
+}
+
+#' The slopes that a second step does not identify
+#'
+#' Of collinear columns only the last is dropped, and the slopes of the others then measure
+#' something else: if a factor's first level is absent, they are differences from its last.
+#' @inheritParams group_slopes
+#' @return A logical vector like `step$slopes`: those that are `NA` or infinite, and those whose
+#'   columns are needed to make up a dropped one.
+#' @noRd
+unidentified_slopes <- function(model, step) {
+  unknown <- is.na(reported_slopes(step))
+  dropped <- which(is.na(step$slopes))
+  if (length(dropped) == 0L) {
+    return(unknown)
+  }
+  rows <- family_rows(model, step$index)
+  pieces <- variance_pieces(model, step, rows)
+  within <- sqrt(diag(pieces$hessian))
+  size <- sqrt(diag(slope_hessian(model, step, sqrt(rows$information) * model$x)))
+  # A column that the effects absorb alone leaves only rounding error.
+  dropped <- dropped[within[dropped] > 1e-10 * size[dropped]]
+  shares <- abs(pieces$bread %*% pieces$hessian[, dropped, drop = FALSE]) *
+    outer(within, within[dropped], `/`)
+  unknown | rowSums(shares > 1e-4, na.rm = TRUE) > 0L
 }
 
 #' The pieces of the variance for a user's likelihood

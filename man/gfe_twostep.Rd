@@ -182,7 +182,8 @@ reports
 It corrects the common slopes and \code{\link[=average_effects]{average_effects()}}. Group slopes, group effects, fitted
 values, the likelihood and the variance remain those of the uncorrected fit. It assumes that the
 data are stationary, and that most units are seen in both halves. It does not remove the error of
-approximation.
+approximation. A slope that a half does not identify stays uncorrected, with a warning: that of
+a period dummy, or of any level of a factor whose first level the half lacks.
 }
 
 \section{Standard errors}{

@@ -43,8 +43,9 @@ probit or logit model, these are on the scale of the outcome.
 \code{age + I(age^2)} or \code{poly(age, 2)}, there is one effect, that of \code{age}. If it enters only one,
 as in \code{log(income)}, the effect is that of the term. A lag is a regressor of its own.
 \item Rows in cells with no variation in the outcome count, with an effect of zero.
-\item A regressor whose slope is \code{NA} has an effect of \code{NA}. If only some groups' slopes are, the
-average is over the other groups, and a message says so.
+\item An effect is \code{NA} if it needs a slope that is \code{NA}, or one that can't be told apart from such
+a slope given the groups, as with age beside period dummies and an effect for each unit. If
+that is so only in some groups, the average is over the others. A message says either.
 \item The average uses the fit's weights, and is jackknifed if the fit is.
 }
 

@@ -109,3 +109,20 @@ test_that("the jackknife says what it can't correct, and where it fails", {
     "at least 4 periods"
   )
 })
+
+test_that("a half that lacks a factor's first level does not correct the other levels", {
+  data <- twostep_data("gaussian")
+  data$level <- factor(ifelse(data$time > 4, pmax(data$w, 2), data$w))
+  data$y <- data$y + c(0, 1, 3)[data$level]
+  slopes <- function(rows) coef(lm(y ~ x1 + level + factor(region), data[rows, ]))
+  expected <- slopes(TRUE)[c("x1", "level2", "level3")]
+  expected[1] <- 2 * expected[1] - (slopes(data$time <= 4)[2] + slopes(data$time > 4)[2]) / 2
+  expect_warning(
+    fit <- gfe_twostep(y ~ x1 + level, data, twostep_index, ~region, bias = "jackknife"),
+    "leaves `level2` and `level3` uncorrected"
+  )
+  expect_equal(coef(fit), expected)
+  expect_output(print(fit), "Not corrected.*level2, level3")
+  expect_warning(effects <- average_effects(fit), "`level2` and `level3` uncorrected")
+  expect_equal(effects$estimate, unname(expected))
+})

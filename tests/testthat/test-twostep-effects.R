@@ -98,3 +98,30 @@ test_that("rows of infinite cells count with an effect of zero", {
     tolerance = 1e-7
   )
 })
+
+test_that("an effect that needs a dropped column, or a slope tied to one, is NA", {
+  data <- transform(twostep_data("gaussian"), age = time + unit %% 7)
+  fit <- suppressMessages(gfe_twostep(y ~ x1 * time, data, twostep_index, 3, effects = "time"))
+  expect_message(effects <- average_effects(fit), "does not identify the average effect of `time`")
+  expect_equal(effects$estimate, c(coef(fit)[["x1"]] + 4.5 * coef(fit)[["x1:time"]], NA))
+
+  fit <- suppressMessages(gfe_twostep(y ~ x1 + age + factor(time), data, twostep_index, ~unit))
+  expect_message(effects <- average_effects(fit), "`age`")
+  expect_equal(effects$estimate, c(coef(fit)[["x1"]], rep(NA, 8)))
+
+  data$fixed <- 0.1 * data$region
+  fit <- suppressMessages(gfe_twostep(y ~ x1 + fixed, data, twostep_index, ~region))
+  expect_equal(suppressMessages(average_effects(fit))$estimate, unname(coef(fit)))
+})
+
+test_that("a variable from outside the data has one effect too", {
+  data <- twostep_data("gaussian")
+  outside <- data$x1
+  power <- 2
+  effect <- function(formula) average_effects(gfe_twostep(formula, data, twostep_index, ~region))
+  expected <- effect(y ~ x1 + I(x1^2))
+  expect_equal(effect(y ~ outside + I(outside^power))[-1], expected[-1])
+  both <- cbind(outside, 0)
+  expect_equal(effect(y ~ both[, 1] + I(both[, 1]^2))[-1], expected[-1])
+  expect_equal(effect(y ~ data$x1 + I(data$x1^2))[-1], expected[-1])
+})

@@ -233,7 +233,8 @@ test_that("regressors that are collinear or absorbed are NA and named", {
   expect_equal(
     coef(fit)[-1], coef(quiet_twostep(y ~ x1, data, groups = ~region, family = binomial))
   )
-  expect_equal(is.na(average_effects(fit)$estimate), c(TRUE, FALSE))
+  expect_message(effects <- average_effects(fit), "average effect of `wide`")
+  expect_equal(is.na(effects$estimate), c(TRUE, FALSE))
   expect_message(
     quiet_twostep(y ~ time + x1, data, groups = 2, effects = "time"), "`time`: absorbed"
   )
