@@ -49,45 +49,6 @@ observed_formulas <- function(terms, formulas, data) {
   lapply(found, new_formula, lhs = NULL, env = environment(formulas[[1L]]))
 }
 
-#' Whether an expression holds another
-#'
-#' @param expression,part Expressions.
-#' @return A flag.
-#' @noRd
-holds_expression <- function(expression, part) {
-  identical(expression, part) ||
-    (is.call(expression) && any(vapply(as.list(expression)[-1L], holds_expression, NA, part)))
-}
-
-#' The terms that `predetermined` covers: those it names, and any that is built on one of them
-#'
-#' @param labels A character vector of the terms of all equations.
-#' @param predetermined A one-sided formula, or `NULL`.
-#' @param call The frame to blame.
-#' @return A character vector, some of `labels`.
-#' @noRd
-predetermined_labels <- function(labels, predetermined, call) {
-  if (is.null(predetermined)) {
-    return(character())
-  }
-  everything <- str2lang(paste(c("1", labels), collapse = " + "))
-  factors <- attr(stats::terms(replace_dot(predetermined, everything)), "factors")
-  expressions <- lapply(labels, str2lang)
-  unlist(lapply(colnames(factors), function(term) {
-    pieces <- lapply(rownames(factors)[factors[, term] > 0L], str2lang)
-    covered <- vapply(expressions, function(expression) {
-      all(vapply(pieces, holds_expression, NA, expression = expression))
-    }, NA)
-    if (!any(covered)) {
-      abort(c(
-        "{.arg predetermined} names {.var {term}}, which is not a term of the model.",
-        suggest_name(term, labels) %||% c(i = "Add it to the formula too.")
-      ), class = "latentpanel_error_formula", call = call)
-    }
-    labels[covered]
-  }))
-}
-
 #' One panel for each equation, without the regressors that are not identified
 #'
 #' @param panel A panel from `build_panel()`, whose `designs` begin with the further equations.
@@ -102,13 +63,9 @@ equation_parts <- function(panel, names, predetermined, common, call = parent.fr
     replace(panel, c("designs", names(design)), c(list(list()), design))
   })
   labels <- unique(unlist(lapply(parts, `[[`, "term_labels")))
-  outcomes <- unlist(lapply(parts, function(part) all.vars(part$formula[[2L]])))
-  lagged_outcomes <- Filter(function(label) {
-    term <- str2lang(label)
-    any(c("lag", "diff") %in% all.names(term)) &&
-      any(all.vars(term) %in% intersect(outcomes, names(panel_data(panel))))
-  }, labels)
-  named <- c(predetermined_labels(labels, predetermined, call), lagged_outcomes)
+  named <- c(
+    predetermined_labels(labels, predetermined, call), lagged_outcome_labels(labels, parts)
+  )
   prefixes <- ifelse(nzchar(names), names, vapply(parts, `[[`, "", "outcome_name"))
   prefixes <- if (length(parts) > 1L) paste0(make.unique(prefixes), ":") else ""
   Map(function(part, prefix) {
@@ -136,6 +93,7 @@ mark_regressors <- function(part, named, common, call) {
       i = "It depends on the present error, so it is neither exogenous nor predetermined."
     ), class = "latentpanel_error_formula", call = call)
   }
+  warn_present_outcome(part)
   part$lags$outcome <- shifts
   part$lags$common <- term_columns(part, common, call = call)
   part$lags$predetermined <- part$lags$uses_outcome | !is.na(shifts) |

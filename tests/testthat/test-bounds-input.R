@@ -29,6 +29,37 @@ test_that("a ready-made lag, a lead as outcome and an offset mean what they say"
   expect_error(rc_ends(y ~ lead(y), data), "later value")
 })
 
+test_that("a term built on a ready-made lag is predetermined, as it is with lag()", {
+  data <- rc_panel(2, 80, 6, slope = c(0, 1))
+  earlier <- function(v) ave(v, data$unit, FUN = function(v) c(NA, v[-7L]))
+  data <- transform(data, y1 = earlier(y), x1 = earlier(x), level1 = exp(earlier(y)))
+  same <- function(ready, spelt) {
+    fits <- lapply(list(ready, spelt), function(formula) {
+      rc_bounds(formula, data, bounds_index, max_lag = 0, standardize = FALSE)
+    })
+    expect_identical(glance(fits[[1L]])$conditions, glance(fits[[2L]])$conditions)
+    expect_equal(fits[[1L]]$bounds$lower, fits[[2L]]$bounds$lower, tolerance = 1e-5)
+  }
+  same(y ~ y1 + I(y1^2), y ~ lag(y) + I(lag(y)^2))
+  same(y ~ y1:x, y ~ lag(y):x)
+  same(diff(y) ~ y1, diff(y) ~ lag(y))
+  same(y ~ log(level1) + level1, y ~ lag(y) + exp(lag(y)))
+  same(list(y ~ y1 + x1, x ~ y1), list(y ~ lag(y) + lag(x), x ~ lag(y)))
+  fit <- rc_bounds(list(y ~ y1 + x, x ~ x1), data, bounds_index, conditions = "pooled")
+  expect_identical(fit$model$predetermined, c("y:y1", "x:x1"))
+})
+
+test_that("a regressor that holds the present outcome is named", {
+  data <- rc_panel(2, 30, 6, slope = c(0, 1))
+  pooled <- function(formula) rc_ends(formula, data, conditions = "pooled")
+  for (formula in c(y ~ diff(y), diff(y) ~ y, y ~ lag(y) + x:lead(y), y ~ I(y^2))) {
+    expect_warning(pooled(formula), class = "latentpanel_warning_endogenous")
+  }
+  for (formula in c(lead(y) ~ y, y ~ lag(diff(y)), I(y - x) ~ x, y ~ I(lag(y) - mean(y)), y ~ 1)) {
+    expect_silent(pooled(formula))
+  }
+})
+
 test_that("a subset and missing values give the result of data without those rows", {
   data <- rc_panel(3, 90, 7, slope = c(0, 1))
   fit <- rc_bounds(y ~ lag(y) + x, data, bounds_index, subset = unit > 10 & time > 1)
