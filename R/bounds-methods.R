@@ -34,7 +34,7 @@ target_titles <- c(
 #' @param x,object A result of [rc_bounds()].
 #' @param row.names,optional As in [as.data.frame()].
 #' @param conf.int A flag: add `conf.low` and `conf.high`, from [confint()][confint.rc_bounds]?
-#' @param conf.level A number between 0 and 1, the confidence level.
+#' @param conf.level A number between 0.5 and 1, the confidence level.
 #' @param ... For `tidy()`, `method` and `replicates` of `confint()`. Otherwise ignored.
 #' @return `as.data.frame()` gives a row for each bound: `target`; `term`, which for a correlation
 #'   is a pair; `at`, the point of a distribution function; `lower`; `upper`; and `delta`, the
@@ -45,6 +45,9 @@ target_titles <- c(
 #'
 #'   `glance()` gives one row: `nobs`, `units`, `periods`, `conditions` (their number) and the
 #'   largest `delta`. It and `nobs()` count only the units that were used.
+#'
+#'   `formula()` gives the formula, with the `common` terms, or a list of them for a stack. `coef()`
+#'   is an error, because bounds have no point estimate.
 #' @examples
 #' set.seed(1)
 #' panel <- simulate_rc_bounds(1000, 6)
@@ -93,6 +96,24 @@ glance.rc_bounds <- function(x, ...) {
 #' @export
 nobs.rc_bounds <- function(object, ...) {
   as.integer(sum(check_fit(object)$model$equations[[1L]]$seen))
+}
+
+#' @rdname rc_bounds-methods
+#' @export
+formula.rc_bounds <- function(x, ...) {
+  x <- check_fit(x)
+  equations <- c(list(x$panel), unname(x$panel$designs))[seq_along(x$formulas)]
+  formulas <- lapply(equations, `[[`, "formula")
+  if (length(formulas) == 1L) formulas[[1L]] else formulas
+}
+
+#' @rdname rc_bounds-methods
+#' @export
+coef.rc_bounds <- function(object, ...) {
+  abort(c(
+    "Bounds have no point estimate.",
+    i = "Use {.fn as.data.frame} for the bounds, and {.fn confint} for their intervals."
+  ), class = "latentpanel_error_argument")
 }
 
 #' @export

@@ -6,6 +6,8 @@
 \alias{tidy.rc_bounds}
 \alias{glance.rc_bounds}
 \alias{nobs.rc_bounds}
+\alias{formula.rc_bounds}
+\alias{coef.rc_bounds}
 \title{Methods for bounds}
 \usage{
 \method{as.data.frame}{rc_bounds}(x, row.names = NULL, optional = FALSE, ...)
@@ -15,6 +17,10 @@
 \method{glance}{rc_bounds}(x, ...)
 
 \method{nobs}{rc_bounds}(object, ...)
+
+\method{formula}{rc_bounds}(x, ...)
+
+\method{coef}{rc_bounds}(object, ...)
 }
 \arguments{
 \item{x, object}{A result of \code{\link[=rc_bounds]{rc_bounds()}}.}
@@ -25,7 +31,7 @@
 
 \item{conf.int}{A flag: add \code{conf.low} and \code{conf.high}, from \link[=confint.rc_bounds]{confint()}?}
 
-\item{conf.level}{A number between 0 and 1, the confidence level.}
+\item{conf.level}{A number between 0.5 and 1, the confidence level.}
 }
 \value{
 \code{as.data.frame()} gives a row for each bound: \code{target}; \code{term}, which for a correlation
@@ -37,6 +43,9 @@ or \code{"not identified"} for a term that was dropped. A bound that was not fou
 
 \code{glance()} gives one row: \code{nobs}, \code{units}, \code{periods}, \code{conditions} (their number) and the
 largest \code{delta}. It and \code{nobs()} count only the units that were used.
+
+\code{formula()} gives the formula, with the \code{common} terms, or a list of them for a stack. \code{coef()}
+is an error, because bounds have no point estimate.
 }
 \description{
 \code{print()} shows the bounds, and says in words if the conditions were relaxed or a bound could not

@@ -63,3 +63,13 @@ test_that("the simulator has the stated distribution", {
   expect_equal(var(data$y[data$time == 2]), var(first$y), tolerance = 0.04)
   expect_error(simulate_rc_bounds(persistence = c(0, 1)), "persistence")
 })
+
+test_that("formula() gives formulas, and coef() says that there is no point estimate", {
+  data <- rc_panel(1, 30, 5, slope = c(0, 1))
+  fit <- rc_bounds(y ~ lag(y), data, bounds_index, conditions = "pooled")
+  expect_equal(formula(fit), y ~ lag(y), ignore_formula_env = TRUE)
+  expect_error(coef(fit), "no point estimate")
+  stack <- list(y ~ lag(y), x ~ 1)
+  fit <- rc_bounds(stack, data, bounds_index, conditions = "pooled")
+  expect_equal(formula(fit), stack, ignore_formula_env = TRUE)
+})
