@@ -26,7 +26,7 @@ fcm_refit <- function(panel, model, layout, state, minima) {
   panel$source <- NULL
   n_groups <- state$problem$n_groups
   searched <- n_groups > 1L && is.null(model[["known"]])
-  paired <- !is.null(fcm_cells(state$problem))
+  paired <- !is.null(fcm_parts(state$problem))
   varying <- layout$slopes[, layout$varying, drop = FALSE]
   function(units) {
     design <- fcm_resample_design(panel, model, units)
@@ -38,7 +38,7 @@ fcm_refit <- function(panel, model, layout, state, minima) {
       best <- found$theta[, 1L, drop = FALSE]
       found <- fcm_best_minima(found, fcm_descend(problem, 6L, best, TRUE, found$objective[1L]))
     }
-    theta <- fcm_pair_by_rank(found$theta[, 1L], problem, if (paired) fcm_cells(problem))
+    theta <- fcm_pair_by_rank(found$theta[, 1L], problem, if (paired) fcm_parts(problem))
     if (searched) {
       order <- match_rows(fcm_own(parents[, 1L], problem), fcm_own(theta, problem))
       theta <- fcm_reorder(theta, problem, order)

@@ -171,10 +171,17 @@ fcm_cautions <- function(solution, flat, layout, f) {
         ". Estimates and standard errors are not reliable when it is under 10."
       )
     },
+    untested = if (anyNA(f)) {
+      paste(
+        "The instruments may be weak: their first-stage F statistic cannot be computed. There are",
+        "too few clusters for so many instruments, or an instrument marks a single one."
+      )
+    },
     paired = if (solution$paired) {
       paste(
-        "The varying terms only mark cells, so the data do not identify which group in one cell",
-        "goes with which in another. Groups are paired by rank."
+        "The varying terms split the sample into parts with separate regressions, so the data do",
+        "not identify which group in one part goes with which in another.",
+        "Groups are paired by rank."
       )
     }
   )
@@ -215,7 +222,7 @@ describe_result.fcm_reg <- function(x, full) {
       fcm_distribution_table(x)
     }
   )
-  notes <- c(unlist(x$cautions, use.names = FALSE), fcm_small_group_note(x))
+  notes <- c(unlist(x$cautions, use.names = FALSE), fcm_exact_note(x), fcm_small_group_note(x))
   new_report("Fuzzy c-means regression", facts, tables, notes)
 }
 
@@ -226,6 +233,9 @@ variance_caveat.fcm_reg <- function(fit, type) {
   }
   paste0(
     if (type == "fixed_weights") "These errors are far too small if groups overlap. ",
+    if (type == "cluster" && fit$model$m < 1.1) {
+      "With m so near 1, these errors are too small if groups overlap: use add_bootstrap(). "
+    },
     "Tests are about the estimator's large-sample value, which is not the true slope where groups ",
     "overlap. See ?fcm_reg."
   )
@@ -261,6 +271,21 @@ fcm_group_table <- function(fit) {
     units = tabulate(fit$group, length(fit$group_labels)),
     share = drop(crossprod(fcm_unit_weights(fit), fit$membership))
   )
+}
+
+#' A caution about a fit that leaves only rounding
+#' @param fit An `fcm_reg` fit.
+#' @return A string, or `NULL`.
+#' @noRd
+fcm_exact_note <- function(fit) {
+  size <- sum(fit$panel$y^2) / fit$panel$n_units
+  shrinkage <- if (is.null(fit$search)) 1 else length(fit$group_labels)^(1 - fit$model$m)
+  if (fit$objective <= 1e-26 * size * shrinkage) {
+    paste(
+      "Every unit is fitted exactly, so standard errors and tests reflect only rounding.",
+      "An outcome with no more values than there are groups does this."
+    )
+  }
 }
 
 #' A caution about groups that rest on a handful of units

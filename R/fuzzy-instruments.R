@@ -11,11 +11,13 @@
 #'   of `z` with the `n_excluded` excluded ones last; and `basis`, theirs.
 #' @noRd
 fcm_first_stage <- function(x, z, frame, call = parent.frame()) {
-  endogenous <- which(!colnames(x) %in% colnames(z))
+  # The two sides of the bar may name one interaction `a:b` and `b:a`.
+  key <- function(columns) lapply(strsplit(colnames(columns) %||% character(), ":"), sort)
+  endogenous <- which(!key(x) %in% key(z))
   if (length(endogenous) == 0L) {
     return(NULL)
   }
-  excluded <- !colnames(z) %in% colnames(x)
+  excluded <- !key(z) %in% key(x)
   z <- z[, order(excluded), drop = FALSE]
   basis <- fcm_basis(z, frame)
   if (length(basis$dependent) > 0L) fcm_abort_rank(basis$dependent, NULL, call)

@@ -33,9 +33,14 @@
 #' The weights are not probabilities, and a unit's coefficient depends on its own outcome. The
 #' outcome should be continuous: with a binary one, the groups are its two values, with slopes of 0.
 #'
-#' If the varying terms only mark cells, as one binary treatment does, the data do not say which
-#' treated group goes with which untreated one: every pairing has the same objective. The groups
-#' are then paired by rank, with a message. That assumes that treatment preserves rank.
+#' An extreme outlier can take a group for itself, so trim an outcome with long tails.
+#'
+#' The varying terms may split the sample into parts with separate regressions, as one binary
+#' treatment does, or `x * f` for a factor `f`. The data then do not say which group in one part
+#' goes with which in another: every pairing has the same objective. The groups are paired by the
+#' rank of their mean fitted values, with a message. That assumes that treatment preserves rank.
+#' With `effects = "time"` such a split is not detected. It arises if no slope varies and no unit
+#' links one set of periods to the rest, as in repeated cross-sections.
 #'
 #' @section Standard errors:
 #' Units, or clusters, are taken to be independent. [vcov()][vcov.latentpanel_fit], and the `vcov`
@@ -43,7 +48,8 @@
 #'
 #' * `"cluster"`, the default: the sandwich with the full Hessian of L, which allows for the
 #'   estimated weights and for the first stage. Its only small-sample factor is C / (C - 1), for C
-#'   clusters that hold several units.
+#'   clusters that hold several units. With `m` under about 1.1, few units have weights that can
+#'   move, and it is too small if groups overlap: use the bootstrap.
 #' * `"bootstrap"`: after [add_bootstrap()], which also gives intervals for the
 #'   [quantiles][fuzzy-effects] of the effects.
 #' * `"fixed_weights"`: takes the weights as given. It is far too small when groups overlap, and is

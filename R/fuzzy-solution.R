@@ -14,8 +14,8 @@ fcm_solve <- function(n_groups, design, control) {
   map <- fcm_map(design, n_groups)
   found <- fcm_search(problem, fcm_effort(control, problem))
   finished <- .Call(ffi_fcm_newton, problem, found$theta[, 1L], native_run("Finishing", FALSE))
-  cells <- fcm_cells(problem)
-  theta <- fcm_pair_by_rank(finished$theta, problem, cells)
+  parts <- fcm_parts(problem)
+  theta <- fcm_pair_by_rank(finished$theta, problem, parts)
   searched <- n_groups > 1L && is.null(design$known)
   if (searched) {
     theta <- fcm_reorder(theta, problem, fcm_rank_groups(fcm_weigh(problem, theta), design))
@@ -29,7 +29,7 @@ fcm_solve <- function(n_groups, design, control) {
     objective = weighed$objective * design$scale^2,
     mean_slopes = drop(crossprod(design$weight, weighed$membership) %*% slopes),
     merged = if (searched) fcm_merged(theta, problem, weighed) else list(),
-    converged = finished$status == "ok", paired = !is.null(cells),
+    converged = finished$status == "ok", paired = !is.null(parts),
     search = if (searched) found[c("starts", "jumps", "hits")]
   )
 }
@@ -109,45 +109,66 @@ fcm_merged <- function(theta, problem, weighed) {
   unname(sets[lengths(sets) > 1L])
 }
 
-#' The cells of a design in which each group has a free mean in each cell
+#' The parts of a sample in which the varying terms give each group a separate regression
 #'
-#' If no unit is seen in two cells, the groups can then be permuted within any one cell without
-#' changing the objective.
+#' The two arms of `y ~ d` are such parts, and so are the levels of `f` in `y ~ x * f`. The groups
+#' can be permuted within any one part without changing the objective. Every row is a combination of
+#' a few spanning rows, and two of those belong to one part if some unit draws on both.
+#'
 #' @param problem A list from `fcm_problem()`.
-#' @return A square double matrix of the varying columns in each cell, or `NULL` for other designs.
+#' @return `NULL` if the sample is all one part. Otherwise a list: `rows`, a square double matrix of
+#'   the spanning rows; the `part` of each; and its `share` in the sum of that part's fitted values.
 #' @noRd
-fcm_cells <- function(problem) {
-  n_varying <- problem$n_varying
+fcm_parts <- function(problem) {
   searched <- problem$n_groups > 1L && is.null(problem$known)
-  if (n_varying < 2L || problem$n_periods > 0L || !searched) {
+  if (problem$n_varying < 2L || problem$n_periods > 0L || !searched) {
     return(NULL)
   }
-  # Irrational multipliers give different rows different keys.
-  key <- drop(problem$x[, seq_len(n_varying), drop = FALSE] %*% sin(seq_len(n_varying)))
-  rows <- order(key)
-  first <- rows[c(TRUE, diff(key[rows]) > 1e-8)]
-  if (length(first) == n_varying && all(which(abs(diff(key)) > 1e-8) %in% problem$first_row)) {
-    problem$x[first, seq_len(n_varying)]
+  x <- problem$x[, seq_len(problem$n_varying), drop = FALSE]
+  rows <- x[fcm_spanning_rows(x), ]
+  loadings <- x %*% solve(rows, tol = 0)
+  n_units <- length(problem$weight)
+  unit <- rep(seq_len(n_units), diff(problem$first_row))
+  apart <- crossprod(sum_by(abs(loadings), unit, n_units) > 1e-7) == 0
+  part <- stats::cutree(stats::hclust(stats::as.dist(apart), "single"), h = 0.5)
+  if (max(part) > 1L) {
+    list(rows = rows, part = part, share = drop(crossprod(loadings, problem$weight[unit])))
   }
 }
 
-#' Among pairings of groups across cells that fit equally well, take the one that keeps their rank
+#' Rows that span all others, each the farthest from the span of those before it
+#'
+#' @param x A double matrix of full column rank.
+#' @return An integer vector with a row number for each column.
+#' @noRd
+fcm_spanning_rows <- function(x) {
+  rows <- integer()
+  left <- rowSums(x^2)
+  for (j in seq_len(ncol(x))) {
+    rows[j] <- which.max(left)
+    direction <- qr.qy(qr(t(x[rows, , drop = FALSE]), tol = 0), as.double(seq_len(ncol(x)) == j))
+    left <- replace(left - drop(x %*% direction)^2, rows, -Inf)
+  }
+  rows
+}
+
+#' Among pairings of groups across parts that fit equally well, take the one that keeps their rank
 #'
 #' @inheritParams fcm_weigh
-#' @param cells A matrix from `fcm_cells()`, or `NULL` to leave `theta` as it is.
+#' @param parts A list from `fcm_parts()`, or `NULL` to leave `theta` as it is.
 #' @return A double vector like `theta`.
 #' @noRd
-fcm_pair_by_rank <- function(theta, problem, cells) {
-  if (is.null(cells)) {
+fcm_pair_by_rank <- function(theta, problem, parts) {
+  if (is.null(parts)) {
     return(theta)
   }
   places <- c(fcm_own_places(problem))
-  means <- cells %*% matrix(theta[places], nrow(cells))
-  for (cell in seq_len(nrow(cells))) {
-    by_group <- matrix(means[cell, ], ncol = problem$n_groups)
-    means[cell, ] <- by_group[, order(colSums(by_group))]
+  fitted <- parts$rows %*% matrix(theta[places], nrow(parts$rows))
+  for (rows in split(seq_along(parts$part), parts$part)) {
+    by_group <- matrix(fitted[rows, ], ncol = problem$n_groups)
+    fitted[rows, ] <- by_group[, order(colSums(by_group * parts$share[rows]))]
   }
-  replace(theta, places, solve(cells, means))
+  replace(theta, places, solve(parts$rows, fitted, tol = 0))
 }
 
 #' The positions among all coefficients of each group's slopes

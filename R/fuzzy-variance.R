@@ -112,7 +112,7 @@ fcm_full_variance <- function(fit, type, call = parent.frame()) {
 #' The slopes' part of a variance
 #'
 #' @param variance A square double matrix, laid out as theta.
-#' @param at A named integer vector, from `fcm_coefficient_places()`.
+#' @param at A named integer vector, the `coefficients` of `fcm_layout()`.
 #' @return A square double matrix with dimnames.
 #' @noRd
 fcm_slope_variance <- function(variance, at) {

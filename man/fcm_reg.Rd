@@ -106,9 +106,14 @@ error therefore also gives groups with different slopes, even if every unit has 
 The weights are not probabilities, and a unit's coefficient depends on its own outcome. The
 outcome should be continuous: with a binary one, the groups are its two values, with slopes of 0.
 
-If the varying terms only mark cells, as one binary treatment does, the data do not say which
-treated group goes with which untreated one: every pairing has the same objective. The groups
-are then paired by rank, with a message. That assumes that treatment preserves rank.
+An extreme outlier can take a group for itself, so trim an outcome with long tails.
+
+The varying terms may split the sample into parts with separate regressions, as one binary
+treatment does, or \code{x * f} for a factor \code{f}. The data then do not say which group in one part
+goes with which in another: every pairing has the same objective. The groups are paired by the
+rank of their mean fitted values, with a message. That assumes that treatment preserves rank.
+With \code{effects = "time"} such a split is not detected. It arises if no slope varies and no unit
+links one set of periods to the rest, as in repeated cross-sections.
 }
 
 \section{Standard errors}{
@@ -118,7 +123,8 @@ argument of other methods, know three types:
 \itemize{
 \item \code{"cluster"}, the default: the sandwich with the full Hessian of L, which allows for the
 estimated weights and for the first stage. Its only small-sample factor is C / (C - 1), for C
-clusters that hold several units.
+clusters that hold several units. With \code{m} under about 1.1, few units have weights that can
+move, and it is too small if groups overlap: use the bootstrap.
 \item \code{"bootstrap"}: after \code{\link[=add_bootstrap]{add_bootstrap()}}, which also gives intervals for the
 \link[=fuzzy-effects]{quantiles} of the effects.
 \item \code{"fixed_weights"}: takes the weights as given. It is far too small when groups overlap, and is

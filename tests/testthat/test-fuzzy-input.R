@@ -94,6 +94,47 @@ test_that("with one binary regressor, groups are paired by rank whatever the see
   expect_silent(fcm_reg(y ~ d + w, data, c("unit", "d"), 3, varying = ~d))
 })
 
+test_that("so are those of a fully interacted model, which is a fit to each level", {
+  set.seed(7)
+  data <- data.frame(f = gl(3, 1, 240), g = rep(0:1, each = 120), x = rnorm(240), w = rnorm(240))
+  data$y <- 8 * data$g + (as.integer(data$f) - 2 * data$g) * data$x + rnorm(240)
+  apart <- lapply(split(data, data$f), function(part) {
+    predict(seeded_fcm(y ~ x, part, groups = 2), type = "groups")
+  })
+  apart <- do.call(rbind, unname(apart))[rownames(data), ]
+  for (shift in c(0, 1, 2, 1e5)) {
+    moved <- transform(data, x = x + shift)
+    expect_message(fit <- seeded_fcm(y ~ x * f, moved, groups = 2, seed = shift), "paired by rank")
+    expect_equal(predict(fit, type = "groups"), apart, tolerance = 1e-6)
+  }
+  expect_message(seeded_fcm(cbind(y, w) ~ 0 + f + f:x, data, groups = 2), "paired by rank")
+  # A slope that the levels share ties their groups together.
+  expect_silent(seeded_fcm(y ~ x + f, data, groups = 2))
+  expect_silent(seeded_fcm(y ~ x * f + w, data, groups = 2))
+})
+
+test_that("an interaction is exogenous in whichever order the instruments name it", {
+  set.seed(8)
+  data <- fuzzy_panel(200, 1)
+  same <- seeded_fcm(y ~ x + w * z2 | z + w * z2, data, groups = 2, varying = ~x)
+  turned <- seeded_fcm(y ~ x + w * z2 | z + z2 * w, data, groups = 2, varying = ~x)
+  expect_named(turned$first_stage$f, "x")
+  expect_equal(turned$first_stage$f, same$first_stage$f)
+  expect_equal(vcov(turned), vcov(same))
+})
+
+test_that("standard errors and first stages that cannot be trusted say so", {
+  set.seed(9)
+  data <- fuzzy_panel(200, 1)
+  expect_warning(
+    fcm_reg(y ~ x | z + z2 + z3, data, groups = 1, cluster = ~ I(unit %% 2)), "may be weak"
+  )
+  expect_output(print(fcm_reg(as.numeric(y > 1) ~ x, data, groups = 2)), "fitted exactly")
+  fit <- fcm_reg(I(y + 1e6) ~ x, data, groups = 2)
+  expect_no_match(capture_output(print(summary(fit))), "fitted exactly|so near 1")
+  expect_output(print(summary(update(fit, m = 1.01))), "so near 1")
+})
+
 test_that("collinear terms and incomplete rows are dropped", {
   set.seed(6)
   data <- transform(simulate_fcm(100), twice = 2 * x)
