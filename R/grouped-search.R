@@ -42,8 +42,7 @@ check_search_memory <- function(model, n_groups, call) {
 #' @param given `NULL`, or an integer vector or matrix with a row for each unit: partitions for the
 #'   first starts to begin from. A unit labelled 0 is placed, and an empty group is seeded.
 #' @return A list: `group` (an integer for each unit, in no particular order of labels),
-#'   `objective`, `objectives` (of each start), `starts`, `hits` (the starts that reached the best)
-#'   and `tolerance` (how closely).
+#'   `objective`, `starts`, `hits` (the starts that reached the best) and `tolerance` (how closely).
 #' @noRd
 search_groups <- function(model, n_groups, control = search_control(), given = NULL,
                           call = parent.frame()) {

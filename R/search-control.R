@@ -8,7 +8,8 @@
 #' @param starts A positive whole number: how many starts to run. If it is given, no more are added
 #'   unless `max_starts` allows them.
 #' @param ... Must be empty.
-#' @param max_starts A positive whole number: the most starts to run while they disagree.
+#' @param max_starts A positive whole number: the most starts to run while they disagree. Like
+#'   `starts`, it may be a million at most.
 #' @param agree A positive whole number: how many starts must reach the best value for the search
 #'   to end before `max_starts`.
 #' @param patience A whole number: a start of the search for groups ends after this many jumps in a
@@ -22,10 +23,10 @@
 #' @export
 search_control <- function(starts = NULL, ..., max_starts = NULL, agree = NULL, patience = NULL) {
   check_dots_empty()
-  starts <- check_count(starts, null = TRUE)
+  starts <- check_count(starts, max = 1e6, null = TRUE)
   control <- list(
     starts = starts,
-    max_starts = check_count(max_starts, min = max(starts, 1), null = TRUE),
+    max_starts = check_count(max_starts, min = max(starts, 1), max = 1e6, null = TRUE),
     agree = check_count(agree, null = TRUE),
     patience = check_count(patience, min = 0, null = TRUE)
   )

@@ -201,7 +201,7 @@ static searcher *new_searcher(const search_context *search, bool avx2, lp_arena 
 }
 
 static lp_status run_starts(search_context *search, lp_run *run, lp_arena *arena, int *group,
-                            double *objectives, lp_search_report *report) {
+                            lp_search_report *report) {
   const lp_grouped_data *data = search->data;
   lp_effort effort = search->plan->effort;
   if (run->n_threads > effort.max_starts) run->n_threads = effort.max_starts;
@@ -217,16 +217,16 @@ static lp_status run_starts(search_context *search, lp_run *run, lp_arena *arena
                            (double) data->first[data->n_units];
   const lp_local_search local = {search, data->n_units * sizeof *group, begin_start, advance_start,
                                  finish_start};
-  return lp_multistart(run, &local, &effort, group, objectives, report);
+  return lp_multistart(run, &local, &effort, group, NULL, report);
 }
 
 lp_status lp_grouped_search(const lp_grouped_panel *panel, const lp_grouped_plan *plan, lp_run *run,
-                            int *group, double *objectives, lp_search_report *report) {
+                            int *group, lp_search_report *report) {
   lp_arena arena = {0};
   lp_grouped_data data;
   lp_status status = lp_grouped_prepare(panel, plan->sample < panel->n_units, run, &arena, &data);
   search_context search = {.data = &data, .plan = plan};
-  if (status == LP_OK) status = run_starts(&search, run, &arena, group, objectives, report);
+  if (status == LP_OK) status = run_starts(&search, run, &arena, group, report);
   lp_arena_free(&arena);
   return status;
 }

@@ -15,7 +15,7 @@ typedef struct {
   size_t n_given;
 } lp_grouped_plan;
 
-/* Writes each unit's group, from 1, and the objective of each start that was run. */
+/* Writes each unit's group, from 1. */
 lp_status lp_grouped_search(const lp_grouped_panel *panel, const lp_grouped_plan *plan, lp_run *run,
-                            int *group, double *objectives, lp_search_report *report);
+                            int *group, lp_search_report *report);
 #endif

@@ -62,23 +62,20 @@ static lp_grouped_plan unpack_plan(SEXP list, size_t n_units) {
 SEXP ffi_grouped_search(SEXP model, SEXP plan, SEXP native) {
   const lp_grouped_panel panel = unpack_panel(model);
   const lp_grouped_plan settings = unpack_plan(plan, panel.n_units);
-  const char *names[] = {"group", "objectives", "objective", "starts", "hits", "status", ""};
+  const char *names[] = {"group", "objective", "starts", "hits", "status", ""};
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
   int *group = lp_put_integers(out, 0, panel.n_units);
-  double *objectives = lp_put_doubles(out, 1, settings.effort.max_starts);
 
   lp_search_report report = {0};
   lp_session session;
   lp_session_begin(&session, native);
-  const lp_status status =
-      lp_grouped_search(&panel, &settings, &session.run, group, objectives, &report);
+  const lp_status status = lp_grouped_search(&panel, &settings, &session.run, group, &report);
   lp_session_end(&session, status);
 
-  SET_VECTOR_ELT(out, 1, Rf_xlengthgets(VECTOR_ELT(out, 1), (R_xlen_t) report.starts));
-  lp_put_number(out, 2, report.objective);
-  lp_put_number(out, 3, (double) report.starts);
-  lp_put_number(out, 4, (double) report.hits);
-  lp_put_status(out, 5, status);
+  lp_put_number(out, 1, report.objective);
+  lp_put_number(out, 2, (double) report.starts);
+  lp_put_number(out, 3, (double) report.hits);
+  lp_put_status(out, 4, status);
   UNPROTECT(1);
   return out;
 }

@@ -185,3 +185,8 @@ test_that("an interrupt stops a search, and the next one is unharmed", {
   fit <- gfe(democracy_model, democracy, democracy_index, 2)
   expect_equal(fit_objective(fit), 19.846860, tolerance = 1e-7)
 })
+
+test_that("more starts than could be recorded are refused", {
+  expect_error(search_control(starts = 2e9), "at most")
+  expect_error(search_control(max_starts = 2e9), "at most")
+})
