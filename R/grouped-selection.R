@@ -43,6 +43,8 @@ selection_table <- function(panel, design, fits, n_assigned) {
   n <- panel$n_rows
   objective <- vapply(fits, `[[`, 0, "objective")
   loss <- if (design$estimator == "wgfe") objective^2 else objective / (n * mean_weight(panel))
+  # Exact fits must tie, or their rounding errors would choose among them.
+  loss[loss < (1e-13 * max(-min(panel$y), max(panel$y)))^2] <- 0
   parameters <- vapply(fits, `[[`, 0, "n_parameters") + n_assigned
   last <- length(fits)
   noise <- if (n > parameters[last]) loss[last] * n / (n - parameters[last]) else NA_real_

@@ -31,6 +31,7 @@ simulate_gfe <- function(n_units = 100, n_periods = 10, groups = 3, slopes = 1, 
   check_number(loading)
   error_sd <- check_by_group(error_sd, groups)
   shares <- check_by_group(shares, groups)
+  if (all(shares == 0)) abort("At least one of {.arg shares} must be positive.")
   if (length(slopes) > 0L) check_number(as.vector(slopes), several = TRUE, arg = "slopes")
   if (!is.matrix(slopes)) slopes <- matrix(as.double(slopes), groups, length(slopes), byrow = TRUE)
   if (nrow(slopes) != groups) {

@@ -171,4 +171,17 @@ test_that("the simulator draws from the model that it states", {
   expect_equal(mean(panel$group == 2), 0.75, tolerance = 0.03)
   expect_equal(sd(panel$x1 - 0.5 * effect), 1, tolerance = 0.03)
   expect_error(simulate_gfe(groups = 3, error_sd = 1:2), "one for each group")
+  expect_error(simulate_gfe(shares = 0), "must be positive")
+})
+
+test_that("without noise, BIC takes the fewest groups that fit exactly", {
+  panel <- rough_panel(10)
+  light <- search_control(starts = 4)
+  for (truth in c(1, 3)) {
+    panel$y <- 2 * panel$x1 + panel$time * pmin(panel$group, truth)
+    for (estimator in list(gfe, wgfe)) {
+      fit <- suppressWarnings(estimator(y ~ x1, panel, panel_index, 1:6, control = light))
+      expect_equal(glance(fit)$groups, truth)
+    }
+  }
 })
