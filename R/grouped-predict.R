@@ -3,7 +3,8 @@
 #' A prediction is the regressors' part plus the effect of the unit's group in that period, and the
 #' unit's own effect if the model has one. It is `NA`, with a warning, for a unit, period or factor
 #' level that the fit has not seen. To find the groups of new units from their outcomes, use
-#' [group_membership()] with `newdata`.
+#' [group_membership()] with `newdata`. There, a group that has no effect in some period is taken to
+#' fit the unit in that period as well as the other groups do on average.
 #'
 #' @param object A fit from [gfe()], [wgfe()] or [ggfe()].
 #' @param newdata A data frame with the regressors and the index, or `NULL` for the fitted values.
@@ -66,7 +67,9 @@ classify_units.latentpanel_grouped <- function(fit, newdata, type) {
 #' What it costs to put each unit in each group, at given estimates
 #'
 #' For `gfe()` it is the sum of squared residuals, and for `wgfe()` that over sigma_g, plus sigma_g
-#' for each observation. A period in which the group has no effect costs nothing, as in the search.
+#' for each observation. A period in which the group has no effect costs the mean of what it costs in
+#' the other groups: if it were free, the groups seen least would draw in the most units. A group
+#' with no effect in any of the unit's periods costs `Inf`.
 #' @param fit A grouped fit, for its design.
 #' @param rows A panel, or a list with its `y`, `x`, `offset`, `weights`, `unit` and `time`.
 #' @param estimates A list with `slopes`, `effects` and `sigma`, as from `fit_partition()`.
@@ -78,13 +81,18 @@ group_costs <- function(fit, rows, estimates) {
 
 #' @export
 group_costs.latentpanel_grouped <- function(fit, rows, estimates) {
-  weights <- rows$weights %||% rep(1, length(rows$y))
-  squares <- unname(rowsum(weights * group_errors(fit, rows, estimates)^2, rows$unit))
-  if (fit$design$estimator != "wgfe") {
-    return(squares)
+  costs <- group_errors(fit, rows, estimates)^2
+  if (fit$design$estimator == "wgfe") {
+    sigma <- rep(pmax(estimates$sigma, 1e-7 * max(estimates$sigma), 1e-150), each = nrow(costs))
+    costs <- costs / sigma + sigma
   }
-  sigma <- rep(pmax(estimates$sigma, 1e-7 * max(estimates$sigma), 1e-150), each = nrow(squares))
-  squares / sigma + drop(rowsum(weights, rows$unit)) * sigma
+  total <- function(costs) unname(rowsum((rows$weights %||% 1) * costs, rows$unit))
+  if (!anyNA(estimates$effects)) {
+    return(total(costs))
+  }
+  seen <- !is.na(group_residuals(fit, rows, estimates))
+  costs <- ifelse(seen, costs, rowSums(costs * seen) / pmax(rowSums(seen), 1))
+  replace(total(costs), total(seen) == 0, Inf)
 }
 
 #' Each row's residual in each group, net of the unit effect that it would have there

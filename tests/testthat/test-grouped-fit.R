@@ -185,3 +185,19 @@ test_that("without noise, BIC takes the fewest groups that fit exactly", {
     }
   }
 })
+
+test_that("a group that was seen in few periods does not draw in new units", {
+  # Group a lies at 0 in periods 1 to 8. Group b lies at 2, and is seen in period 1 alone.
+  panel <- data.frame(unit = c(rep(1:2, each = 8), 3:4), time = c(1:8, 1:8, 1, 1))
+  panel$kind <- ifelse(panel$unit <= 2, "a", "b")
+  panel$y <- c(1, -1, 3, 1)[panel$unit]
+  new <- data.frame(
+    unit = rep(c("on a", "late", "on b"), c(8, 2, 8)), time = c(1:8, 7:8, 1:8),
+    y = c(0, rep(1, 7), 1, -1, rep(2, 8))
+  )
+  for (estimator in list(gfe, wgfe)) {
+    fit <- estimator(y ~ 1, panel, panel_index, ~kind)
+    found <- group_membership(fit, newdata = new)
+    expect_equal(found[c("on a", "late", "on b")], c(`on a` = 1, late = 1, `on b` = 2))
+  }
+})
