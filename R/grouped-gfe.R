@@ -43,6 +43,7 @@
 #'   group exactly. A group with no observation in some period has an effect of `NA` there.
 #' * Unit effects together with a lagged outcome bias the slopes in a short panel (Nickell 1981).
 #' * A cross-section leaves no degrees of freedom to choose \eqn{G}. [fcm_reg()] suits it better.
+#' * A model has at most 4,000 slopes, counting each group's own.
 #'
 #' @param formula A formula, as for [lm()]. `lag()`, `lead()` and `diff()` follow the panel's time
 #'   index. The group effects take the place of the intercept, and `y ~ 1` groups the outcome alone.
@@ -143,9 +144,11 @@ estimate_grouped <- function(spec, formula, data, index, groups, varying, effect
   if (known) {
     classes <- panel_classes(panel, "groups", call = call)
     check_known_groups(classes, design, call)
+    check_fit_size(panel, design, length(classes$labels), call)
     return(new_grouped_fit(spec, panel, design, classes$code, labels = classes$labels))
   }
   check_searchable(panel, design, groups, call)
+  check_fit_size(panel, design, max(groups), call)
   model <- grouped_model(panel, design)
   path <- lapply(search_path(model, groups, control, call), function(found) {
     found$group <- order_groups(panel, found$group, max(found$group))
@@ -199,6 +202,23 @@ check_known_groups <- function(classes, design, call) {
       i = "Merge it with another group, or use {.fn gfe}."
     ), call = call)
   }
+}
+
+#' Refuse a model whose fit at a partition is too large
+#'
+#' The slopes are solved for together, in time that grows with the cube of their number.
+#' @inheritParams check_unit_effects
+#' @param n_groups An integer scalar.
+#' @return Nothing.
+#' @noRd
+check_fit_size <- function(panel, design, n_groups, call) {
+  n_slopes <- sum(ifelse(design$varying, as.double(n_groups), 1))
+  check_limit(n_slopes, 4000, "slopes", "Use fewer groups, or let fewer slopes vary.", call)
+  p <- ncol(panel$x) + 1
+  cells <- if (design$effects == "time") as.double(panel$n_periods) else 1
+  each_group <- 4 * p * (n_slopes + p + cells) + design$unit_effects * 2 * cells^2
+  bytes <- 8 * (n_groups * each_group + 4 * n_slopes^2)
+  check_memory(bytes, "The fit", "Use fewer groups, periods or regressors.", call)
 }
 
 #' Refuse numbers of groups that the panel cannot bear

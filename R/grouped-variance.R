@@ -85,6 +85,23 @@ cluster_influence <- function(fit, scores) {
   influence
 }
 
+#' The sum over units of the outer products of their scores
+#' @inheritParams cluster_influence
+#' @return A square double matrix over the identified slopes.
+#' @noRd
+unit_meat <- function(fit, scores) {
+  identified <- !is.na(fit$estimates$coefficients)
+  meat <- diag(0, length(identified))
+  positions <- slope_positions(fit$design$varying, length(fit$group_labels))
+  members <- split(seq_along(fit$group), fit$group)
+  for (g in seq_along(members)) {
+    at <- positions[, g]
+    own <- fit$estimates$group_weights[g] * scores[members[[g]], , drop = FALSE]
+    meat[at, at] <- meat[at, at] + crossprod(own)
+  }
+  meat[identified, identified, drop = FALSE]
+}
+
 #' The small-sample factor of a grouped fit, with all its effects counted
 #' @inheritParams unit_scores
 #' @return A number, or `NA`.
@@ -106,14 +123,7 @@ slope_variance <- function(fit) {
   variance <- if (fit$panel$n_clusters < fit$panel$n_units) {
     crossprod(cluster_influence(fit, scores))
   } else {
-    members <- split(seq_along(fit$group), fit$group)
-    loadings <- score_loadings(fit)
-    total <- 0
-    for (g in seq_along(members)) {
-      meat <- crossprod(scores[members[[g]], , drop = FALSE])
-      total <- total + crossprod(loadings[[g]], meat %*% loadings[[g]])
-    }
-    total
+    fit$estimates$unscaled %*% unit_meat(fit, scores) %*% fit$estimates$unscaled
   }
   structure(grouped_factor(fit) * (variance + t(variance)) / 2, dimnames = list(terms, terms))
 }
@@ -145,8 +155,9 @@ effect_errors <- function(fit) {
     }
     if (nested) own <- rowsum(own, panel$cluster[members])
     means <- cell_regressors(fit, g)
+    used <- colSums(means != 0) > 0L
     grouped_factor(fit) * (colSums(own^2) - 2 * rowSums(means * through)) +
-      rowSums((means %*% slopes) * means)
+      rowSums((means[, used, drop = FALSE] %*% slopes[used, , drop = FALSE]) * means)
   }, numeric(ncol(fit$effects)))
   errors <- matrix(sqrt(pmax(variance, 0)), n_groups, byrow = TRUE)
   dimnames(errors) <- dimnames(fit$effects)

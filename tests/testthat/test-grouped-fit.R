@@ -201,3 +201,15 @@ test_that("a group that was seen in few periods does not draw in new units", {
     expect_equal(found[c("on a", "late", "on b")], c(`on a` = 1, late = 1, `on b` = 2))
   }
 })
+
+test_that("a fit that is too large is refused, with known groups too", {
+  panel <- simulate_gfe(2001, 3, slopes = c(1, 1))
+  expect_error(
+    gfe(y ~ x1 + x2, panel, panel_index, ~unit, varying = ~., effects = "constant"), "4,002 slopes"
+  )
+  # Units that enter on different days: each group's two-way equations take 8 * 1000^2 bytes.
+  panel <- transform(panel[panel$unit <= 998, ], time = time + unit)
+  old <- options(latentpanel.memory_limit = 1e7)
+  on.exit(options(old))
+  expect_error(gfe(y ~ x1, panel, panel_index, ~group, unit_effects = TRUE), "fit is too large")
+})
