@@ -39,6 +39,14 @@ new_grouped_fit <- function(spec, panel, design, group, labels = NULL, estimates
     unit_levels = rows$unit_effects, selection = selection, path = path
   )
   fit$vcov$cluster <- align_vcov(slope_variance(fit), names(fit$coefficients))
+  unmeasured <- unmeasured_slopes(fit)
+  if (length(unmeasured) > 0L) {
+    warn(c(
+      "The standard error{?s} of {.code {unmeasured}} {?is/are} far too small.",
+      x = "Clustering can't measure the noise in a slope whose group has so few units or clusters.",
+      i = "Use fewer groups, let fewer slopes vary, or cluster more finely."
+    ), class = "latentpanel_warning_one_cluster")
+  }
   fit
 }
 

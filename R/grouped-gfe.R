@@ -41,6 +41,8 @@
 #'   [grouped-inference].
 #' * `gfe()` allows a group of one unit. `wgfe()` keeps at least two in each, and warns if it fits a
 #'   group exactly. A group with no observation in some period has an effect of `NA` there.
+#' * The standard error of a group's own slope needs several units or clusters in that group. With
+#'   one, or with two units and time effects, it misses the group's noise, and there is a warning.
 #' * Unit effects together with a lagged outcome bias the slopes in a short panel (Nickell 1981).
 #' * A cross-section leaves no degrees of freedom to choose \eqn{G}. [fcm_reg()] suits it better.
 #' * A model has at most 4,000 slopes, counting each group's own.

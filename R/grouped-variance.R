@@ -201,3 +201,28 @@ cell_regressors <- function(fit, g) {
     fit$estimates$within$means[cells, seq_along(columns)]
   means[, !is.na(fit$estimates$coefficients), drop = FALSE]
 }
+
+#' The group slopes whose own noise the clustered variance misses
+#'
+#' A slope's scores sum to zero over its group. So they vanish if the group lies in one cluster, if
+#' it is fitted exactly, or if it is two units whose residuals mirror each other about its path.
+#' @inheritParams unit_scores
+#' @return A character vector of names of coefficients.
+#' @noRd
+unmeasured_slopes <- function(fit) {
+  varying <- fit$design$varying
+  if (!any(varying) || fit$panel$n_clusters < 2L) {
+    return(character())
+  }
+  estimates <- fit$estimates
+  n_groups <- length(fit$group_labels)
+  part <- fit$group + as.double(n_groups) * fit$panel$cluster
+  scores <- rowsum(unit_scores(fit)[, varying, drop = FALSE], part, reorder = FALSE)
+  meat <- t(rowsum(scores^2, fit$group[!duplicated(part)]))
+  # What that would be with errors that are independent and alike.
+  p <- length(varying) + 1L
+  squares <- colSums(array(estimates$within$factors^2, c(p, p, n_groups)))
+  usual <- squares[seq_len(sum(varying)), , drop = FALSE] * sum(estimates$squares) / fit$panel$n_rows
+  at <- slope_positions(varying, n_groups)[varying, , drop = FALSE][meat <= 1e-12 * usual]
+  names(which(!is.na(estimates$coefficients[sort(at)])))
+}

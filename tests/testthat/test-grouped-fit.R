@@ -213,3 +213,19 @@ test_that("a fit that is too large is refused, with known groups too", {
   on.exit(options(old))
   expect_error(gfe(y ~ x1, panel, panel_index, ~group, unit_effects = TRUE), "fit is too large")
 })
+
+test_that("a group slope whose clustered error is zero by construction gets a warning", {
+  panel <- rough_panel(11)
+  panel$kind <- c("one", "two", "two", rep("rest", 27))[panel$unit]
+  fit_kinds <- function(...) gfe(y ~ x2 + x1, panel, panel_index, ~kind, varying = ~x1, ...)
+  expect_warning(fit <- fit_kinds(effects = "constant"), "error of `x1:gone` is far too small")
+  expect_equal(unmeasured_slopes(fit), "x1:gone")
+  # Time effects absorb a single unit, and leave two units with opposite residuals.
+  expect_warning(fit <- suppressMessages(fit_kinds()), class = "latentpanel_warning_one_cluster")
+  expect_equal(unmeasured_slopes(fit), "x1:gtwo")
+  expect_warning(
+    wgfe(y ~ x1, panel, panel_index, ~group, varying = ~x1, cluster = ~group, weights = w),
+    "errors of `x1:g1`, `x1:g2`, and `x1:g3` are"
+  )
+  expect_silent(gfe(y ~ x1, panel, panel_index, ~group, varying = ~x1, weights = 1e-9 * w))
+})
