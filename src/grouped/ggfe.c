@@ -8,7 +8,8 @@ typedef struct {
   lp_ggfe_state state, before, best;
   lp_ggfe_scratch scratch;
   double tolerance;
-  bool exact; /* a quick sweep has failed since the last move */
+  double last_step; /* of the slopes, squared */
+  bool exact;       /* a quick sweep has failed since the last move */
   size_t steps, failures;
 } walker;
 
@@ -19,6 +20,7 @@ typedef struct {
 
 static void begin_descent(walker *w) {
   w->tolerance = ROUGH;
+  w->last_step = INFINITY;
   w->exact = false;
   w->steps = 0;
   lp_ggfe_tally(&w->state, &w->scratch);
@@ -46,13 +48,36 @@ static bool move_units(walker *w, lp_rng *rng) {
   return !w->exact;
 }
 
+/* Near a singular group the reweighting crawls, in steps that hardly shrink. */
+static bool is_crawling(double step, double last_step) { return step > 0.5 * last_step; }
+
+/* Repeats the last step of the slopes from an evaluated state, twice as far each time, while that
+ * lowers the objective, which is convex in them. */
+static void stride(lp_ggfe_state *state, lp_ggfe_state *spare, const lp_ggfe_scratch *scratch,
+                   double tolerance) {
+  for (double length = 1; length < 1e12; length *= 2) {
+    const double ceiling = state->groups.objective * (1 - 10 * tolerance);
+    lp_ggfe_state_copy(spare, state);
+    lp_axpy(length, scratch->slope, state->slopes, state->data->n_slopes);
+    lp_ggfe_residuals(state);
+    lp_ggfe_tally(state, scratch);
+    if (!(lp_ggfe_evaluate(&state->groups, tolerance, ceiling) < ceiling)) {
+      lp_ggfe_state_copy(state, spare);
+      return;
+    }
+  }
+}
+
 /* Whether the objective fell by enough to go on. */
 static bool move_slopes(walker *w) {
   if (w->state.data->n_slopes == 0) return false;
   lp_ggfe_state_copy(&w->before, &w->state);
-  lp_ggfe_reweight(&w->state, &w->scratch);
-  return keep_if_lower(w, 0) &&
-         w->state.groups.objective < w->before.groups.objective * (1 - 200 * w->tolerance);
+  const double enough = w->state.groups.objective * (1 - 200 * w->tolerance);
+  const double step = lp_ggfe_reweight(&w->state, &w->scratch);
+  if (!keep_if_lower(w, 0)) return false;
+  if (is_crawling(step, w->last_step)) stride(&w->state, &w->before, &w->scratch, w->tolerance);
+  w->last_step = step;
+  return w->state.groups.objective < enough;
 }
 
 static bool back_at_best(const walker *w) {
@@ -147,9 +172,10 @@ lp_status lp_ggfe_search(const lp_ggfe_data *data, const lp_ggfe_plan *plan, lp_
 
 /* Reweights until the slopes settle. Where a group is singular, rounding keeps them from settling
  * fully, so it is also enough that the objective has long stopped falling. */
-static lp_status settle(lp_ggfe_state *state, const lp_ggfe_scratch *scratch, lp_run *run) {
+static lp_status settle(lp_ggfe_state *state, lp_ggfe_state *spare, const lp_ggfe_scratch *scratch,
+                        lp_run *run) {
   enum { MAX_ROUNDS = 5000, MOST_IDLE = 30 };
-  double step = INFINITY, least = INFINITY;
+  double step = INFINITY, last_step = INFINITY, least = INFINITY;
   for (size_t round = 0, idle = 0;; round++) {
     const double objective =
         lp_ggfe_evaluate(&state->groups, fmin(fmax(1e-3 * step, 1e-22), FINE), INFINITY);
@@ -159,6 +185,8 @@ static lp_status settle(lp_ggfe_state *state, const lp_ggfe_scratch *scratch, lp
     if ((step <= 1e-20 && state->groups.converged) || idle == MOST_IDLE) return LP_OK;
     if (round == MAX_ROUNDS) return LP_NOT_CONVERGED;
     if (lp_run_stopped(run)) return LP_INTERRUPTED;
+    if (is_crawling(step, last_step)) stride(state, spare, scratch, FINE);
+    last_step = step;
     step = lp_ggfe_reweight(state, scratch);
   }
 }
@@ -181,9 +209,10 @@ static void write_estimates(lp_ggfe_state *state, const lp_ggfe_scratch *scratch
 lp_status lp_ggfe_fit(const lp_ggfe_data *data, const int *group, size_t n_groups, lp_run *run,
                       lp_ggfe_estimates *estimates) {
   lp_arena arena = {0};
-  lp_ggfe_state state;
+  lp_ggfe_state state, spare;
   lp_ggfe_scratch scratch;
   lp_ggfe_state_init(&state, data, n_groups, run->avx2, &arena);
+  lp_ggfe_state_init(&spare, data, n_groups, run->avx2, &arena);
   lp_ggfe_scratch_init(&scratch, &state, &arena);
   lp_status status = LP_NO_MEMORY;
   if (!arena.failed) {
@@ -192,7 +221,7 @@ lp_status lp_ggfe_fit(const lp_ggfe_data *data, const int *group, size_t n_group
     for (size_t j = 0; j < data->n_slopes; j++) state.slopes[j] = estimates->slopes[j];
     lp_ggfe_residuals(&state);
     lp_ggfe_tally(&state, &scratch);
-    status = settle(&state, &scratch, run);
+    status = settle(&state, &spare, &scratch, run);
     write_estimates(&state, &scratch, estimates);
   }
   lp_arena_free(&arena);

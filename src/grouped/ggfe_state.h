@@ -44,7 +44,8 @@ void lp_ggfe_tally(lp_ggfe_state *state, const lp_ggfe_scratch *scratch);
 
 /* One step of generalized least squares from an evaluated state, which it leaves tallied. The
  * objective is concave in the covariances, so the step does not raise it. Returns the squared
- * length of the step. A slope that the partition does not identify stays as it is. */
+ * length of the step, which it leaves in `scratch->slope`. A slope that the partition does not
+ * identify stays as it is. */
 double lp_ggfe_reweight(lp_ggfe_state *state, const lp_ggfe_scratch *scratch);
 
 /* Both sweeps offer each unit of an evaluated state its best move, keep more than n_periods units
