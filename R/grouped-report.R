@@ -72,7 +72,14 @@ grouped_tables <- function(fit) {
 #' @noRd
 grouped_notes <- function(fit, full) {
   collapsed <- fit$group_labels[fit$estimates$collapsed]
+  unmeasured <- unmeasured_slopes(fit)
   notes <- c(
+    if (length(unmeasured) > 0L) {
+      paste0(
+        "Some groups have too few units or clusters to measure the noise in their own slopes, so ",
+        "these standard errors are far too small: ", toString(unmeasured, width = 200L), "."
+      )
+    },
     if (length(collapsed) > 0L) {
       paste0(
         "The residual variance of group ", toString(collapsed), " collapses, so the slopes and ",

@@ -62,7 +62,11 @@ fit_case <- function(estimator, panel, case, groups, ...) {
     varying = if (case$varying) ~x1, effects = case$effects, unit_effects = case$unit_effects, ...
   )
   if (case$weights != "none") arguments$weights <- quote(case_w)
-  suppressMessages(do.call(estimator, arguments))
+  allow_tiny_groups(suppressMessages(do.call(estimator, arguments)))
+}
+
+allow_tiny_groups <- function(expr) {
+  suppressWarnings(expr, classes = "latentpanel_warning_one_cluster")
 }
 
 case_weights <- function(panel, case) {

@@ -75,7 +75,7 @@ test_that("a known group that is not drawn fails a replicate only if it has a sl
   panel$kind <- ifelse(panel$unit <= 2, "rare", panel$unit %% 2)
   common <- gfe(y ~ x1, panel, index, ~kind)
   expect_identical(add_bootstrap(common, 30)$bootstrap$failed, 0L)
-  expect_warning(add_bootstrap(update(common, varying = ~x1), 30), "x1:grare")
+  expect_warning(add_bootstrap(allow_tiny_groups(update(common, varying = ~x1)), 30), "x1:grare")
 })
 
 test_that("threads and plans do not change the draws", {

@@ -29,7 +29,7 @@ test_that("wgfe finds the minimum over all partitions, with every option", {
 test_that("a cross-section with group slopes matches brute force", {
   panel <- rough_panel(1, n_units = 10, n_periods = 1)
   case <- list(weights = "none", varying = TRUE, effects = "constant", unit_effects = FALSE)
-  fit <- gfe(y ~ x1 + x2, panel, NULL, 2, varying = ~x1)
+  fit <- allow_tiny_groups(gfe(y ~ x1 + x2, panel, NULL, 2, varying = ~x1))
   expect_equal(fit_objective(fit), brute_force(panel, case, 2, FALSE))
 })
 
