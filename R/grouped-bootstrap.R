@@ -60,8 +60,8 @@ grouped_refit <- function(fit, control) {
 
 #' Estimate a grouped model on a resample
 #'
-#' `gfe()` and `wgfe()` take a unit that was drawn twice once, with twice the weight. The minimum is
-#' the same, the search is smaller, and two copies of one unit can't pass for a group without noise.
+#' A unit that was drawn twice enters once, with twice the weight. The search is then smaller, and
+#' copies of a few units can't pass for a group without noise.
 #' @inheritParams grouped_refit
 #' @param model A list from `grouped_model()`, of the whole panel.
 #' @param units An integer vector of unit codes, with repeats.
@@ -69,8 +69,8 @@ grouped_refit <- function(fit, control) {
 #' @noRd
 estimate_resample <- function(fit, model, units, control) {
   generalized <- fit$design$estimator == "ggfe"
-  times <- if (!generalized) tabulate(units, model$n_units)
-  if (!generalized) units <- which(times > 0L)
+  times <- tabulate(units, model$n_units)
+  units <- which(times > 0L)
   model <- resample_model(model, fit$panel$unit_start, units, times[units])
   n_groups <- length(fit$group_labels)
   found <- list(group = fit$group[units])
@@ -98,11 +98,11 @@ estimate_resample <- function(fit, model, units, control) {
 #' A model of some of the units
 #' @param model A list from `grouped_model()`.
 #' @param unit_start An integer vector, as in a panel.
-#' @param units An integer vector of unit codes. A repeat becomes a new unit.
-#' @param times A numeric vector that multiplies each one's weights, or `NULL`.
+#' @param units An integer vector of unit codes.
+#' @param times A numeric vector that multiplies each one's weights.
 #' @return A list like `model`.
 #' @noRd
-resample_model <- function(model, unit_start, units, times = NULL) {
+resample_model <- function(model, unit_start, units, times) {
   count <- unit_start[units + 1L] - unit_start[units]
   rows <- sequence(count, unit_start[units] + 1L)
   model$y <- model$y[rows]
@@ -110,9 +110,6 @@ resample_model <- function(model, unit_start, units, times = NULL) {
   model$cell <- model$cell[rows]
   model$unit <- rep.int(seq_along(units), count)
   model$n_units <- length(units)
-  model$weights <- model$weights[rows]
-  if (!is.null(times)) {
-    model$weights <- (model$weights %||% 1) * times[model$unit]
-  }
+  model$weights <- (model$weights[rows] %||% 1) * times[model$unit]
   model
 }

@@ -116,10 +116,11 @@ check_ggfe_sizes <- function(panel, groups, classes, call = parent.frame()) {
 #'
 #' Period means are removed, the regressors are made orthonormal, and the outcome becomes the pooled
 #' residual. All have mean square 1, so nothing depends on the units of measure.
-#' @param model A list from `grouped_model()`, of a balanced panel.
+#' @param model A list from `grouped_model()`, of a balanced panel. Only a resample has weights:
+#'   how often each unit was drawn.
 #' @param columns An integer vector: the regressors to use.
-#' @return A list: `values` and `n_periods`; `scale`, the outcome's; and `columns`, `root` and
-#'   `pooled`, with which the slopes there are `root %*% (slopes[columns] - pooled) / scale`.
+#' @return A list: `values`, `copies` and `n_periods`; `scale`, the outcome's; and `columns`, `root`
+#'   and `pooled`, with which the slopes there are `root %*% (slopes[columns] - pooled) / scale`.
 #' @noRd
 ggfe_data <- function(model, columns = seq_len(ncol(model$x))) {
   centred <- demean(cbind(model$x[, columns, drop = FALSE], model$y), list(model$cell))
@@ -132,6 +133,7 @@ ggfe_data <- function(model, columns = seq_len(ncol(model$x))) {
   size <- sqrt(length(y))
   list(
     values = cbind(size * qr.Q(decomposition)[, rank, drop = FALSE], residual / scale),
+    copies = as.integer(model$weights[model$cell == 1L] %||% rep(1, model$n_units)),
     n_periods = model$n_cells, scale = scale, columns = columns[kept],
     root = qr.R(decomposition)[rank, rank, drop = FALSE] / size,
     pooled = qr.coef(decomposition, y)[kept]
@@ -229,11 +231,12 @@ fit_ggfe <- function(model, group, n_groups, start = NULL) {
 #' @noRd
 add_ggfe_moments <- function(estimates, model, group, identified) {
   n_periods <- model$n_cells
-  errors <- matrix(partition_residuals(model, group, estimates)$residuals, n_periods)
+  root <- sqrt(model$weights %||% 1)
+  errors <- matrix(root * partition_residuals(model, group, estimates)$residuals, n_periods)
   estimates$covariances <- estimates$metrics
   for (g in seq_along(estimates$weight)) {
     own <- errors[, group == g, drop = FALSE]
-    estimates$covariances[, , g] <- tcrossprod(own) / ncol(own)
+    estimates$covariances[, , g] <- tcrossprod(own) * n_periods / estimates$weight[g]
     estimates$squares[g] <- sum(own^2)
   }
   estimates$sigma <- sqrt(estimates$squares / estimates$weight)
@@ -241,7 +244,7 @@ add_ggfe_moments <- function(estimates, model, group, identified) {
     min(eigen(covariance, TRUE, only.values = TRUE)$values) <= 1e-10 * max(estimates$sigma)^2
   })
   if (length(identified) > 0L) {
-    x <- net_regressors(model, estimates, group)[, identified, drop = FALSE]
+    x <- root * net_regressors(model, estimates, group)[, identified, drop = FALSE]
     hessian <- crossprod(x, apply(x, 2L, apply_metrics, estimates$metrics, group))
     estimates$unscaled <- chol2inv(chol(hessian))
   }

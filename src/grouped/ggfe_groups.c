@@ -11,13 +11,14 @@ void lp_ggfe_groups_init(lp_ggfe_groups *groups, size_t n_groups, size_t n_perio
   const size_t height = lp_padded(n_periods), area = height * height, width = lp_padded(n_groups);
   *groups = (lp_ggfe_groups){
       .n_groups = n_groups, .n_periods = n_periods, .height = height, .avx2 = avx2};
-  groups->block_length = 2 * area + 2 * width + n_groups * (height + 5 * area);
+  groups->block_length = 2 * area + 3 * width + n_groups * (height + 5 * area);
   groups->block = LP_NEW(arena, double, groups->block_length);
   groups->work = LP_NEW2(arena, double, N_WORK_MATRICES, area);
   if (groups->block == NULL) return;
   groups->root = groups->block;
   groups->root_turned = groups->root + area;
-  groups->size = groups->root_turned + area;
+  groups->count = groups->root_turned + area;
+  groups->size = groups->count + width;
   groups->value = groups->size + width;
   groups->mean = groups->value + width;
   groups->scatter = groups->mean + n_groups * height;

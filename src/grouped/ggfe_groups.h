@@ -21,6 +21,7 @@ typedef struct {
   double *block; /* holds all that follows but the scratch, so that one copy saves it */
   size_t block_length;
   double *root;                  /* W */
+  double *count;                 /* for each group: its units, whatever their weights */
   double *size, *value;          /* for each group: n_g, and trace W' L_g */
   double *mean, *scatter;        /* for each group */
   double *basis;                 /* the eigenvectors of W' S_g W, which start the next iteration */

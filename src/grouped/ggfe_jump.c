@@ -13,8 +13,8 @@ static double distance(const lp_ggfe_state *state, size_t i, const double *centr
 }
 
 static void relabel(lp_ggfe_state *state, size_t i, size_t g) {
-  state->groups.size[state->group[i]]--;
-  state->groups.size[g]++;
+  state->groups.count[state->group[i]]--;
+  state->groups.count[g]++;
   state->group[i] = (int) g;
 }
 
@@ -35,10 +35,10 @@ static size_t nearest_group(const lp_ggfe_state *state, size_t i, size_t skipped
 /* Brings group g up to `size` units, with those nearest its mean that other groups can spare. */
 static void grow(lp_ggfe_state *state, const lp_ggfe_scratch *scratch, size_t g, size_t size) {
   const size_t n_units = state->data->n_units;
-  if (state->groups.size[g] >= (double) size) return;
+  if (state->groups.count[g] >= (double) size) return;
   for (size_t i = 0; i < n_units; i++)
     scratch->distances[i] = distance(state, i, state->groups.mean + g * state->groups.height);
-  while (state->groups.size[g] < (double) size) {
+  while (state->groups.count[g] < (double) size) {
     size_t best = n_units;
     for (size_t i = 0; i < n_units; i++) {
       const size_t from = (size_t) state->group[i];

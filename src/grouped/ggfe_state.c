@@ -54,7 +54,8 @@ static void average(const lp_ggfe_state *state, const double *values, size_t str
                     double *means) {
   memset(means, 0, state->groups.n_groups * length * sizeof *means);
   for (size_t i = 0; i < state->data->n_units; i++)
-    lp_axpy(1, values + i * stride, means + (size_t) state->group[i] * length, length);
+    lp_axpy(state->data->copies[i], values + i * stride, means + (size_t) state->group[i] * length,
+            length);
   for (size_t g = 0; g < state->groups.n_groups; g++) {
     const double share = 1 / fmax(state->groups.size[g], 1);
     for (size_t at = 0; at < length; at++) means[at + g * length] *= share;
@@ -64,7 +65,11 @@ static void average(const lp_ggfe_state *state, const double *values, size_t str
 void lp_ggfe_means(lp_ggfe_state *state) {
   lp_ggfe_groups *groups = &state->groups;
   memset(groups->size, 0, groups->n_groups * sizeof *groups->size);
-  for (size_t i = 0; i < state->data->n_units; i++) groups->size[state->group[i]]++;
+  memset(groups->count, 0, groups->n_groups * sizeof *groups->count);
+  for (size_t i = 0; i < state->data->n_units; i++) {
+    groups->size[state->group[i]] += state->data->copies[i];
+    groups->count[state->group[i]]++;
+  }
   average(state, state->residuals, groups->height, groups->height, groups->mean);
 }
 
@@ -76,7 +81,8 @@ void lp_ggfe_tally(lp_ggfe_state *state, const lp_ggfe_scratch *scratch) {
   for (size_t i = 0; i < state->data->n_units; i++) {
     const size_t g = (size_t) state->group[i];
     lp_ggfe_error(groups, lp_ggfe_residual(state, i), g, scratch->vectors);
-    lp_ggfe_add_outer(groups, 1, scratch->vectors, scratch->vectors, groups->scatter + g * area);
+    lp_ggfe_add_outer(groups, state->data->copies[i], scratch->vectors, scratch->vectors,
+                      groups->scatter + g * area);
   }
 }
 
@@ -90,6 +96,7 @@ static void normal_equations(const lp_ggfe_state *state, const lp_ggfe_scratch *
   for (size_t i = 0; i < state->data->n_units; i++) {
     const size_t g = (size_t) state->group[i];
     const double *x = unit_values(state, i), *centre = scratch->centres + g * length;
+    const double copies = state->data->copies[i];
     for (size_t at = 0; at < length; at += LP_LANES)
       LP_VEC(scratch->centred + at) = LP_LOAD(x + at) - LP_LOAD(centre + at);
     lp_ggfe_multiply(groups, scratch->metrics + g * lp_ggfe_area(groups), scratch->centred, k,
@@ -97,9 +104,9 @@ static void normal_equations(const lp_ggfe_state *state, const lp_ggfe_scratch *
     lp_ggfe_error(groups, lp_ggfe_residual(state, i), g, scratch->vectors);
     for (size_t j = 0; j < k; j++) {
       const double *bent = scratch->bent + j * height;
-      scratch->slope[j] += lp_dot(bent, scratch->vectors, height);
+      scratch->slope[j] += copies * lp_dot(bent, scratch->vectors, height);
       for (size_t l = j; l < k; l++)
-        scratch->hessian[l + j * k] += lp_dot(bent, scratch->centred + l * height, height);
+        scratch->hessian[l + j * k] += copies * lp_dot(bent, scratch->centred + l * height, height);
     }
   }
 }

@@ -10,6 +10,7 @@
 typedef struct {
   size_t n_units, n_periods, n_slopes;
   const double *values;
+  const int *copies; /* how many alike units each stands for, at least 1; they move together */
 } lp_ggfe_data;
 
 typedef struct {
@@ -70,7 +71,7 @@ static inline const double *lp_ggfe_residual(const lp_ggfe_state *state, size_t 
 
 /* Whether group g has more than its least size. */
 static inline bool lp_ggfe_can_spare(const lp_ggfe_groups *groups, size_t g) {
-  return groups->size[g] > (double) groups->n_periods + 1;
+  return groups->count[g] > (double) groups->n_periods + 1;
 }
 
 /* out = the residual less group g's mean */

@@ -1,5 +1,6 @@
 #include "r/ggfe.h"
 #include "grouped/ggfe.h"
+#include <limits.h>
 #include <string.h>
 
 /* `values` has a column for each regressor and then the outcome, and its rows are sorted by unit
@@ -17,8 +18,11 @@ static lp_ggfe_data unpack_data(SEXP list) {
     for (size_t j = 0; j < n_columns; j++)
       memcpy(packed + (j + i * n_columns) * height, values + i * n_periods + j * n_rows,
              n_periods * sizeof *packed);
-  return (lp_ggfe_data){
-      .n_units = n_units, .n_periods = n_periods, .n_slopes = n_columns - 1, .values = packed};
+  return (lp_ggfe_data){.n_units = n_units,
+                        .n_periods = n_periods,
+                        .n_slopes = n_columns - 1,
+                        .values = packed,
+                        .copies = lp_codes(lp_field(list, "copies"), n_units, INT_MAX)};
 }
 
 SEXP ffi_ggfe_search(SEXP data, SEXP plan, SEXP native) {

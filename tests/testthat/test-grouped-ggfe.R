@@ -168,3 +168,34 @@ test_that("what ggfe can't fit is refused or reported", {
   noisy <- matrix(panel$y[panel$half == 0], 4)
   expect_equal(fit_objective(fit), sum((noisy - rowMeans(noisy))^2) / 40, tolerance = 1e-6)
 })
+
+test_that("a unit drawn several times counts fully in the objective, and once in a group's size", {
+  set.seed(4)
+  panel <- simulate_gfe(8, 2, 2, slopes = numeric(), error_sd = c(0.5, 1.5))
+  fit <- ggfe(y ~ 1, panel, index, 2)
+  units <- rep(1:8, c(4, 1, 2, 1, 1, 3, 1, 1))
+  at <- function(group) closed_trace(matrix(panel$y, 2)[, units], group[units])
+  found <- estimate_resample(fit, grouped_model(fit$panel, fit$design), units, search_control())
+  expect_equal(found$objective, min(vapply(all_partitions(8, 2, least = 3), at, 0)))
+  expect_equal(sum(found$weight), 2 * length(units))
+  expect_equal(apply(found$covariances, 3, function(sigma) mean(diag(sigma))), found$sigma^2)
+})
+
+test_that("the slopes reach their minimum in few steps where a group is nearly singular", {
+  # With T + 1 units in a group, the slopes can make its covariance singular: a kink.
+  descend <- function(model, steps) {
+    set.seed(1)
+    search_ggfe(model, 2L, search_control(starts = 1, patience = 0), rep(1:2, 3), steps)
+  }
+  for (seed in 9:12) {
+    set.seed(seed)
+    panel <- simulate_gfe(6, 2, 2, slopes = c(1, 1))
+    found <- descend(with(ggfe(y ~ x1 + x2, panel, index, 1), grouped_model(panel, design)), 100L)
+    at <- function(b1, b2) {
+      closed_trace(matrix(panel$y - b1 * panel$x1 - b2 * panel$x2, 2), found$group)
+    }
+    profile <- function(b1) optimize(at, c(-20, 20), b1 = b1, tol = 1e-10)$objective
+    least <- optimize(profile, c(-20, 20), tol = 1e-8)$objective
+    expect_equal(found$objective, least, tolerance = 1e-4, info = seed)
+  }
+})
