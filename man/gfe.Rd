@@ -125,8 +125,11 @@ makes the default standard errors, which take the groups as known, too small: se
 \link{grouped-inference}.
 \item \code{gfe()} allows a group of one unit. \code{wgfe()} keeps at least two in each, and warns if it fits a
 group exactly. A group with no observation in some period has an effect of \code{NA} there.
+\item The standard error of a group's own slope needs several units or clusters in that group. With
+one, or with two units and time effects, it misses the group's noise, and there is a warning.
 \item Unit effects together with a lagged outcome bias the slopes in a short panel (Nickell 1981).
 \item A cross-section leaves no degrees of freedom to choose \eqn{G}. \code{\link[=fcm_reg]{fcm_reg()}} suits it better.
+\item A model has at most 4,000 slopes, counting each group's own.
 }
 }
 

@@ -18,7 +18,8 @@ unless \code{max_starts} allows them.}
 
 \item{...}{Must be empty.}
 
-\item{max_starts}{A positive whole number: the most starts to run while they disagree.}
+\item{max_starts}{A positive whole number: the most starts to run while they disagree. Like
+\code{starts}, it may be a million at most.}
 
 \item{agree}{A positive whole number: how many starts must reach the best value for the search
 to end before \code{max_starts}.}
