@@ -7,7 +7,8 @@
 #'
 #' @section Model:
 #' Unit \eqn{i} belongs to one of \eqn{G} groups, \eqn{g_i}, which is not observed:
-#' \deqn{y_{it} = x_{it}'\theta + \alpha_{g_i t} + u_{it}.}{y_it = x_it' theta + alpha(g_i, t) + u_it.}
+#' \deqn{y_{it} = x_{it}'\theta + \alpha_{g_i t} + u_{it}.}{
+#'   y_it = x_it' theta + alpha(g_i, t) + u_it.}
 #' The groups and their effects may be correlated with the regressors in any way. The errors must be
 #' uncorrelated with the regressors of the same period, so lagged outcomes are allowed.
 #'
@@ -68,8 +69,9 @@
 #'   which units are nested. `NULL` clusters by unit.
 #' @param control A list from [search_control()].
 #' @return A fit of class `gfe` or `wgfe`. Read it with the [standard methods][latentpanel-methods],
-#'   [group_membership()], [group_effects()], [group_selection()], [predict()][predict.latentpanel_grouped]
-#'   and `plot()`. Its default standard errors are clustered, and equal those of
+#'   [group_membership()], [group_effects()], [group_selection()],
+#'   [predict()][predict.latentpanel_grouped] and `plot()`. Its default standard errors are
+#'   clustered, and equal those of
 #'   `sandwich::vcovCL(type = "HC1")` for the regression on dummies for the groups found, with
 #'   weights \eqn{1 / \sigma_g}{1 / sigma_g} for `wgfe()`.
 #' @references

@@ -67,8 +67,8 @@ classify_units.latentpanel_grouped <- function(fit, newdata, type) {
 #' What it costs to put each unit in each group, at given estimates
 #'
 #' For `gfe()` it is the sum of squared residuals, and for `wgfe()` that over sigma_g, plus sigma_g
-#' for each observation. A period in which the group has no effect costs the mean of what it costs in
-#' the other groups: if it were free, the groups seen least would draw in the most units. A group
+#' for each observation. A period in which the group has no effect costs the mean of what it costs
+#' in the other groups: if it were free, the groups seen least would draw in the most units. A group
 #' with no effect in any of the unit's periods costs `Inf`.
 #' @param fit A grouped fit, for its design.
 #' @param rows A panel, or a list with its `y`, `x`, `offset`, `weights`, `unit` and `time`.

@@ -35,7 +35,8 @@ simulate_gfe <- function(n_units = 100, n_periods = 10, groups = 3, slopes = 1, 
   if (length(slopes) > 0L) check_number(as.vector(slopes), several = TRUE, arg = "slopes")
   if (!is.matrix(slopes)) slopes <- matrix(as.double(slopes), groups, length(slopes), byrow = TRUE)
   if (nrow(slopes) != groups) {
-    abort_argument(slopes, "a vector, or a matrix with a row for each group", "slopes", environment())
+    expected <- "a vector, or a matrix with a row for each group"
+    abort_argument(slopes, expected, "slopes", environment())
   }
   check_memory(8 * n_units * n_periods * (ncol(slopes) + 5), "The panel")
 

@@ -222,7 +222,8 @@ unmeasured_slopes <- function(fit) {
   # What that would be with errors that are independent and alike.
   p <- length(varying) + 1L
   squares <- colSums(array(estimates$within$factors^2, c(p, p, n_groups)))
-  usual <- squares[seq_len(sum(varying)), , drop = FALSE] * sum(estimates$squares) / fit$panel$n_rows
+  noise <- sum(estimates$squares) / fit$panel$n_rows
+  usual <- noise * squares[seq_len(sum(varying)), , drop = FALSE]
   at <- slope_positions(varying, n_groups)[varying, , drop = FALSE][meat <= 1e-12 * usual]
   names(which(!is.na(estimates$coefficients[sort(at)])))
 }

@@ -70,8 +70,9 @@ which units are nested. \code{NULL} clusters by unit.}
 }
 \value{
 A fit of class \code{gfe} or \code{wgfe}. Read it with the \link[=latentpanel-methods]{standard methods},
-\code{\link[=group_membership]{group_membership()}}, \code{\link[=group_effects]{group_effects()}}, \code{\link[=group_selection]{group_selection()}}, \link[=predict.latentpanel_grouped]{predict()}
-and \code{plot()}. Its default standard errors are clustered, and equal those of
+\code{\link[=group_membership]{group_membership()}}, \code{\link[=group_effects]{group_effects()}}, \code{\link[=group_selection]{group_selection()}},
+\link[=predict.latentpanel_grouped]{predict()} and \code{plot()}. Its default standard errors are
+clustered, and equal those of
 \code{sandwich::vcovCL(type = "HC1")} for the regression on dummies for the groups found, with
 weights \eqn{1 / \sigma_g}{1 / sigma_g} for \code{wgfe()}.
 }
@@ -84,7 +85,8 @@ some groups are noisier than others.
 \section{Model}{
 
 Unit \eqn{i} belongs to one of \eqn{G} groups, \eqn{g_i}, which is not observed:
-\deqn{y_{it} = x_{it}'\theta + \alpha_{g_i t} + u_{it}.}{y_it = x_it' theta + alpha(g_i, t) + u_it.}
+\deqn{y_{it} = x_{it}'\theta + \alpha_{g_i t} + u_{it}.}{
+  y_it = x_it' theta + alpha(g_i, t) + u_it.}
 The groups and their effects may be correlated with the regressors in any way. The errors must be
 uncorrelated with the regressors of the same period, so lagged outcomes are allowed.
 
