@@ -30,7 +30,7 @@ test_that("a fit holds no other object of its caller, even through do.call", {
     large <- runif(1e5)
     wide <- cbind(panel, unused = matrix(0, 150, 500))
     fit <- do.call(gfe, list(y ~ x1, wide, index, ~group, varying = ~x1))
-    update(add_bootstrap(fit, 3), cluster = ~group)
+    allow_tiny_groups(update(add_bootstrap(fit, 3), cluster = ~group))
   }
   expect_lt(length(serialize(make(), NULL)), 1e5)
 })
