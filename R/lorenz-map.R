@@ -44,7 +44,8 @@
 #' attributes. Its vector ranks are no finer than its set of ranks.
 #'
 #' @param formula A one-sided formula of numeric attributes, such as `~ income + wealth`. `~ .` is
-#'   every column but those in `weights`, `by` and `implicate`.
+#'   every column but those in `weights`, `by` and `implicate`. Arithmetic goes inside
+#'   `I()`, as in `~ I(income / size) + I(assets - debts)`, and is an error outside it.
 #' @param data A data frame with a row for each household, or for each household and imputation.
 #'   See [panel_input] for how its columns are read.
 #' @param ... Must be empty.
@@ -93,6 +94,7 @@ lorenz_map <- function(formula, data, ..., weights, subset, by = NULL, implicate
   frame <- environment()
   method <- check_choice(method)
   n_ranks <- check_count(n_ranks, min = 64, max = 2^22, null = TRUE)
+  if (!missing(formula)) check_no_arithmetic(formula)
   panel <- build_panel(formula, data,
     index = NULL, weights = substitute(weights), subset = substitute(subset),
     extras = list(by = by, implicate = implicate), outcome = "none"
@@ -118,6 +120,36 @@ lorenz_map <- function(formula, data, ..., weights, subset, by = NULL, implicate
     stats::setNames(fits, groups$labels),
     by = toString(names(panel$extras$by)), dropped = describe_dropped(panel)
   )
+}
+
+#' Refuse arithmetic that a formula would read as something else
+#'
+#' `~ assets - debts` would measure the assets alone, and `~ income / size` the income and its
+#' product with the size.
+#' @param formula The user's formula, or its text. `build_panel()` refuses anything else.
+#' @param call The frame or call to blame.
+#' @return `NULL`, invisibly.
+#' @noRd
+check_no_arithmetic <- function(formula, call = parent.frame()) {
+  visit <- function(part) {
+    if (!is_call_to(part, c("~", "+", "(", "-", "*", "/", "^"))) {
+      return()
+    }
+    operands <- as.list(unclass(part))[-1L]
+    # A minus may take columns out of a dot, or take out the intercept.
+    removes <- is_call_to(part, "-") &&
+      ("." %in% all.vars(part) || identical(operands[[length(operands)]], 1))
+    if (is_call_to(part, c("-", "*", "/", "^")) && !removes) {
+      abort(c(
+        "In a formula, {.code {deparse1(part)}} is not arithmetic.",
+        i = "Put {.fn I} round each attribute that is worked out, as in
+             {.code ~ I(income / size) + I(assets - debts)}."
+      ), class = "latentpanel_error_formula", call = call)
+    }
+    lapply(operands, visit)
+  }
+  visit(if (is.character(formula)) tryCatch(str2lang(formula), error = identity) else formula)
+  invisible()
 }
 
 #' The kind of map that a method gives

@@ -18,7 +18,8 @@ lorenz_map(
 }
 \arguments{
 \item{formula}{A one-sided formula of numeric attributes, such as \code{~ income + wealth}. \code{~ .} is
-every column but those in \code{weights}, \code{by} and \code{implicate}.}
+every column but those in \code{weights}, \code{by} and \code{implicate}. Arithmetic goes inside
+\code{I()}, as in \code{~ I(income / size) + I(assets - debts)}, and is an error outside it.}
 
 \item{data}{A data frame with a row for each household, or for each household and imputation.
 See \link{panel_input} for how its columns are read.}

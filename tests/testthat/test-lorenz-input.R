@@ -91,3 +91,15 @@ test_that("a fit made inside a function stands alone", {
   expect_identical(is.na(augment(fits$north)$.rank_income), rep(c(FALSE, TRUE), 60))
   expect_identical(dim(confint(fits, replicates = 2)), c(6L, 2L))
 })
+
+test_that("arithmetic outside I() is refused, not read as a model formula", {
+  data <- data.frame(a = c(4, 6, 14), b = c(3, 4, 11), label = c("x", "y", "z"))
+  for (formula in c(~ a - b, ~ b + (a - b), ~ a / b, ~ a * b, ~ 2 * a, ~ b + a^2, ~ -b + a)) {
+    expect_error(lorenz_map(formula, data), "not arithmetic", class = "latentpanel_error_formula")
+  }
+  expect_error(lorenz_map("~ a - b", data), "not arithmetic")
+  # The Gini index of 1, 2, 3 is 8 / (2 * 9 * 2).
+  expect_equal(gini_index(lorenz_map(~ I(a - b), data)), 2 / 9)
+  expect_equal(gini_index(lorenz_map(~ abs(b - a) - 1, data)), 2 / 9)
+  expect_identical(coef(lorenz_map(~ . - label - b, data)), coef(lorenz_map(~a, data)))
+})
