@@ -24,7 +24,11 @@ types_replicate <- function(fit) {
   kernel <- types_kernel(fit$bandwidth)
   terms <- colnames(fit$curves$slopes)
   function(units) {
-    design <- types_design(panel_take_units(fit$panel, units), fit$varying)
+    # Without the few units in which a column varies, centring would leave only its rounding error.
+    panel <- drop_collinear(panel_take_units(fit$panel, units), "time")
+    lost <- setdiff(terms, colnames(panel$x))
+    if (length(lost) > 0L) abort("The units drawn do not identify the slope of {.var {lost}}.")
+    design <- types_design(panel, fit$varying)
     check_identified(design, terms)
     model <- c(types_model(design, fit$weighting), list(kernel = kernel))
     found <- types_solve(model, fit$types[units], fit$method, types_loose_tolerance)

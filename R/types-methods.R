@@ -136,6 +136,7 @@ describe_result.tfe <- function(x, full) {
   common <- colnames(x$curves$slopes)[!x$varying]
   notes <- c(
     vapply(types_cautions(x), paste, "", collapse = " "),
+    describe_unit_level(x$panel),
     if (full && any(x$varying)) {
       "The coefficients are means over units. Error in the types narrows the spread of the slopes."
     }
@@ -164,6 +165,21 @@ describe_result.tfe <- function(x, full) {
     },
     notes = unname(notes)
   )
+}
+
+#' A note on the regressors that unit and period effects would absorb
+#' @param panel A list from `build_panel()`.
+#' @return A string, or `NULL` if there is none.
+#' @noRd
+describe_unit_level <- function(panel) {
+  absorbed <- find_collinear(panel$x, list(panel$unit, panel$time)) %in% "absorbed"
+  if (any(absorbed)) {
+    paste0(
+      "Unit and period effects would absorb ", toString(colnames(panel$x)[absorbed]), ". Such a ",
+      "slope is hard to tell from the type's own effect, and can be far off whatever its standard ",
+      "error."
+    )
+  }
 }
 
 #' The distribution of each slope over units, beside the pooled estimate

@@ -35,7 +35,8 @@
 #'
 #' @section Standard errors:
 #' They come from [add_bootstrap()], which resamples units, holds the bandwidth fixed, and starts
-#' each replicate from the estimated types. See [type_effects()] for the bands of the curves.
+#' each replicate from the estimated types. A replicate whose units do not identify every slope is
+#' left out and counted. See [type_effects()] for the bands of the curves.
 #'
 #' @section Limits:
 #' * A type is estimated from one unit's periods. With few periods the curves are flatter than the
@@ -46,6 +47,9 @@
 #' * The criterion counts the direction of the instruments twice, so it finds differences in slopes
 #'   more readily than differences in level. If units differ only a little, and only in level, the
 #'   types are mostly noise.
+#' * A regressor that is fixed within units, such as schooling, or that rises alike in all, such as
+#'   age, competes with the type's own effect. If the types differ only in level, its slope is not
+#'   identified, and the bootstrap does not show that. `print()` and `summary()` name such terms.
 #' * Errors that persist within a unit are taken for part of its type. The slope of a lagged
 #'   outcome has a bias that shrinks with the number of periods.
 #' * The panel needs at least 5 units and 3 periods, and may have at most 500 periods. Time and

@@ -103,7 +103,8 @@ variance, so it overstates the strength of persistent instruments.
 \section{Standard errors}{
 
 They come from \code{\link[=add_bootstrap]{add_bootstrap()}}, which resamples units, holds the bandwidth fixed, and starts
-each replicate from the estimated types. See \code{\link[=type_effects]{type_effects()}} for the bands of the curves.
+each replicate from the estimated types. A replicate whose units do not identify every slope is
+left out and counted. See \code{\link[=type_effects]{type_effects()}} for the bands of the curves.
 }
 
 \section{Limits}{
@@ -117,6 +118,9 @@ every slope is U-shaped, the slopes can be right while the order of the types is
 \item The criterion counts the direction of the instruments twice, so it finds differences in slopes
 more readily than differences in level. If units differ only a little, and only in level, the
 types are mostly noise.
+\item A regressor that is fixed within units, such as schooling, or that rises alike in all, such as
+age, competes with the type's own effect. If the types differ only in level, its slope is not
+identified, and the bootstrap does not show that. \code{print()} and \code{summary()} name such terms.
 \item Errors that persist within a unit are taken for part of its type. The slope of a lagged
 outcome has a bias that shrinks with the number of periods.
 \item The panel needs at least 5 units and 3 periods, and may have at most 500 periods. Time and

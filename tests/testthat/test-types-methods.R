@@ -117,3 +117,25 @@ test_that("every method works on a fit saved in format 1", {
   expect_identical(long_run(fit)$term, "p")
   expect_plots(plot(fit))
 })
+
+test_that("a replicate treats a column that its periods absorb as the fit would", {
+  data <- types_data(60, 8)
+  data$policy <- log(data$time + 0.1) + (data$unit == 1 & data$time > 4)
+  others <- c(2L, 2:60)
+  fit <- fit_types(data, formula = y ~ x1 + x2 + policy | z1 + z2 + policy, varying = ~ x1 + x2)
+  expect_error(suppressMessages(types_replicate(fit)(others)), "identify the slope of `policy`")
+  expect_equal(types_replicate(fit)(1:60)$coefficients, coef(fit), tolerance = 0.01)
+
+  fit <- fit_types(data, formula = y ~ x1 + x2 | z1 + z2 + policy)
+  without <- fit
+  without$panel$z <- fit$panel$z[, c("z1", "z2")]
+  expect_message(draw <- types_replicate(fit)(others), "policy")
+  expect_identical(draw, types_replicate(without)(others))
+})
+
+test_that("the report names regressors that compete with the type's own effect", {
+  data <- transform(types_data(60, 8), school = sin(unit), age = unit %% 7 + time)
+  fit <- fit_types(data, formula = y ~ x1 + school + age, varying = ~x1)
+  expect_output(print(fit), "would absorb school, age\\.")
+  expect_null(describe_unit_level(fit_types(data, formula = y ~ x1)$panel))
+})
