@@ -14,10 +14,11 @@ status <- tools::Rcmd(c("check", "--as-cran", "--no-manual", arguments[-1L], Sys
 
 details <- tools::check_packages_in_dir_details(logs = "latentpanel.Rcheck/00check.log")
 not_ours <- c(
-  "CRAN incoming feasibility", "for future file timestamps", "installed package size",
-  "compilation flags used", "package dependencies", "Rd cross-references"
+  "for future file timestamps", "installed package size", "compilation flags used",
+  "package dependencies", "Rd cross-references"
 )
-tolerated <- details$Status == "NOTE" & details$Check %in% not_ours
+only_maintainer <- grepl("^Maintainer: [^\n]*$", trimws(details$Output))
+tolerated <- details$Status == "NOTE" & (details$Check %in% not_ours | only_maintainer)
 problems <- details[details$Status %in% c("ERROR", "FAILURE", "WARNING", "NOTE") & !tolerated, ]
 if (status != 0L || nrow(problems) > 0L) {
   cat(sprintf("%s in: checking %s\n", problems$Status, problems$Check), sep = "")
