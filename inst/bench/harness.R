@@ -52,6 +52,20 @@ peak_memory <- function(expr) {
   resident("VmHWM") - before
 }
 
+#' Call a function in a new R process that has loaded this harness
+#'
+#' A process that has held a large problem fits a small one in memory that it already has, so peak
+#' memory is measured in a new one.
+#' @param work A function.
+#' @param ... Its arguments.
+#' @return Its value.
+in_fresh_process <- function(work, ...) {
+  worker <- parallel::makePSOCKcluster(1L)
+  on.exit(parallel::stopCluster(worker))
+  parallel::clusterCall(worker, source, system.file("bench", "harness.R", package = "latentpanel"))
+  parallel::clusterCall(worker, work, ...)[[1L]]
+}
+
 #' Print the machine and the software, and the head of the table
 #' @param title A string.
 bench_header <- function(title) {

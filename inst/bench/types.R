@@ -32,14 +32,7 @@ bench_row("N = 100,000, against N = 10,000", large, medium,
   notes = sprintf("correlation of types %.3f", found)
 )
 
-# A process that has held a large panel fits a small one in memory that it already has, so each size
-# gets a process of its own.
-fresh_memory <- function(panel) {
-  worker <- parallel::makePSOCKcluster(1L)
-  on.exit(parallel::stopCluster(worker))
-  parallel::clusterCall(worker, source, system.file("bench", "harness.R", package = "latentpanel"))
-  parallel::clusterExport(worker, c("panel", "fit_types"), environment())
-  parallel::clusterEvalQ(worker, peak_memory(fit_types(panel)))[[1L]]
-}
-memory <- vapply(panels[c("100000", "10000")], fresh_memory, 0)
+memory <- vapply(panels[c("100000", "10000")], function(panel) {
+  in_fresh_process(function(fit, panel) peak_memory(fit(panel)), fit_types, panel)
+}, 0)
 bench_row("Peak memory, the same", memory[[1L]], memory[[2L]], at_most = 12, unit = "bytes")

@@ -161,3 +161,9 @@ void lp_put_number(SEXP list, R_xlen_t at, double value) {
 void lp_put_status(SEXP list, R_xlen_t at, lp_status status) {
   SET_VECTOR_ELT(list, at, Rf_mkString(lp_status_name(status)));
 }
+
+void lp_put_report(SEXP list, R_xlen_t at, const lp_search_report *report) {
+  lp_put_number(list, at, report->objective);
+  lp_put_number(list, at + 1, (double) report->starts);
+  lp_put_number(list, at + 2, (double) report->hits);
+}

@@ -40,6 +40,8 @@ double *lp_put_matrix(SEXP list, R_xlen_t at, size_t n_rows, size_t n_columns);
 int *lp_put_integers(SEXP list, R_xlen_t at, size_t length);
 void lp_put_number(SEXP list, R_xlen_t at, double value);
 void lp_put_status(SEXP list, R_xlen_t at, lp_status status);
+/* Fills three elements from `at` on: objective, starts and hits. */
+void lp_put_report(SEXP list, R_xlen_t at, const lp_search_report *report);
 
 SEXP ffi_available_threads(void);
 SEXP ffi_unwind_token(void);
