@@ -33,8 +33,8 @@
 #'   `add_bootstrap()` the same fit, holding its draws.
 #' @examples
 #' set.seed(1)
-#' fit <- lorenz_map(~ income + wealth, simulate_lorenz(300))
-#' fit <- add_bootstrap(fit, replicates = 49)
+#' fit <- lorenz_map(~ income + wealth, simulate_lorenz(100))
+#' fit <- add_bootstrap(fit, replicates = 29)
 #' fit
 #' confint(fit, level = 0.9)
 #' @export

@@ -47,9 +47,7 @@ SEXP ffi_ggfe_search(SEXP data, SEXP plan, SEXP native) {
   const lp_status status = lp_ggfe_search(&panel, &settings, &session.run, group, slopes, &report);
   lp_session_end(&session, status);
 
-  lp_put_number(out, 2, report.objective);
-  lp_put_number(out, 3, (double) report.starts);
-  lp_put_number(out, 4, (double) report.hits);
+  lp_put_report(out, 2, &report);
   lp_put_status(out, 5, status);
   UNPROTECT(1);
   return out;

@@ -72,9 +72,7 @@ SEXP ffi_grouped_search(SEXP model, SEXP plan, SEXP native) {
   const lp_status status = lp_grouped_search(&panel, &settings, &session.run, group, &report);
   lp_session_end(&session, status);
 
-  lp_put_number(out, 1, report.objective);
-  lp_put_number(out, 2, (double) report.starts);
-  lp_put_number(out, 3, (double) report.hits);
+  lp_put_report(out, 1, &report);
   lp_put_status(out, 4, status);
   UNPROTECT(1);
   return out;

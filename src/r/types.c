@@ -38,8 +38,8 @@ SEXP ffi_types_search(SEXP model, SEXP starts, SEXP settings, SEXP effort, SEXP 
   plan.floor = stopping.floor;
   const double *first = unpack_locations(starts, data.n_units * plan.max_starts);
 
-  const char *names[] = {"locations",  "curves", "trace", "objectives", "objective",
-                         "iterations", "starts", "hits",  "status",     ""};
+  const char *names[] = {"locations", "curves", "trace", "objectives", "iterations",
+                         "objective", "starts", "hits",  "status",     ""};
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
   lp_types_result result = {0};
   result.locations = lp_put_doubles(out, 0, data.n_units);
@@ -54,10 +54,8 @@ SEXP ffi_types_search(SEXP model, SEXP starts, SEXP settings, SEXP effort, SEXP 
       lp_types_search(&session.run, &data, method, &stopping, first, &plan, &result);
   lp_session_end(&session, status);
 
-  lp_put_number(out, 4, result.report.objective);
-  lp_put_number(out, 5, (double) result.iterations);
-  lp_put_number(out, 6, (double) result.report.starts);
-  lp_put_number(out, 7, (double) result.report.hits);
+  lp_put_number(out, 4, (double) result.iterations);
+  lp_put_report(out, 5, &result.report);
   lp_put_status(out, 8, status);
   UNPROTECT(1);
   return out;
