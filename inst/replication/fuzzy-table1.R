@@ -6,7 +6,7 @@ source(system.file("replication", "harness.R", package = "latentpanel"))
 truth <- c(0.651, 0.423, 0.245, 0.516, 0.289)
 model <- reformulate(c("x", paste0("w", 1:15)), "y")
 # The groups lie so far apart that a short search finds them, as the share misclassified confirms.
-effort <- search_control(starts = 2, patience = 0)
+effort <- search_control(starts = 4, patience = 0)
 estimators <- list(
   `fcm_reg, m = 1.8` = function(data) {
     fcm_reg(model, data, groups = 5, varying = ~x, control = effort)
@@ -16,7 +16,7 @@ estimators <- list(
   },
   gfe = function(data) {
     gfe(model, data, NULL, 5,
-      varying = ~x, effects = "constant", control = search_control(starts = 2, patience = 5)
+      varying = ~x, effects = "constant", control = search_control(starts = 2, patience = 20)
     )
   }
 )

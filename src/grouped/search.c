@@ -7,6 +7,7 @@ enum {
   MEMORY = 2048,             /* partitions that a start remembers having descended from */
   MOST_SWEEPS = 20000,       /* in one descent, in case rounding should make moves cycle */
   LEAST_FOR_SHORTLIST = 200, /* units */
+  POLISHES = 4,              /* that end a start on a large panel */
   SETTLE = 200               /* the most rounds of reweighting at the end of a descent */
 };
 
@@ -16,6 +17,7 @@ typedef struct {
   double best_objective; /* INFINITY until the first descent on these units has ended */
   double last_objective; /* after the last full sweep */
   size_t patience, failures, sweeps;
+  size_t polishes;       /* still to make on all the units */
   size_t unlisted_moves; /* since the shortlist was drawn up */
   bool sweep_all;
   bool exploring; /* on its first sample of units */
@@ -42,6 +44,7 @@ static void begin_level(searcher *s, const lp_grouped_plan *plan) {
   s->exploring = in_play(s) <= plan->sample;
   s->patience = s->exploring ? plan->patience : (size_t) (share * (double) plan->patience);
   s->failures = 0;
+  s->polishes = s->exploring || plan->patience == 0 ? 0 : POLISHES;
   s->best_objective = INFINITY;
   s->walk.sweeper.margin = 0.2 * lp_state_objective(&s->walk.state) / n;
   memset(s->seen, 0, sizeof s->seen);
@@ -172,6 +175,10 @@ static bool advance_start(void *context, size_t slot, lp_rng *rng) {
     begin_descent(s);
   } else if (in_play(s) < search->data->n_units) {
     grow(search, s);
+  } else if (s->polishes > 0) {
+    /* Many minima differ by a few marginal units, and a gentle heat sorts those out. */
+    lp_walk_heat(&s->walk, 0.06 * (double) s->polishes--, 47);
+    begin_descent(s);
   } else {
     return true;
   }
