@@ -75,6 +75,11 @@ index_column <- function(table, name, call) {
 code_values <- function(x, by_level = FALSE) {
   found <- .Call(ffi_panel_distinct, x)
   values <- x[found$first]
+  if (is.numeric(x) && !is.object(x) && isFALSE(is.unsorted(values, strictly = TRUE)) &&
+        !anyNA(values)) {
+    # Numbers that first appear in order have their codes already.
+    return(list(code = found$code, values = unname(values)))
+  }
   keys <- list(values)
   if (is_categorical(x)) {
     values <- clean_text(as.character(values))

@@ -115,7 +115,7 @@ new_fit <- function(class, spec, panel, coefficients, vcov, fitted, residuals, o
   )
   # The sandwich package looks for these two.
   fields$na.action <- panel[["omitted"]]
-  cluster <- panel$cluster[panel$unit]
+  cluster <- if (is.null(panel$cluster_name)) panel$unit else panel$cluster[panel$unit]
   structure(
     new_result(c(spec, fields), c(class, "latentpanel_fit")),
     cluster = if (is.unsorted(panel$row)) cluster[order(panel$row)] else cluster
