@@ -124,7 +124,8 @@ target_requests <- function(target, terms, at, model, call) {
       second_moment = list(request(term, square = product(term, term))),
       variance = list(request(term, mean = product(term), square = product(term, term))),
       cdf = lapply(cdf_points(at, model$forms[[term]], model), function(point) {
-        label <- paste0("P[", term, " <= ", format(point, digits = 17L), "]")
+        digits <- if (signif(point, 15L) == point) 15L else 17L # distinct points, distinct labels
+        label <- paste0("P[", term, " <= ", format(point, digits = digits), "]")
         share <- if (!is.null(model$forms[[term]])) {
           list(label = label, forms = unname(model$forms[term]), at = point)
         }
