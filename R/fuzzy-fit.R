@@ -215,7 +215,9 @@ describe_result.fcm_reg <- function(x, full) {
   several <- length(x$group_labels) > 1L
   shown <- rep(ncol(x$effects) <= 10L, ncol(x$effects))
   tables <- list(
-    Groups = cbind(fcm_group_table(x), x$effects[, shown, drop = FALSE],
+    Groups = cbind(
+      stats::setNames(fcm_group_table(x), c("Group", "Units", "Share")),
+      x$effects[, shown, drop = FALSE],
       row.names = NULL
     ),
     `Distribution of the units' slopes` = if (full && several && any(x$layout$varying)) {

@@ -159,7 +159,7 @@ plot_paths <- function(fit, paths, units, user) {
     return(draw(groups, key = c(list(legend = group_names(fit)), style)))
   }
   drawn <- sort(unique(fit$group[shown]))
-  local_panels(min(length(drawn), 9L))
+  local_panels(length(drawn))
   for (g in drawn) draw(g, main = group_names(fit)[g])
 }
 
@@ -219,7 +219,7 @@ plot_group_slopes <- function(fit, reach, vcov, user) {
     abort(c("The fit has no group slopes.", i = "Name them in {.arg varying}."), call = NULL)
   }
   margin <- reach * standard_errors(resolve_vcov(fit, vcov, call = NULL)$matrix)
-  local_panels(min(length(terms), 9L))
+  local_panels(length(terms))
   for (term in terms) {
     own <- at[, term]
     plot_by_group(fit, fit$coefficients[own], margin[own], paste("Slope of", term), user)
@@ -241,7 +241,7 @@ plot_selection <- function(fit, user) {
   series <- c(list(BIC = table$criterion), table[-(1:3)])
   kind <- ifelse(fit$design$varying, "Mean slope of", "Slope of")
   names(series)[-1L] <- paste(kind, colnames(fit$panel$x))
-  local_panels(min(length(series), 9L))
+  local_panels(length(series))
   for (j in seq_along(series)) {
     plot_frame(table$groups, series[[j]], "Number of groups", names(series)[j],
       user = user, x_ticks = whole_ticks(table$groups)

@@ -71,13 +71,16 @@ local_par <- function(..., frame = parent.frame()) {
 
 #' Lay out several panels until the calling function returns
 #' @param n A whole number of panels. With 1 the user's own layout is kept.
-#' @param columns A whole number of columns.
+#' @param columns A whole number of columns, or `NULL` for a layout that is about square.
 #' @inheritParams local_par
 #' @return `NULL`, invisibly.
 #' @noRd
-local_panels <- function(n, columns = if (n <= 3L) n else ceiling(sqrt(n)),
-                         frame = parent.frame()) {
+local_panels <- function(n, columns = NULL, frame = parent.frame()) {
   if (n > 1L) {
+    # A panel needs a little over an inch each way. Those that do not fit go on further pages.
+    side <- max(3, floor(min(graphics::par("din")) / 1.15))
+    n <- min(n, side * (columns %||% side))
+    columns <- columns %||% if (n <= 3L) n else ceiling(sqrt(n))
     local_par(mfrow = c(ceiling(n / columns), columns), mar = c(3.8, 4.4, 2.2, 0.8), frame = frame)
     if (n == 3L) graphics::par(cex = 0.8)
   }

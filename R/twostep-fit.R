@@ -340,7 +340,7 @@ jackknife_table <- function(fit) {
 moments_table <- function(fit) {
   moments <- fit$first$moments
   if (!is.null(fit$first$units) && length(moments$sd) <= 30L) {
-    table <- cbind(mean = moments$centre, sd = moments$sd, `share of signal` = moments$share)
+    table <- cbind(Mean = moments$centre, SD = moments$sd, `Share of signal` = moments$share)
     table[, if (is.null(fit$sample$external)) 1:3 else 1:2, drop = FALSE]
   }
 }
@@ -352,10 +352,10 @@ twostep_group_table <- function(fit) {
   if (n_groups <= 30L) {
     panel <- fit$panel
     sums <- sum_by(cbind(1, panel$y), fit$group[panel$unit], n_groups, panel$weights)
-    table <- data.frame(group = fit$group_labels, units = tabulate(fit$group))
-    table[["mean outcome"]] <- sums[, 2L] / sums[, 1L]
+    table <- data.frame(Group = fit$group_labels, Units = tabulate(fit$group))
+    table[["Mean outcome"]] <- sums[, 2L] / sums[, 1L]
     if (max(fit$time_group) == 1L) {
-      columns <- if (ncol(fit$effects) == 1L) "effect" else colnames(fit$effects)
+      columns <- if (ncol(fit$effects) == 1L) "Effect" else colnames(fit$effects)
       table[columns] <- as.data.frame(unname(fit$effects))
     }
     table

@@ -39,3 +39,20 @@ test_that("a layout is undone when its function ends, by an error too", {
   expect_plots(draw(FALSE))
   expect_plots(try(draw(TRUE), silent = TRUE))
 })
+
+test_that("panels share one page while there is room for them", {
+  pages <- function(n, inches) {
+    folder <- tempfile()
+    dir.create(folder)
+    on.exit(unlink(folder, recursive = TRUE))
+    pdf(file.path(folder, "%d.pdf"), inches, inches, onefile = FALSE)
+    (function() {
+      local_panels(n)
+      for (i in seq_len(n)) plot(1:2)
+    })()
+    dev.off()
+    length(list.files(folder))
+  }
+  expect_equal(pages(15, 5), 1)
+  expect_equal(pages(15, 4), 2)
+})
