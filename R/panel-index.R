@@ -75,9 +75,7 @@ index_column <- function(table, name, call) {
 code_values <- function(x, by_level = FALSE) {
   found <- .Call(ffi_panel_distinct, x)
   values <- x[found$first]
-  if (is.numeric(x) && !is.object(x) && isFALSE(is.unsorted(values, strictly = TRUE)) &&
-        !anyNA(values)) {
-    # Numbers that first appear in order have their codes already.
+  if (is_rising(values)) {
     return(list(code = found$code, values = unname(values)))
   }
   keys <- list(values)
@@ -94,6 +92,16 @@ code_values <- function(x, by_level = FALSE) {
   rank <- rep(NA_integer_, length(found$first))
   rank[sorted] <- cumsum(starts)
   list(code = recode(found$code, rank), values = values[starts])
+}
+
+#' Whether values are plain numbers in strictly rising order, so that their places are their codes
+#'
+#' @param values An atomic vector.
+#' @return A flag.
+#' @noRd
+is_rising <- function(values) {
+  is.numeric(values) && !is.object(values) && !anyNA(values) &&
+    !is.unsorted(values, strictly = TRUE)
 }
 
 #' Replace codes by others, without a copy if none changes

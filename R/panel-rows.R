@@ -43,28 +43,13 @@ renumber_units <- function(panel, origin, count, cluster = panel$cluster[origin]
 #'
 #' @param panel A panel from [build_panel()].
 #' @param units An integer vector of unit codes.
-#' @param cluster An integer vector with the cluster of each, or `NULL` to keep their clusters.
 #' @return A panel, with `origin`, the old code of each unit.
 #' @noRd
-panel_take_units <- function(panel, units, cluster = NULL) {
+panel_take_units <- function(panel, units) {
   start <- panel$unit_start[units]
   count <- panel$unit_start[units + 1L] - start
-  if (is.null(cluster)) {
-    cluster <- if (is.null(panel$cluster_name)) seq_along(units) else panel$cluster[units]
-  }
+  cluster <- if (is.null(panel$cluster_name)) seq_along(units) else panel$cluster[units]
   renumber_units(slice_panel(panel, sequence(count, start + 1L)), units, count, cluster)
-}
-
-#' A bootstrap sample of a panel's clusters, drawn with R's generator
-#'
-#' @inheritParams panel_take_units
-#' @inherit panel_take_units return
-#' @noRd
-panel_resample <- function(panel) {
-  drawn <- sort.int(sample.int(panel$n_clusters, replace = TRUE))
-  size <- tabulate(panel$cluster, panel$n_clusters)
-  members <- order(panel$cluster)[sequence(size[drawn], cumsum(size)[drawn] - size[drawn] + 1L)]
-  panel_take_units(panel, members, rep.int(seq_along(drawn), size[drawn]))
 }
 
 #' A panel of chosen rows, with its units and periods numbered afresh

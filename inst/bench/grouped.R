@@ -44,7 +44,8 @@ for (k in c(0, 5)) {
   panel <- draw(1e6, k)
   memory <- peak_memory(large <- system.time(fit_large(panel))[["elapsed"]])
   work <- sprintf("N = 1,000,000 with %d regressors", k)
-  bench_row(paste0(work, ", against 100,000"), large, if (k == 0) plain else regressors, at_most = 12)
+  tenth <- if (k == 0) plain else regressors
+  bench_row(paste0(work, ", against 100,000"), large, tenth, at_most = 12)
   bench_row(
     paste0(work, ", peak memory against the data"), memory, as.double(object.size(panel)),
     at_most = 3, unit = "bytes"

@@ -27,7 +27,9 @@ cases <- list(
     simulate_rc_bounds(1e4, 8),
     rc_bounds(y ~ lag(y), data, index, target = "variance", terms = "lag(y)", degree = 4)
   ),
-  "`lorenz_map()`, 100,000 points" = alist(simulate_lorenz(1e5), lorenz_map(~ income + wealth, data))
+  "`lorenz_map()`, 100,000 points" = alist(
+    simulate_lorenz(1e5), lorenz_map(~ income + wealth, data)
+  )
 )
 
 # R notices a time limit where it notices an interrupt, so one set to fall inside the fit shows how

@@ -12,10 +12,6 @@ test_that("units and rows can be taken, with all that belongs to them", {
   expect_equal(late[c("unit", "time")], list(unit = c(1, 1, 2, 2), time = c(1, 2, 1, 2)))
   expect_equal(late$time_labels, c("3", "4"))
   expect_true(late$balanced)
-
-  set.seed(1)
-  drawn <- replicate(40, paste(panel_resample(panel)$origin, collapse = ""))
-  expect_setequal(drawn, c("11", "123", "2323"))
 })
 
 test_that("new data get the fitted design, in their own order", {
