@@ -31,7 +31,9 @@ input_estimators <- list(
 # Runs `check(estimator)` as a test of its own for each estimator that can do all of `needs`.
 for_estimators <- function(description, needs, check) {
   for (estimator in Filter(function(estimator) all(needs %in% estimator$can), input_estimators)) {
-    testthat::test_that(paste0(estimator$name, ": ", description), check(estimator))
+    testthat::test_that(paste0(estimator$name, ": ", description), {
+      check(estimator)
+    })
   }
 }
 
