@@ -117,6 +117,7 @@ LP_INLINE void direct_share_body(const direction_job *job, lp_sdp_share *share,
     share->step = job->change->limit;
   for (size_t b = share->begin; b < share->end; b++) {
     const lp_sdp_pack *pack = shape->packs + b;
+    pack_fetch_next(shape, b);
     if (job->aim != NULL)
       aim_pack(share, pack, job->aim, scratch);
     else

@@ -187,6 +187,7 @@ LP_INLINE bool factor_share_body(const factor_job *job, const lp_sdp_share *shar
     const size_t count = lp_sdp_smaller(share->end - begin, LP_SDP_BATCH);
     for (size_t b = 0; b < count; b++) {
       const lp_sdp_pack *pack = shape->packs + begin + b;
+      pack_fetch_next(shape, begin + b);
       if (job->move->step == 0 ? !start_pack(shape, pack, job->work->start_gap, scratch->matrices)
                                : !move_pack(shape, pack, job->move, scratch->matrices))
         return false;

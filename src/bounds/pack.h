@@ -7,6 +7,14 @@ LP_INLINE void lanes_zero(lp_vec *x, size_t n) {
   for (size_t i = 0; i < n; i++) x[i] = LP_SPLAT(0);
 }
 
+/* Starts to load the pack after pack b. A large program does not fit in the cache, and the many
+ * short arrays of a pack are too irregular for the processor to fetch ahead by itself. */
+LP_INLINE void pack_fetch_next(const lp_sdp_shape *shape, size_t b) {
+  if (b + 2 >= shape->n_packs) return;
+  for (const lp_vec *at = shape->packs[b + 1].live; at < shape->packs[b + 2].live; at += 2)
+    __builtin_prefetch(at, 0, 2);
+}
+
 /* out += weight * x'y over elements [begin, end). */
 LP_INLINE void lanes_add_dot(const lp_vec *x, const lp_vec *y, size_t begin, size_t end,
                              const lp_vec *weight, lp_vec *out) {
