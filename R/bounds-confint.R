@@ -12,8 +12,8 @@
 #'
 #' `"inequalities"` is for every target (Lee 2019, section 6.3). Any multipliers on the conditions
 #' give a valid bound that is a mean over units. Several sets are chosen near the optimum, and the
-#' two-step test of Romano, Shaikh and Wolf (2014) is inverted at each end, at half the level. Each
-#' unit is evaluated at multipliers that were chosen without it, because otherwise the interval is
+#' two-step test of Romano, Shaikh and Wolf (2014) is inverted at each end, at half the error rate.
+#' Each unit is evaluated at multipliers chosen without it, because otherwise the interval is
 #' far too short. The interval covers the whole set, and is conservative for the true value. If its
 #' ends cross, the data reject the conditions: the interval is `NA`, with a warning.
 #'
@@ -22,7 +22,7 @@
 #' and keeps the overlap. The second adds their inequalities to its own.
 #'
 #' `"auto"` takes the first where it applies. A variance or a correlation combines intervals for the
-#' moments that it needs, each at a Bonferroni share of the level. Intervals for a distribution
+#' moments that it needs, each at a Bonferroni share of the error rate. Intervals for a distribution
 #' function hold at each point, not at all points together. Every interval is widened, if need be,
 #' to hold the estimated bounds, unless those were relaxed.
 #'

@@ -73,8 +73,8 @@
 #'   criterion, more slowly.
 #' @param weighting A string. `"balanced"` centres the instruments by period, whitens them and
 #'   divides them by the root of the unit's number of periods, so that all moments have the same
-#'   variance. `"identity"` weights the moments as they are, as in the paper; the result then
-#'   depends on the units and the origin of the instruments.
+#'   variance. `"identity"` weights the moments as they are, as in the paper's simulations; the
+#'   result then depends on the units and the origin of the instruments.
 #' @param refit A flag: estimate the curves again to remove the criterion's bias?
 #' @param subset An expression that picks rows, as in [lm()].
 #' @param control A list from [search_control()]. By default there are 12 starts, and up to 32 until

@@ -194,9 +194,11 @@ cells. \code{vcov(fit, type = "hessian")} is the inverse of the observed Hessian
 concentrated out, times the dispersion if there is one; for families other than the four above,
 of the expected Hessian. It is valid only if the likelihood is right. \code{\link[=add_bootstrap]{add_bootstrap()}} repeats
 both steps, at the fit's number of groups. None of them allows for bias. The theory covers the
-plain and the jackknifed estimator, but not the conditional first step or the iteration. After
-those the groups have adapted to the slopes, and errors that take them as known can be far too
-small for a regressor that varies little within units: prefer the bootstrap.
+plain estimator if the periods far outnumber the units, and the jackknifed one if the type has
+one or two dimensions, the effects have few sub-periods and \code{gamma} is small. It does not cover
+the conditional first step or the iteration. After those two the groups have adapted to the
+slopes, and errors that take them as known can be far too small for a regressor that varies
+little within units: prefer the bootstrap.
 }
 
 \section{A likelihood of your own}{

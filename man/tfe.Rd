@@ -44,8 +44,8 @@ criterion, more slowly.}
 
 \item{weighting}{A string. \code{"balanced"} centres the instruments by period, whitens them and
 divides them by the root of the unit's number of periods, so that all moments have the same
-variance. \code{"identity"} weights the moments as they are, as in the paper; the result then
-depends on the units and the origin of the instruments.}
+variance. \code{"identity"} weights the moments as they are, as in the paper's simulations; the
+result then depends on the units and the origin of the instruments.}
 
 \item{refit}{A flag: estimate the curves again to remove the criterion's bias?}
 
