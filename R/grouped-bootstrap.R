@@ -9,12 +9,12 @@ add_bootstrap.latentpanel_grouped <- function(fit, replicates = 499, ...,
 }
 
 #' The effort of a search in a replicate, which starts from a good partition
-#' @param model A list from `grouped_model()`.
+#' @param problem A list from `partition_problem()`.
 #' @param control A `search_control` object, whose settings win.
 #' @return A `search_control` object.
 #' @noRd
-replicate_control <- function(model, control) {
-  large <- model$n_units > 1500
+replicate_control <- function(problem, control) {
+  large <- problem$n_units > 1500
   effort <- search_effort(control,
     starts = if (large) 2 else 4, max_starts = if (large) 4 else 16, agree = if (large) 2 else 3,
     patience = 25
@@ -32,13 +32,13 @@ grouped_refit <- function(fit, control) {
   fit <- structure(fit[c("panel", "design", "group", "group_labels", "known")], class = class(fit))
   fit$panel$source <- NULL
   n_groups <- length(fit$group_labels)
-  model <- grouped_model(fit$panel, fit$design)
-  control <- replicate_control(model, control)
+  problem <- partition_problem(fit$panel, fit$design)
+  control <- replicate_control(problem, control)
   positions <- slope_positions(fit$design$varying, n_groups)
   terms <- slope_names(colnames(fit$panel$x), fit$design$varying, fit$group_labels)
 
   function(units) {
-    estimates <- estimate_resample(fit, model, units, control)
+    estimates <- estimate_resample(fit, problem, units, control)
     if (fit$known) {
       group <- fit$group
       order <- match(seq_len(n_groups), estimates$present)
@@ -63,15 +63,15 @@ grouped_refit <- function(fit, control) {
 #' A unit that was drawn twice enters once, with twice the weight. The search is then smaller, and
 #' copies of a few units can't pass for a group without noise.
 #' @inheritParams grouped_refit
-#' @param model A list from `grouped_model()`, of the whole panel.
+#' @param problem A list from `partition_problem()`, of the whole panel.
 #' @param units An integer vector of unit codes, with repeats.
 #' @return A list as from `fit_partition()`, with `present`: the known groups that were drawn.
 #' @noRd
-estimate_resample <- function(fit, model, units, control) {
+estimate_resample <- function(fit, problem, units, control) {
   generalized <- fit$design$estimator == "ggfe"
-  times <- tabulate(units, model$n_units)
+  times <- tabulate(units, problem$n_units)
   units <- which(times > 0L)
-  model <- resample_model(model, fit$panel$unit_start, units, times[units])
+  problem <- resample_model(problem, fit$panel$unit_start, units, times[units])
   n_groups <- length(fit$group_labels)
   found <- list(group = fit$group[units])
   present <- NULL
@@ -80,36 +80,36 @@ estimate_resample <- function(fit, model, units, control) {
     found$group <- match(found$group, present)
     n_groups <- length(present)
   } else if (n_groups > 1L) {
-    least <- if (generalized) model$n_cells + 1L else 1L + model$by_deviation
+    least <- if (generalized) problem$n_cells + 1L else 1L + problem$by_deviation
     if (length(units) < least * n_groups) {
       abort("The sample has too few different units for {n_groups} groups.")
     }
     search <- if (generalized) search_ggfe else search_groups
-    found <- search(model, n_groups, control, found$group)
+    found <- search(problem, n_groups, control, found$group)
   }
   estimates <- if (generalized) {
-    fit_ggfe(model, found$group, n_groups, found$slopes)
+    fit_ggfe(problem, found$group, n_groups, found$slopes)
   } else {
-    fit_partition(model, found$group, n_groups)
+    fit_partition(problem, found$group, n_groups)
   }
   c(estimates, list(present = present))
 }
 
 #' A model of some of the units
-#' @param model A list from `grouped_model()`.
+#' @param problem A list from `partition_problem()`.
 #' @param unit_start An integer vector, as in a panel.
 #' @param units An integer vector of unit codes.
 #' @param times A numeric vector that multiplies each one's weights.
-#' @return A list like `model`.
+#' @return A list like `problem`.
 #' @noRd
-resample_model <- function(model, unit_start, units, times) {
+resample_model <- function(problem, unit_start, units, times) {
   count <- unit_start[units + 1L] - unit_start[units]
   rows <- sequence(count, unit_start[units] + 1L)
-  model$y <- model$y[rows]
-  model$x <- model$x[rows, , drop = FALSE]
-  model$cell <- model$cell[rows]
-  model$unit <- rep.int(seq_along(units), count)
-  model$n_units <- length(units)
-  model$weights <- (model$weights[rows] %||% 1) * times[model$unit]
-  model
+  problem$y <- problem$y[rows]
+  problem$x <- problem$x[rows, , drop = FALSE]
+  problem$cell <- problem$cell[rows]
+  problem$unit <- rep.int(seq_along(units), count)
+  problem$n_units <- length(units)
+  problem$weights <- (problem$weights[rows] %||% 1) * times[problem$unit]
+  problem
 }

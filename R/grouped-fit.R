@@ -2,7 +2,7 @@
 #'
 #' @param spec A list from `capture_call()`.
 #' @param panel A list from `build_panel()`.
-#' @param design A list, as for `grouped_model()`.
+#' @param settings A list, as for `partition_problem()`.
 #' @param group An integer vector: each unit's group.
 #' @param labels A character vector that names known groups, or `NULL` for estimated ones.
 #' @param estimates A list from `fit_partition()`, or `NULL` to fit it here.
@@ -12,29 +12,29 @@
 #' @return A `latentpanel_fit` that also holds these arguments, `known`, `effects`, and
 #'   `unit_levels`, the unit effects if there are any.
 #' @noRd
-new_grouped_fit <- function(spec, panel, design, group, labels = NULL, estimates = NULL,
+new_grouped_fit <- function(spec, panel, settings, group, labels = NULL, estimates = NULL,
                             search = NULL, selection = NULL, path = NULL) {
   n_groups <- max(group)
-  model <- grouped_model(panel, design)
-  estimates <- estimates %||% fit_partition(model, group, n_groups)
+  problem <- partition_problem(panel, settings)
+  estimates <- estimates %||% fit_partition(problem, group, n_groups)
   known <- !is.null(labels)
   labels <- labels %||% as.character(seq_len(n_groups))
-  selection <- selection %||% selection_table(panel, design, list(estimates), n_assigned = 0)
-  names(estimates$coefficients) <- slope_names(colnames(panel$x), design$varying, labels)
+  selection <- selection %||% selection_table(panel, settings, list(estimates), n_assigned = 0)
+  names(estimates$coefficients) <- slope_names(colnames(panel$x), settings$varying, labels)
   report_estimates(estimates, labels)
 
-  rows <- partition_residuals(model, group, estimates)
-  periods <- if (design$effects == "time" && !panel$cross_section) panel$time_labels
+  rows <- partition_residuals(problem, group, estimates)
+  periods <- if (settings$effects == "time" && !panel$cross_section) panel$time_labels
   fit <- new_fit(
-    c(design$estimator, "latentpanel_grouped"), spec, panel,
-    coefficients = with_dropped_terms(panel, estimates$coefficients, design$varying, n_groups),
+    c(settings$estimator, "latentpanel_grouped"), spec, panel,
+    coefficients = with_dropped_terms(panel, estimates$coefficients, settings$varying, n_groups),
     vcov = list(), fitted = panel$y - rows$residuals, residuals = rows$residuals,
     objective = estimates$objective, search = search,
     stats = list(
-      groups = n_groups, r.squared = 1 - sum(estimates$squares) / total_squares(model),
+      groups = n_groups, r.squared = 1 - sum(estimates$squares) / total_squares(problem),
       BIC = selection$criterion[selection$groups == n_groups]
     ),
-    group = group, group_labels = labels, known = known, design = design, estimates = estimates,
+    group = group, group_labels = labels, known = known, design = settings, estimates = estimates,
     effects = structure(estimates$effects, dimnames = list(labels, periods %||% "(Intercept)")),
     unit_levels = rows$unit_effects, selection = selection, path = path
   )
@@ -51,11 +51,11 @@ new_grouped_fit <- function(spec, panel, design, group, labels = NULL, estimates
 }
 
 #' The outcome's weighted sum of squares about its mean
-#' @param model A list from `grouped_model()`.
+#' @param problem A list from `partition_problem()`.
 #' @return A number.
 #' @noRd
-total_squares <- function(model) {
-  sum(outcome_moments(model, rep(1L, model$n_units), 1L)$squares)
+total_squares <- function(problem) {
+  sum(outcome_moments(problem, rep(1L, problem$n_units), 1L)$squares)
 }
 
 #' Say what the partition leaves unidentified or unsettled

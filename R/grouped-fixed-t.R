@@ -137,7 +137,7 @@ effect_positions <- function(fit, g) {
 unit_gradients <- function(fit, errors, group) {
   panel <- fit$panel
   weighted <- errors * (panel$weights %||% 1)
-  x <- net_regressors(grouped_model(panel, fit$design), fit$estimates, group)
+  x <- net_regressors(partition_problem(panel, fit$design), fit$estimates, group)
   if (ncol(fit$effects) == 1L) {
     return(rowsum(cbind(weighted * x, weighted), panel$unit))
   }

@@ -140,43 +140,43 @@ estimate_grouped <- function(spec, formula, data, index, groups, varying, effect
     weights = weights, subset = subset, cluster = cluster,
     extras = list(groups = if (known) groups), env = env, call = call
   )
-  design <- list(estimator = spec$estimator, effects = effects, unit_effects = unit_effects)
-  check_unit_effects(panel, design, call)
-  panel <- drop_collinear(panel, absorbed_by(design))
-  design$varying <- term_columns(panel, varying, call = call)
+  settings <- list(estimator = spec$estimator, effects = effects, unit_effects = unit_effects)
+  check_unit_effects(panel, settings, call)
+  panel <- drop_collinear(panel, absorbed_by(settings))
+  settings$varying <- term_columns(panel, varying, call = call)
 
   if (known) {
     classes <- panel_classes(panel, "groups", call = call)
-    check_known_groups(classes, design, call)
-    check_fit_size(panel, design, length(classes$labels), call)
-    return(new_grouped_fit(spec, panel, design, classes$code, labels = classes$labels))
+    check_known_groups(classes, settings, call)
+    check_fit_size(panel, settings, length(classes$labels), call)
+    return(new_grouped_fit(spec, panel, settings, classes$code, labels = classes$labels))
   }
-  check_searchable(panel, design, groups, call)
-  check_fit_size(panel, design, max(groups), call)
-  model <- grouped_model(panel, design)
-  path <- lapply(search_path(model, groups, control, call), function(found) {
+  check_searchable(panel, settings, groups, call)
+  check_fit_size(panel, settings, max(groups), call)
+  problem <- partition_problem(panel, settings)
+  path <- lapply(search_path(problem, groups, control, call), function(found) {
     found$group <- order_groups(panel, found$group, max(found$group))
     found
   })
-  choose_groups(spec, panel, design, path, call)
+  choose_groups(spec, panel, settings, path, call)
 }
 
 #' The dummies that a grouped model holds whatever the partition
-#' @param design A list, as for `grouped_model()`.
+#' @param settings A list, as for `partition_problem()`.
 #' @return A character vector, for `drop_collinear()`.
 #' @noRd
-absorbed_by <- function(design) {
-  c(if (design$unit_effects) "unit", if (design$effects == "time") "time") %||% "intercept"
+absorbed_by <- function(settings) {
+  c(if (settings$unit_effects) "unit", if (settings$effects == "time") "time") %||% "intercept"
 }
 
 #' Refuse unit effects that would absorb everything, and point out the Nickell bias
 #' @param panel A list from `build_panel()`.
-#' @param design A list, as for `grouped_model()`.
+#' @param settings A list, as for `partition_problem()`.
 #' @param call An environment: where the error is reported.
 #' @return Nothing.
 #' @noRd
-check_unit_effects <- function(panel, design, call) {
-  if (!design$unit_effects) {
+check_unit_effects <- function(panel, settings, call) {
+  if (!settings$unit_effects) {
     return(invisible())
   }
   if (panel$n_rows == panel$n_units) {
@@ -197,9 +197,9 @@ check_unit_effects <- function(panel, design, call) {
 #' @inheritParams check_unit_effects
 #' @return Nothing.
 #' @noRd
-check_known_groups <- function(classes, design, call) {
+check_known_groups <- function(classes, settings, call) {
   single <- classes$labels[tabulate(classes$code) < 2L]
-  if (design$estimator == "wgfe" && length(single) > 0L) {
+  if (settings$estimator == "wgfe" && length(single) > 0L) {
     abort(c(
       "{.fn wgfe} needs at least two units in each group, to estimate its variance.",
       x = "Group {.val {single[1L]}} has one.",
@@ -215,12 +215,12 @@ check_known_groups <- function(classes, design, call) {
 #' @param n_groups An integer scalar.
 #' @return Nothing.
 #' @noRd
-check_fit_size <- function(panel, design, n_groups, call) {
-  n_slopes <- sum(ifelse(design$varying, as.double(n_groups), 1))
+check_fit_size <- function(panel, settings, n_groups, call) {
+  n_slopes <- sum(ifelse(settings$varying, as.double(n_groups), 1))
   check_limit(n_slopes, 4000, "slopes", "Use fewer groups, or let fewer slopes vary.", call)
   p <- ncol(panel$x) + 1
-  cells <- if (design$effects == "time") as.double(panel$n_periods) else 1
-  each_group <- 4 * p * (n_slopes + p + cells) + design$unit_effects * 2 * cells^2
+  cells <- if (settings$effects == "time") as.double(panel$n_periods) else 1
+  each_group <- 4 * p * (n_slopes + p + cells) + settings$unit_effects * 2 * cells^2
   bytes <- 8 * (n_groups * each_group + 4 * n_slopes^2)
   check_memory(bytes, "The fit", "Use fewer groups, periods or regressors.", call)
 }
@@ -230,17 +230,17 @@ check_fit_size <- function(panel, design, n_groups, call) {
 #' @inheritParams check_unit_effects
 #' @return Nothing.
 #' @noRd
-check_searchable <- function(panel, design, groups, call) {
+check_searchable <- function(panel, settings, groups, call) {
   check_groups(groups, panel$n_units, call = call)
   most <- max(groups)
-  if (design$estimator == "wgfe" && 2L * most > panel$n_units) {
+  if (settings$estimator == "wgfe" && 2L * most > panel$n_units) {
     abort(c(
       "{.fn wgfe} needs at least two units in each group, to estimate its variance.",
       x = "{.arg groups} is {most}, but the panel has {panel$n_units} unit{?s}.",
       i = "Set {.arg groups} to {panel$n_units %/% 2L} or less, or use {.fn gfe}."
     ), call = call)
   }
-  if (most > 1L && identical(absorbed_by(design), "unit") && !any(design$varying)) {
+  if (most > 1L && identical(absorbed_by(settings), "unit") && !any(settings$varying)) {
     abort(c(
       "Nothing is left to tell the groups apart.",
       x = "Unit effects absorb constant group effects, and no slope varies.",
@@ -248,6 +248,6 @@ check_searchable <- function(panel, design, groups, call) {
     ), call = call)
   }
   if (length(groups) > 1L) {
-    check_residual_df(panel, least_parameters(panel, design, most), most, call)
+    check_residual_df(panel, least_parameters(panel, settings, most), most, call)
   }
 }

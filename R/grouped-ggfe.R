@@ -61,21 +61,21 @@ ggfe <- function(formula, data, index, groups, ..., subset, cluster = NULL,
   )
   check_balanced(panel, "ggfe")
   panel <- drop_collinear(panel, "time")
-  design <- list(
+  settings <- list(
     estimator = "ggfe", effects = "time", unit_effects = FALSE, varying = logical(ncol(panel$x))
   )
   classes <- if (known) panel_classes(panel, "groups")
   check_ggfe_sizes(panel, groups, classes)
 
-  model <- grouped_model(panel, design)
-  found <- if (known) list(group = classes$code) else search_ggfe(model, groups, control)
+  problem <- partition_problem(panel, settings)
+  found <- if (known) list(group = classes$code) else search_ggfe(problem, groups, control)
   n_groups <- max(found$group)
   group <- if (known) found$group else order_groups(panel, found$group, n_groups)
-  estimates <- fit_ggfe(model, group, n_groups, found$slopes)
-  selection <- selection_table(panel, design, list(estimates), n_assigned = 0)
+  estimates <- fit_ggfe(problem, group, n_groups, found$slopes)
+  selection <- selection_table(panel, settings, list(estimates), n_assigned = 0)
   selection$criterion <- NA_real_
   fit <- new_grouped_fit(
-    spec, panel, design, group, classes$labels, estimates,
+    spec, panel, settings, group, classes$labels, estimates,
     search = if (!is.null(found$starts)) found[c("starts", "hits")], selection = selection
   )
   fit$stats$BIC <- NULL
@@ -92,17 +92,17 @@ ggfe <- function(formula, data, index, groups, ..., subset, cluster = NULL,
 check_ggfe_sizes <- function(panel, groups, classes, call = parent.frame()) {
   least <- panel$n_periods + 1
   sizes <- tabulate(classes$code %||% integer())
-  problem <- if (is.null(classes)) {
+  cause <- if (is.null(classes)) {
     if (groups * least > panel$n_units) {
       "With {groups} group{?s} that takes {groups * least} units, and there are {panel$n_units}."
     }
   } else if (min(sizes) < least) {
     "Group {.val {classes$labels[which.min(sizes)]}} has {min(sizes)}."
   }
-  if (!is.null(problem)) {
+  if (!is.null(cause)) {
     abort(c(
       "{.fn ggfe} needs more units in each group than the panel has periods ({panel$n_periods}).",
-      x = problem,
+      x = cause,
       i = "Use fewer groups or periods, or {.fn wgfe}."
     ), class = "latentpanel_error_argument", call = call)
   }
@@ -116,14 +116,14 @@ check_ggfe_sizes <- function(panel, groups, classes, call = parent.frame()) {
 #'
 #' Period means are removed, the regressors are made orthonormal, and the outcome becomes the pooled
 #' residual. All have mean square 1, so nothing depends on the units of measure.
-#' @param model A list from `grouped_model()`, of a balanced panel. Only a resample has weights:
+#' @param problem A list from `partition_problem()`, of a balanced panel. Only a resample has weights:
 #'   how often each unit was drawn.
 #' @param columns An integer vector: the regressors to use.
 #' @return A list: `values`, `copies` and `n_periods`; `scale`, the outcome's; and `columns`, `root`
 #'   and `pooled`, with which the slopes there are `root %*% (slopes[columns] - pooled) / scale`.
 #' @noRd
-ggfe_data <- function(model, columns = seq_len(ncol(model$x))) {
-  centred <- demean(cbind(model$x[, columns, drop = FALSE], model$y), list(model$cell))
+ggfe_data <- function(problem, columns = seq_len(ncol(problem$x))) {
+  centred <- demean(cbind(problem$x[, columns, drop = FALSE], problem$y), list(problem$cell))
   y <- centred[, ncol(centred)]
   decomposition <- qr(centred[, seq_along(columns), drop = FALSE], tol = 1e-10)
   rank <- seq_len(decomposition$rank)
@@ -133,8 +133,8 @@ ggfe_data <- function(model, columns = seq_len(ncol(model$x))) {
   size <- sqrt(length(y))
   list(
     values = cbind(size * qr.Q(decomposition)[, rank, drop = FALSE], residual / scale),
-    copies = as.integer(model$weights[model$cell == 1L] %||% rep(1, model$n_units)),
-    n_periods = model$n_cells, scale = scale, columns = columns[kept],
+    copies = as.integer(problem$weights[problem$cell == 1L] %||% rep(1, problem$n_units)),
+    n_periods = problem$n_cells, scale = scale, columns = columns[kept],
     root = qr.R(decomposition)[rank, rank, drop = FALSE] / size,
     pooled = qr.coef(decomposition, y)[kept]
   )
@@ -158,27 +158,27 @@ ggfe_slopes <- function(data, slopes, n_regressors) {
 #' @param max_steps A whole number: the most steps of one descent.
 #' @return A list: `group`, and with more than one group `slopes`, `objective`, `starts` and `hits`.
 #' @noRd
-search_ggfe <- function(model, n_groups, control, given = NULL, max_steps = 2000L) {
+search_ggfe <- function(problem, n_groups, control, given = NULL, max_steps = 2000L) {
   if (n_groups == 1L) {
-    return(list(group = rep(1L, model$n_units)))
+    return(list(group = rep(1L, problem$n_units)))
   }
   given <- given %||% vapply(c(FALSE, TRUE), function(by_deviation) {
-    model$by_deviation <- by_deviation
-    search_groups(model, n_groups, search_control(starts = 4))$group
-  }, integer(model$n_units))
-  share <- min(sqrt(1000 / length(model$y)), 1)
+    problem$by_deviation <- by_deviation
+    search_groups(problem, n_groups, search_control(starts = 4))$group
+  }, integer(problem$n_units))
+  share <- min(sqrt(1000 / length(problem$y)), 1)
   starts <- 2 * ceiling(1 + 5 * share)
   plan <- c(
     search_effort(control, starts, ceiling(starts * (1 + 5 * share)),
       agree = ceiling(starts / 2), patience = ceiling(100 * share),
-      tolerance = if (model$n_units > 1500) 1e-5 else 1e-7
+      tolerance = if (problem$n_units > 1500) 1e-5 else 1e-7
     ),
     list(groups = n_groups, given = as.integer(given), max_steps = max_steps)
   )
-  data <- ggfe_data(model)
+  data <- ggfe_data(problem)
   found <- .Call(ffi_ggfe_search, data, plan, native_run(paste("Forming", n_groups, "groups")))
   check_ggfe_status(found$status)
-  found$slopes <- ggfe_slopes(data, found$slopes, ncol(model$x))
+  found$slopes <- ggfe_slopes(data, found$slopes, ncol(problem$x))
   found$objective <- found$objective * data$scale^2
   found
 }
@@ -202,25 +202,25 @@ check_ggfe_status <- function(status) {
 #' @return The list of `fit_partition()`, with two arrays of periods by periods by groups:
 #'   `covariances`, and `metrics`, the weight matrices A_g.
 #' @noRd
-fit_ggfe <- function(model, group, n_groups, start = NULL) {
-  estimates <- fit_partition(model, group, n_groups)
+fit_ggfe <- function(problem, group, n_groups, start = NULL) {
+  estimates <- fit_partition(problem, group, n_groups)
   identified <- which(!is.na(estimates$coefficients))
-  data <- ggfe_data(model, identified)
+  data <- ggfe_data(problem, identified)
   start <- (start %||% estimates$slopes)[data$columns]
   solved <- .Call(
     ffi_ggfe_fit, data, group, n_groups, drop(data$root %*% (start - data$pooled)) / data$scale,
     native_run("Fitting", FALSE)
   )
   check_ggfe_status(solved$status)
-  slopes <- ggfe_slopes(data, solved$slopes, ncol(model$x))
+  slopes <- ggfe_slopes(data, solved$slopes, ncol(problem$x))
   estimates$coefficients[identified] <- slopes[identified]
   estimates$slopes[] <- slopes
   estimates$effects[] <- estimates$within$means %*% c(-slopes, 1)
   estimates$objective <- solved$objective * data$scale^2
   estimates$converged <- solved$status == "ok"
-  metrics <- array(solved$metrics, c(model$n_cells, model$n_cells, n_groups))
+  metrics <- array(solved$metrics, c(problem$n_cells, problem$n_cells, n_groups))
   estimates$metrics <- (metrics + aperm(metrics, c(2L, 1L, 3L))) / 2
-  add_ggfe_moments(estimates, model, group, identified)
+  add_ggfe_moments(estimates, problem, group, identified)
 }
 
 #' Add the groups' covariances and the inverse Hessian to the estimates of `ggfe()`
@@ -229,10 +229,10 @@ fit_ggfe <- function(model, group, n_groups, start = NULL) {
 #' @param identified An integer vector: the regressors that have a slope.
 #' @return `estimates`, complete.
 #' @noRd
-add_ggfe_moments <- function(estimates, model, group, identified) {
-  n_periods <- model$n_cells
-  root <- sqrt(model$weights %||% 1)
-  errors <- matrix(root * partition_residuals(model, group, estimates)$residuals, n_periods)
+add_ggfe_moments <- function(estimates, problem, group, identified) {
+  n_periods <- problem$n_cells
+  root <- sqrt(problem$weights %||% 1)
+  errors <- matrix(root * partition_residuals(problem, group, estimates)$residuals, n_periods)
   estimates$covariances <- estimates$metrics
   for (g in seq_along(estimates$weight)) {
     own <- errors[, group == g, drop = FALSE]
@@ -244,7 +244,7 @@ add_ggfe_moments <- function(estimates, model, group, identified) {
     min(eigen(covariance, TRUE, only.values = TRUE)$values) <= 1e-10 * max(estimates$sigma)^2
   })
   if (length(identified) > 0L) {
-    x <- root * net_regressors(model, estimates, group)[, identified, drop = FALSE]
+    x <- root * net_regressors(problem, estimates, group)[, identified, drop = FALSE]
     hessian <- crossprod(x, apply(x, 2L, apply_metrics, estimates$metrics, group))
     estimates$unscaled <- chol2inv(chol(hessian))
   }

@@ -3,19 +3,19 @@
 #' Fit each partition of a path, and return the fit with the lowest BIC
 #' @param spec A list from `capture_call()`.
 #' @param panel A list from `build_panel()`.
-#' @param design A list, as for `grouped_model()`.
+#' @param settings A list, as for `partition_problem()`.
 #' @param path A list from `search_path()`.
 #' @param call An environment: where an error is reported.
 #' @return A fit.
 #' @noRd
-choose_groups <- function(spec, panel, design, path, call) {
-  model <- grouped_model(panel, design)
+choose_groups <- function(spec, panel, settings, path, call) {
+  problem <- partition_problem(panel, settings)
   groups <- vapply(path, function(found) max(found$group), 0L)
-  fits <- Map(function(found, size) fit_partition(model, found$group, size), path, groups)
+  fits <- Map(function(found, size) fit_partition(problem, found$group, size), path, groups)
   if (length(path) > 1L) {
     check_residual_df(panel, fits[[length(fits)]]$n_parameters + panel$n_units, max(groups), call)
   }
-  selection <- selection_table(panel, design, fits, n_assigned = panel$n_units)
+  selection <- selection_table(panel, settings, fits, n_assigned = panel$n_units)
   best <- if (length(path) > 1L) which.min(selection$criterion) else 1L
   if (length(path) > 1L && groups[best] %in% setdiff(range(groups), 1L)) {
     inform(c(
@@ -24,7 +24,7 @@ choose_groups <- function(spec, panel, design, path, call) {
     ), class = "latentpanel_message_edge")
   }
   new_grouped_fit(
-    spec, panel, design, path[[best]]$group,
+    spec, panel, settings, path[[best]]$group,
     estimates = fits[[best]], search = path[[best]]$search, selection = selection,
     path = if (length(path) > 1L) path
   )
@@ -39,16 +39,16 @@ choose_groups <- function(spec, panel, design, path, call) {
 #' @param n_assigned A number: the units whose group is estimated.
 #' @return A data frame. `criterion` is `NA` if no degrees of freedom are left.
 #' @noRd
-selection_table <- function(panel, design, fits, n_assigned) {
+selection_table <- function(panel, settings, fits, n_assigned) {
   n <- panel$n_rows
   objective <- vapply(fits, `[[`, 0, "objective")
-  loss <- if (design$estimator == "wgfe") objective^2 else objective / (n * mean_weight(panel))
+  loss <- if (settings$estimator == "wgfe") objective^2 else objective / (n * mean_weight(panel))
   # Exact fits must tie, or their rounding errors would choose among them.
   loss[loss < (1e-13 * max(-min(panel$y), max(panel$y)))^2] <- 0
   parameters <- vapply(fits, `[[`, 0, "n_parameters") + n_assigned
   last <- length(fits)
   noise <- if (n > parameters[last]) loss[last] * n / (n - parameters[last]) else NA_real_
-  slopes <- do.call(rbind, lapply(fits, mean_slopes, design$varying))
+  slopes <- do.call(rbind, lapply(fits, mean_slopes, settings$varying))
   colnames(slopes) <- colnames(panel$x)
   table <- data.frame(
     groups = vapply(fits, function(fit) length(fit$weight), 0L), objective = objective,
@@ -76,10 +76,10 @@ mean_slopes <- function(fit, varying) {
 #' @param n_groups An integer scalar.
 #' @return A number.
 #' @noRd
-least_parameters <- function(panel, design, n_groups) {
-  cells <- if (design$effects == "time") panel$n_periods else 1
-  effects <- if (panel$balanced) n_groups * (cells - design$unit_effects) else n_groups
-  effects + panel$n_units * (1 + design$unit_effects)
+least_parameters <- function(panel, settings, n_groups) {
+  cells <- if (settings$effects == "time") panel$n_periods else 1
+  effects <- if (panel$balanced) n_groups * (cells - settings$unit_effects) else n_groups
+  effects + panel$n_units * (1 + settings$unit_effects)
 }
 
 #' Refuse a range of groups that leaves BIC no estimate of the noise

@@ -41,21 +41,21 @@ variance_test <- function(fit, method = c("bootstrap", "asymptotic"), replicates
   replicates <- check_count(replicates, min = 2)
   n_groups <- check_testable(fit)
 
-  model <- grouped_model(fit$panel, fit$design)
+  problem <- partition_problem(fit$panel, fit$design)
   control <- fit$arguments$control %||% search_control()
   both <- lapply(c(gfe = FALSE, wgfe = TRUE), function(by_deviation) {
-    if (by_deviation == model$by_deviation) {
+    if (by_deviation == problem$by_deviation) {
       return(c(fit$estimates, list(group = fit$group)))
     }
-    model$by_deviation <- by_deviation
+    problem$by_deviation <- by_deviation
     group <- fit$group
     if (!fit$known) {
-      found <- search_groups(model, n_groups, control, group)
+      found <- search_groups(problem, n_groups, control, group)
       group <- order_groups(fit$panel, found$group, n_groups)
     }
-    c(fit_partition(model, group, n_groups), list(group = group))
+    c(fit_partition(problem, group, n_groups), list(group = group))
   })
-  tau <- variance_statistic(model, both$gfe$objective, both$wgfe$objective)
+  tau <- variance_statistic(problem, both$gfe$objective, both$wgfe$objective)
   test <- list(
     statistic = c(tau = tau), parameter = c(df = n_groups - 1),
     p.value = stats::pchisq(tau, n_groups - 1, lower.tail = FALSE),
@@ -65,7 +65,7 @@ variance_test <- function(fit, method = c("bootstrap", "asymptotic"), replicates
     data.name = paste(deparse1(fit$panel$formula), "with", n_groups, "groups")
   )
   if (method == "bootstrap") {
-    draw <- null_statistic(model, both$gfe, fit$known)
+    draw <- null_statistic(problem, both$gfe, fit$known)
     values <- run_replicates(replicates, draw, "Bootstrap")
     test$draws <- unlist(drop_failures(values, environment())$values)
     test$parameter <- c(replicates = length(test$draws))
@@ -85,11 +85,11 @@ check_testable <- function(fit, call = parent.frame()) {
   if (n_groups < 2L) {
     abort("The fit has one group, so there are no variances to compare.", call = call)
   }
-  design <- utils::modifyList(fit$design, list(estimator = "wgfe"))
+  settings <- utils::modifyList(fit$design, list(estimator = "wgfe"))
   if (fit$known) {
-    check_known_groups(list(code = fit$group, labels = fit$group_labels), design, call)
+    check_known_groups(list(code = fit$group, labels = fit$group_labels), settings, call)
   } else {
-    check_searchable(fit$panel, design, n_groups, call)
+    check_searchable(fit$panel, settings, n_groups, call)
   }
   if (fit$stats$r.squared > 1 - 1e-14) {
     abort("The fit is exact, so there are no variances to compare.", call = call)
@@ -100,66 +100,66 @@ check_testable <- function(fit, call = parent.frame()) {
 #' The statistic tau
 #'
 #' It is negative only if `gfe()` has a group of one unit, which `wgfe()` does not allow.
-#' @param model A list from `grouped_model()`.
+#' @param problem A list from `partition_problem()`.
 #' @param squares,deviation Numbers, the objectives of `gfe()` and `wgfe()`.
 #' @return A number, at least 0.
 #' @noRd
-variance_statistic <- function(model, squares, deviation) {
-  max(2 * (squares / mean_weight(model) / deviation^2 - length(model$y)), 0)
+variance_statistic <- function(problem, squares, deviation) {
+  max(2 * (squares / mean_weight(problem) / deviation^2 - length(problem$y)), 0)
 }
 
 #' One replicate of the statistic under equal variances
-#' @param model A list from `grouped_model()`.
+#' @param problem A list from `partition_problem()`.
 #' @param estimates A list from `fit_partition()` for `gfe()`, with its `group`.
 #' @param known A flag: are the groups known?
 #' @return A function for `run_replicates()`.
 #' @noRd
-null_statistic <- function(model, estimates, known) {
+null_statistic <- function(problem, estimates, known) {
   group <- estimates$group
   n_groups <- max(group)
-  residuals <- partition_residuals(model, group, estimates)$residuals
-  fitted <- model$y - residuals
-  draw_rows <- donor_rows(model)
+  residuals <- partition_residuals(problem, group, estimates)$residuals
+  fitted <- problem$y - residuals
+  draw_rows <- donor_rows(problem)
   force(known)
-  control <- replicate_control(model, search_control())
-  minimise <- function(model, by_deviation, start) {
-    model$by_deviation <- by_deviation
+  control <- replicate_control(problem, search_control())
+  minimise <- function(problem, by_deviation, start) {
+    problem$by_deviation <- by_deviation
     if (known) {
-      return(fit_partition(model, group, n_groups))
+      return(fit_partition(problem, group, n_groups))
     }
-    search_groups(model, n_groups, control, start)
+    search_groups(problem, n_groups, control, start)
   }
   function(i) {
     attempt({
-      model$y <- fitted + residuals[draw_rows()]
-      squares <- minimise(model, FALSE, group)
-      deviation <- minimise(model, TRUE, squares[["group"]])
-      variance_statistic(model, squares$objective, deviation$objective)
+      problem$y <- fitted + residuals[draw_rows()]
+      squares <- minimise(problem, FALSE, group)
+      deviation <- minimise(problem, TRUE, squares[["group"]])
+      variance_statistic(problem, squares$objective, deviation$objective)
     })
   }
 }
 
 #' A sampler that gives each unit the rows of a random unit seen in at least the same periods
-#' @param model A list from `grouped_model()`.
+#' @param problem A list from `partition_problem()`.
 #' @return A function without arguments. It returns, for each row, the donor's row in that period.
 #' @noRd
-donor_rows <- function(model) {
-  rows <- matrix(0L, model$n_units, max(model$cell))
-  rows[cbind(model$unit, model$cell)] <- seq_along(model$unit)
+donor_rows <- function(problem) {
+  rows <- matrix(0L, problem$n_units, max(problem$cell))
+  rows[cbind(problem$unit, problem$cell)] <- seq_along(problem$unit)
   seen <- rows > 0L
-  alike <- unname(split(seq_len(model$n_units), do.call(paste0, asplit(seen + 0L, 2L))))
+  alike <- unname(split(seq_len(problem$n_units), do.call(paste0, asplit(seen + 0L, 2L))))
   check_memory(
-    4 * length(alike) * as.double(model$n_units), "Matching the units' patterns of missing periods",
+    4 * length(alike) * as.double(problem$n_units), "Matching the units' patterns of missing periods",
     "Use method = \"asymptotic\", or a less uneven panel.", NULL
   )
   donors <- lapply(alike, function(units) {
-    Reduce(function(left, t) left[seen[left, t]], which(seen[units[1L], ]), seq_len(model$n_units))
+    Reduce(function(left, t) left[seen[left, t]], which(seen[units[1L], ]), seq_len(problem$n_units))
   })
   function() {
-    donor <- integer(model$n_units)
+    donor <- integer(problem$n_units)
     for (p in seq_along(alike)) {
       donor[alike[[p]]] <- donors[[p]][sample.int(length(donors[[p]]), length(alike[[p]]), TRUE)]
     }
-    rows[cbind(donor[model$unit], model$cell)]
+    rows[cbind(donor[problem$unit], problem$cell)]
   }
 }

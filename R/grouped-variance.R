@@ -6,12 +6,12 @@
 #' @return A double matrix, units by the columns of `fit$panel$x`, before any weight 1 / sigma_g.
 #' @noRd
 unit_scores <- function(fit) {
-  model <- grouped_model(fit$panel, fit$design)
+  problem <- partition_problem(fit$panel, fit$design)
   scores <- .Call(
-    ffi_grouped_scores, model, fit$group, length(fit$group_labels), fit$estimates$within$means,
+    ffi_partition_scores, problem, fit$group, length(fit$group_labels), fit$estimates$within$means,
     score_residuals(fit)
   )
-  if (is.unsorted(model$columns)) scores[, order(model$columns), drop = FALSE] else scores
+  if (is.unsorted(problem$columns)) scores[, order(problem$columns), drop = FALSE] else scores
 }
 
 #' The residuals as the scores take them: for `ggfe()`, times their group's weight matrix
@@ -24,18 +24,18 @@ score_residuals <- function(fit) {
 }
 
 #' The regressors, net of their own group and unit effects
-#' @param model A list from `grouped_model()`.
+#' @param problem A list from `partition_problem()`.
 #' @param estimates A list from `fit_partition()`.
 #' @param group An integer vector: the group whose effects to remove from each unit.
-#' @return A double matrix like `model$x`.
+#' @return A double matrix like `problem$x`.
 #' @noRd
-net_regressors <- function(model, estimates, group) {
-  x <- model$x
-  for (j in seq_along(model$columns)) {
+net_regressors <- function(problem, estimates, group) {
+  x <- problem$x
+  for (j in seq_along(problem$columns)) {
     mix <- matrix(0, ncol(x) + 1L, nrow(estimates$effects))
     mix[j, ] <- 1
     means <- estimates$within$means[, j]
-    x[, model$columns[j]] <- .Call(ffi_grouped_residuals, model, group, mix, means)$residuals
+    x[, problem$columns[j]] <- .Call(ffi_partition_residuals, problem, group, mix, means)$residuals
   }
   x
 }
@@ -44,7 +44,7 @@ net_regressors <- function(model, estimates, group) {
 fit_scores.latentpanel_grouped <- function(fit) {
   estimates <- fit$estimates
   group <- fit$group[fit$panel$unit]
-  x <- net_regressors(grouped_model(fit$panel, fit$design), estimates, fit$group)
+  x <- net_regressors(partition_problem(fit$panel, fit$design), estimates, fit$group)
   at <- t(slope_positions(fit$design$varying, length(fit$group_labels)))[group, , drop = FALSE]
   scores <- matrix(0, nrow(x), length(estimates$coefficients))
   scores[cbind(as.vector(row(x)), as.vector(at))] <-

@@ -6,7 +6,7 @@
 #include "r/fuzzy.h"
 #include "r/twostep.h"
 #include "r/ggfe.h"
-#include "r/grouped.h"
+#include "r/partition.h"
 #include "r/types.h"
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
@@ -46,10 +46,10 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_panel_repeats, 3),
     ENTRY(ffi_panel_shift, 4),
     ENTRY(ffi_panel_sums, 4),
-    ENTRY(ffi_grouped_search, 3),
-    ENTRY(ffi_grouped_within, 4),
-    ENTRY(ffi_grouped_residuals, 4),
-    ENTRY(ffi_grouped_scores, 5),
+    ENTRY(ffi_partition_search, 3),
+    ENTRY(ffi_partition_within, 4),
+    ENTRY(ffi_partition_residuals, 4),
+    ENTRY(ffi_partition_scores, 5),
     ENTRY(ffi_ggfe_search, 3),
     ENTRY(ffi_ggfe_fit, 5),
     ENTRY(ffi_types_gradient, 4),

@@ -56,12 +56,12 @@ test_that("the search equals brute force on tiny panels", {
 test_that("no step raises the objective, and no single move lowers the last", {
   set.seed(1)
   panel <- simulate_gfe(24, 3, 3, slopes = c(1, -0.5), error_sd = c(0.5, 1, 2))
-  model <- with(ggfe(y ~ x1 + x2, panel, index, 1), grouped_model(panel, design))
+  problem <- with(ggfe(y ~ x1 + x2, panel, index, 1), partition_problem(panel, design))
   for (seed in 1:3) {
     start <- sample(rep(1:3, 8))
     descend <- function(steps) {
       set.seed(seed)
-      search_ggfe(model, 3L, search_control(starts = 1, patience = 0), start, steps)
+      search_ggfe(problem, 3L, search_control(starts = 1, patience = 0), start, steps)
     }
     path <- lapply(c(1:8, 2000), descend)
     values <- vapply(path, function(at) trace_at(panel, at$group, at$slopes), 0)
@@ -175,7 +175,7 @@ test_that("a unit drawn several times counts fully in the objective, and once in
   fit <- ggfe(y ~ 1, panel, index, 2)
   units <- rep(1:8, c(4, 1, 2, 1, 1, 3, 1, 1))
   at <- function(group) closed_trace(matrix(panel$y, 2)[, units], group[units])
-  found <- estimate_resample(fit, grouped_model(fit$panel, fit$design), units, search_control())
+  found <- estimate_resample(fit, partition_problem(fit$panel, fit$design), units, search_control())
   expect_equal(found$objective, min(vapply(all_partitions(8, 2, least = 3), at, 0)))
   expect_equal(sum(found$weight), 2 * length(units))
   expect_equal(apply(found$covariances, 3, function(sigma) mean(diag(sigma))), found$sigma^2)
@@ -183,14 +183,14 @@ test_that("a unit drawn several times counts fully in the objective, and once in
 
 test_that("the slopes reach their minimum in few steps where a group is nearly singular", {
   # With T + 1 units in a group, the slopes can make its covariance singular: a kink.
-  descend <- function(model, steps) {
+  descend <- function(problem, steps) {
     set.seed(1)
-    search_ggfe(model, 2L, search_control(starts = 1, patience = 0), rep(1:2, 3), steps)
+    search_ggfe(problem, 2L, search_control(starts = 1, patience = 0), rep(1:2, 3), steps)
   }
   for (seed in 9:12) {
     set.seed(seed)
     panel <- simulate_gfe(6, 2, 2, slopes = c(1, 1))
-    found <- descend(with(ggfe(y ~ x1 + x2, panel, index, 1), grouped_model(panel, design)), 100L)
+    found <- descend(with(ggfe(y ~ x1 + x2, panel, index, 1), partition_problem(panel, design)), 100L)
     at <- function(b1, b2) {
       closed_trace(matrix(panel$y - b1 * panel$x1 - b2 * panel$x2, 2), found$group)
     }

@@ -75,12 +75,12 @@ test_that("the search's running objective is exact, and a descent never raises i
     for (estimator in c("gfe", "wgfe")) {
       panel <- rough_panel(i, keep = grouped_cases$keep[i])
       fit <- fit_case(estimator, panel, grouped_cases[i, ], 3, control = descent)
-      model <- grouped_model(fit$panel, fit$design)
-      start <- sample(rep_len(1:3, model$n_units))
-      found <- search_groups(model, 3L, descent, given = start)
-      expect_equal(found$objective, fit_partition(model, found$group, 3L)$objective, info = i)
-      expect_lt(found$objective, fit_partition(model, start, 3L)$objective)
-      again <- search_groups(model, 3L, descent, given = found$group)
+      problem <- partition_problem(fit$panel, fit$design)
+      start <- sample(rep_len(1:3, problem$n_units))
+      found <- search_groups(problem, 3L, descent, given = start)
+      expect_equal(found$objective, fit_partition(problem, found$group, 3L)$objective, info = i)
+      expect_lt(found$objective, fit_partition(problem, start, 3L)$objective)
+      again <- search_groups(problem, 3L, descent, given = found$group)
       expect_lte(again$objective, found$objective * (1 + 1e-10))
     }
   }

@@ -24,12 +24,12 @@ test_that("with known groups the statistic nears the likelihood ratio", {
 
 test_that("donors come from all groups, are seen in the same periods, and give whole series", {
   panel <- rough_panel(2, keep = 0.75)
-  model <- with(gfe(y ~ x1, panel, index, ~group), grouped_model(panel, design))
-  draw <- donor_rows(model)
+  problem <- with(gfe(y ~ x1, panel, index, ~group), partition_problem(panel, design))
+  draw <- donor_rows(problem)
   rows <- replicate(30, draw())
-  expect_identical(model$cell[rows], rep(model$cell, 30))
-  donors <- matrix(model$unit[rows], nrow(rows))
-  expect_identical(donors, donors[match(model$unit, model$unit), ])
+  expect_identical(problem$cell[rows], rep(problem$cell, 30))
+  donors <- matrix(problem$unit[rows], nrow(rows))
+  expect_identical(donors, donors[match(problem$unit, problem$unit), ])
   expect_gt(mean(panel$group[rows] != panel$group), 0.4)
 })
 

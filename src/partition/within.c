@@ -1,4 +1,4 @@
-#include "grouped/within.h"
+#include "partition/within.h"
 #include "common/arena.h"
 #include "common/kernels.h"
 #include "common/linalg.h"
@@ -7,11 +7,11 @@
 /* Rows are gathered for each group, and folded into its factor this many at a time. */
 enum { BATCH = 32, POLL_UNITS = 16384 };
 
-static size_t cell_of(const lp_grouped_panel *panel, size_t row, int group, size_t n_groups) {
+static size_t cell_of(const lp_partition_panel *panel, size_t row, int group, size_t n_groups) {
   return (size_t) group - 1 + lp_panel_cell(panel, row) * n_groups;
 }
 
-static size_t longest_unit(const lp_grouped_panel *panel) {
+static size_t longest_unit(const lp_partition_panel *panel) {
   size_t longest = 0;
   for (size_t i = 0; i < panel->n_units; i++)
     if (panel->first[i + 1] - panel->first[i] > longest)
@@ -20,7 +20,7 @@ static size_t longest_unit(const lp_grouped_panel *panel) {
 }
 
 /* Subtracts the weighted mean from unit i's values, if the model has unit effects; returns it. */
-static double remove_level(const lp_grouped_panel *panel, size_t i, double *values) {
+static double remove_level(const lp_partition_panel *panel, size_t i, double *values) {
   if (!panel->unit_effects) return 0;
   const size_t first = panel->first[i], n = panel->first[i + 1] - first;
   double sum = 0, total = 0;
@@ -34,7 +34,7 @@ static double remove_level(const lp_grouped_panel *panel, size_t i, double *valu
 }
 
 /* Unit i's values of column j, net of the effects in `means` and of its own level. */
-static void net_column(const lp_grouped_panel *panel, size_t i, size_t j, int group,
+static void net_column(const lp_partition_panel *panel, size_t i, size_t j, int group,
                        size_t n_groups, const double *means, double *net) {
   const double *mean = means + j * n_groups * panel->n_cells;
   for (size_t row = panel->first[i], t = 0; row < panel->first[i + 1]; row++, t++)
@@ -48,7 +48,7 @@ static size_t find_root(const int *parent, size_t n_groups, size_t t) {
 }
 
 /* Periods are connected in a group if one of its units is seen in both. */
-static void find_components(const lp_grouped_panel *panel, const int *group, size_t n_groups,
+static void find_components(const lp_partition_panel *panel, const int *group, size_t n_groups,
                             const lp_within *out) {
   const size_t n = n_groups * panel->n_cells;
   for (size_t cell = 0; cell < n; cell++)
@@ -66,7 +66,7 @@ static void find_components(const lp_grouped_panel *panel, const int *group, siz
 }
 
 /* The lower triangle of the effects' normal equations, with the unit effects eliminated. */
-static void add_normal_equations(const lp_grouped_panel *panel, size_t i, double *system) {
+static void add_normal_equations(const lp_partition_panel *panel, size_t i, double *system) {
   const size_t first = panel->first[i], last = panel->first[i + 1];
   double total = 0;
   for (size_t row = first; row < last; row++) total += lp_panel_weight(panel, row);
@@ -105,7 +105,7 @@ static void invert_equations(double *system, size_t cells, const int *component,
   }
 }
 
-static void invert_groups(const lp_grouped_panel *panel, const int *group, size_t n_groups,
+static void invert_groups(const lp_partition_panel *panel, const int *group, size_t n_groups,
                           const lp_within *out, double *work) {
   const size_t cells = panel->n_cells;
   for (size_t i = 0; i < panel->n_units; i++)
@@ -119,7 +119,7 @@ static void invert_groups(const lp_grouped_panel *panel, const int *group, size_
 }
 
 typedef struct {
-  const lp_grouped_panel *panel;
+  const lp_partition_panel *panel;
   const int *group;
   size_t n_groups, longest;
   const lp_within *out;
@@ -129,7 +129,7 @@ typedef struct {
 /* Two passes: the second takes out the rounding of the first, for columns far from zero. */
 static void find_means(void *context, size_t begin, size_t end, size_t slot) {
   const mean_job *job = context;
-  const lp_grouped_panel *panel = job->panel;
+  const lp_partition_panel *panel = job->panel;
   const size_t cells = panel->n_cells, n_groups = job->n_groups, n = cells * n_groups;
   double *net = job->net + slot * (job->longest + 8), *sums = job->sums + slot * (n + 8);
   for (size_t step = 2 * begin; step < 2 * end; step++) {
@@ -174,7 +174,7 @@ LP_DISPATCH(fold, (double *triangle, size_t p, double *batch), (triangle, p, bat
 
 static bool find_factors(const mean_job *job, lp_run *run, double *net, double *batches,
                          size_t *filled) {
-  const lp_grouped_panel *panel = job->panel;
+  const lp_partition_panel *panel = job->panel;
   const size_t p = panel->n_columns;
   for (size_t i = 0; i < panel->n_units; i++) {
     if (i % POLL_UNITS == 0 && lp_run_stopped(run)) return false;
@@ -197,8 +197,8 @@ static bool find_factors(const mean_job *job, lp_run *run, double *net, double *
   return true;
 }
 
-lp_status lp_grouped_within(const lp_grouped_panel *panel, const int *group, size_t n_groups,
-                            lp_run *run, const lp_within *out) {
+lp_status lp_partition_within(const lp_partition_panel *panel, const int *group, size_t n_groups,
+                              lp_run *run, const lp_within *out) {
   lp_arena arena = {0};
   const size_t cells = panel->n_cells, p = panel->n_columns;
   mean_job job = {panel, group, n_groups, longest_unit(panel), out, NULL, NULL};
@@ -222,9 +222,9 @@ lp_status lp_grouped_within(const lp_grouped_panel *panel, const int *group, siz
   return status;
 }
 
-void lp_grouped_residuals(const lp_grouped_panel *panel, const int *group, size_t n_groups,
-                          const double *mix, const double *effects, double *residuals,
-                          double *unit_effects) {
+void lp_partition_residuals(const lp_partition_panel *panel, const int *group, size_t n_groups,
+                            const double *mix, const double *effects, double *residuals,
+                            double *unit_effects) {
   for (size_t i = 0; i < panel->n_units; i++) {
     const double *own = mix + (size_t) (group[i] - 1) * panel->n_columns;
     for (size_t row = panel->first[i]; row < panel->first[i + 1]; row++) {
@@ -236,8 +236,8 @@ void lp_grouped_residuals(const lp_grouped_panel *panel, const int *group, size_
   }
 }
 
-lp_status lp_grouped_scores(const lp_grouped_panel *panel, const int *group, size_t n_groups,
-                            const double *means, const double *residuals, double *scores) {
+lp_status lp_partition_scores(const lp_partition_panel *panel, const int *group, size_t n_groups,
+                              const double *means, const double *residuals, double *scores) {
   lp_arena arena = {0};
   double *net = LP_NEW(&arena, double, longest_unit(panel));
   for (size_t i = 0; i < panel->n_units && !arena.failed; i++)

@@ -1,9 +1,9 @@
 /* Single moves, judged by their exact change in the criterion at fixed slopes (Hartigan's rule),
  * and vectorised over the groups. */
-#ifndef LP_GROUPED_SWEEP_H
-#define LP_GROUPED_SWEEP_H
+#ifndef LP_PARTITION_SWEEP_H
+#define LP_PARTITION_SWEEP_H
 #include "common/rng.h"
-#include "grouped/state.h"
+#include "partition/state.h"
 
 typedef struct {
   double *cost;    /* for each group: of joining it, or for the unit's own, the gain from leaving */

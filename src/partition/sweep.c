@@ -1,4 +1,4 @@
-#include "grouped/sweep.h"
+#include "partition/sweep.h"
 
 enum { CACHED_UNITS = 10000, AHEAD = 6 };
 
@@ -140,7 +140,7 @@ LP_INLINE double find_costs(const lp_state *state, const lp_sweeper *sweeper, si
 
 /* Starts to load a unit that a sweep will soon reach. */
 LP_INLINE void prefetch(const lp_state *state, size_t i) {
-  const lp_grouped_data *data = state->data;
+  const lp_partition_data *data = state->data;
   const size_t first = data->first[i] * data->n_columns,
                last = data->first[i + 1] * data->n_columns;
   for (size_t at = first; at < last && at < first + 128; at += 8)

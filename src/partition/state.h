@@ -1,14 +1,14 @@
 /* A partition with its sums and parameters. Moving a unit keeps each effect at the mean residual
  * of its cell, and each group's sum of squares exact, at the current slopes. */
-#ifndef LP_GROUPED_STATE_H
-#define LP_GROUPED_STATE_H
+#ifndef LP_PARTITION_STATE_H
+#define LP_PARTITION_STATE_H
 #include "common/kernels.h"
-#include "grouped/data.h"
+#include "partition/data.h"
 
 enum { LP_NO_GROUP = -1 };
 
 typedef struct {
-  const lp_grouped_data *data;
+  const lp_partition_data *data;
   size_t n_groups, width; /* width is n_groups in whole vectors */
   bool by_deviation;      /* the criterion: sum sqrt(n_g S_g) if true, else sum S_g */
   size_t least_size;      /* of a group */
@@ -39,8 +39,8 @@ typedef struct {
   double *residual, *work; /* scratch */
 } lp_state;
 
-void lp_state_init(lp_state *state, const lp_grouped_data *data, size_t n_groups, bool by_deviation,
-                   bool avx2, lp_arena *arena);
+void lp_state_init(lp_state *state, const lp_partition_data *data, size_t n_groups,
+                   bool by_deviation, bool avx2, lp_arena *arena);
 /* Empties the groups, zeroes the slopes, and puts units [begin, end) in play. */
 void lp_state_clear(lp_state *state, size_t begin, size_t end);
 void lp_state_copy(lp_state *to, const lp_state *from);

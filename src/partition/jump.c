@@ -1,6 +1,6 @@
 /* The jumps of the variable neighbourhood search. */
-#include "grouped/refit.h"
-#include "grouped/walk.h"
+#include "partition/refit.h"
+#include "partition/walk.h"
 
 static bool can_leave(const lp_state *state, size_t i) {
   return state->size[state->group[i]] > (double) state->least_size;
@@ -76,9 +76,9 @@ static void reseed(lp_walk *walk, size_t most_rivals, lp_rng *rng) {
     if (state->squares[state->group[rival]] > state->squares[state->group[seed]]) seed = rival;
   }
   seed_group(state, g, seed);
-  walk->blind = state->by_deviation && lp_rng_uniform(rng) < 0.7;
-  if (walk->blind == 0) lp_walk_fill(walk, rng);
-  walk->frozen = state->data->n_varying > 0 ? lp_rng_index(rng, 2) : 0;
+  walk->by_squares = state->by_deviation && lp_rng_uniform(rng) < 0.7;
+  if (walk->by_squares == 0) lp_walk_fill(walk, rng);
+  walk->fixed_slopes = state->data->n_varying > 0 ? lp_rng_index(rng, 2) : 0;
 }
 
 /* Moves a few random units, to their next best groups or to random ones. */
@@ -107,20 +107,22 @@ static void shake(lp_walk *walk, lp_rng *rng) {
     for (size_t j = 0; j < varying && (g == only || only >= state->n_groups); j++)
       state->slope[g + j * state->width] += spread * lp_rng_normal(rng);
   lp_refit_effects(state);
-  walk->frozen = 2;
+  walk->fixed_slopes = 2;
 }
 
 /* The temperature is a share of the mean unit's cost, and less in larger groups, whose effects a
  * single move shifts less. */
-void lp_walk_heat(lp_walk *walk, double strength, size_t sweeps) {
+void lp_walk_anneal(lp_walk *walk, double strength, size_t sweeps) {
   const lp_state *state = &walk->state;
   const double n = (double) (state->end - state->begin);
   walk->sweeper.temperature =
       strength * sqrt((double) state->n_groups / n) * lp_state_objective(state) / n;
-  walk->hot = sweeps;
+  walk->annealing = sweeps;
 }
 
-static void heat(lp_walk *walk, lp_rng *rng) { lp_walk_heat(walk, lp_draw_scale(0.2, 1, rng), 8); }
+static void heat(lp_walk *walk, lp_rng *rng) {
+  lp_walk_anneal(walk, lp_draw_scale(0.2, 1, rng), 8);
+}
 
 void lp_walk_jump(lp_walk *walk, lp_rng *rng) {
   const bool has_slopes = walk->state.data->n_columns > 1;

@@ -1,15 +1,15 @@
 /* One start of the search: the partition that it is improving, and how its next descent begins. */
-#ifndef LP_GROUPED_WALK_H
-#define LP_GROUPED_WALK_H
-#include "grouped/sweep.h"
+#ifndef LP_PARTITION_WALK_H
+#define LP_PARTITION_WALK_H
+#include "partition/sweep.h"
 
 typedef struct {
   lp_state state;
   lp_sweeper sweeper;
   /* The numbers of sweeps still to make: */
-  size_t frozen; /* without fitting the slopes again */
-  size_t blind;  /* by the sum of squares, which lets a new group grow under either criterion */
-  size_t hot;    /* at a falling temperature */
+  size_t fixed_slopes; /* without fitting the slopes again */
+  size_t by_squares; /* by the sum of squares, which lets a new group grow under either criterion */
+  size_t annealing;  /* at a falling temperature */
 } lp_walk;
 
 /* Draws slopes and seeds for the groups, and places the units in play (start.c). */
@@ -25,7 +25,7 @@ void lp_walk_jump(lp_walk *walk, lp_rng *rng);
 void lp_walk_refine(lp_walk *walk, lp_rng *rng);
 /* Lets units near a boundary cross it at a small loss, less with each sweep. This reaches minima
  * that differ from the present one by many marginal units at once. */
-void lp_walk_heat(lp_walk *walk, double strength, size_t sweeps);
+void lp_walk_anneal(lp_walk *walk, double strength, size_t sweeps);
 /* Seeds the empty groups, and brings each group up to its least size. */
 void lp_walk_fill(lp_walk *walk, lp_rng *rng);
 

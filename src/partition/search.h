@@ -1,8 +1,8 @@
 /* The search for the best partition: a variable neighbourhood search from many starts. */
-#ifndef LP_GROUPED_SEARCH_H
-#define LP_GROUPED_SEARCH_H
+#ifndef LP_PARTITION_SEARCH_H
+#define LP_PARTITION_SEARCH_H
 #include "common/multistart.h"
-#include "grouped/panel.h"
+#include "partition/panel.h"
 
 typedef struct {
   size_t n_groups;   /* at least 2; at most the units, or half of them if by_deviation */
@@ -13,9 +13,9 @@ typedef struct {
   /* Partitions for the first starts to begin from: n_units labels each, 0 for a unit to place. */
   const int *given;
   size_t n_given;
-} lp_grouped_plan;
+} lp_partition_plan;
 
 /* Writes each unit's group, from 1. */
-lp_status lp_grouped_search(const lp_grouped_panel *panel, const lp_grouped_plan *plan, lp_run *run,
-                            int *group, lp_search_report *report);
+lp_status lp_partition_search(const lp_partition_panel *panel, const lp_partition_plan *plan,
+                              lp_run *run, int *group, lp_search_report *report);
 #endif

@@ -1,12 +1,12 @@
 /* The panel as the search reads it: period means and unit means removed, and the columns whitened.
  * The outcome becomes the pooled residual, with mean square 1, so zero slopes are the pooled fit
  * and nothing depends on the units of measure. The best partition is unchanged. */
-#ifndef LP_GROUPED_DATA_H
-#define LP_GROUPED_DATA_H
+#ifndef LP_PARTITION_DATA_H
+#define LP_PARTITION_DATA_H
 #include "common/arena.h"
 #include "common/run.h"
 #include "common/status.h"
-#include "grouped/panel.h"
+#include "partition/panel.h"
 
 typedef enum {
   LP_BALANCED, /* every unit has every cell once, with one weight */
@@ -28,7 +28,7 @@ typedef struct {
   double *no_slopes;           /* the whitened slopes that stand for slopes of zero */
   double scale;                /* of the outcome, before whitening */
   double mean_weight;
-} lp_grouped_data;
+} lp_partition_data;
 
 typedef struct {
   size_t n_rows;
@@ -37,7 +37,7 @@ typedef struct {
   double weight;
 } lp_unit;
 
-static inline lp_unit lp_unit_at(const lp_grouped_data *data, size_t i) {
+static inline lp_unit lp_unit_at(const lp_partition_data *data, size_t i) {
   const size_t first = data->first[i];
   return (lp_unit){.n_rows = data->first[i + 1] - first,
                    .values = data->values + first * data->n_columns,
@@ -60,6 +60,6 @@ static inline void lp_add_products(const lp_unit *unit, size_t n_columns, double
 }
 
 /* With `shuffle`, units are put in random order, so that any run of them is a random sample. */
-lp_status lp_grouped_prepare(const lp_grouped_panel *panel, bool shuffle, lp_run *run,
-                             lp_arena *arena, lp_grouped_data *data);
+lp_status lp_partition_prepare(const lp_partition_panel *panel, bool shuffle, lp_run *run,
+                               lp_arena *arena, lp_partition_data *data);
 #endif

@@ -1,6 +1,6 @@
-#include "grouped/search.h"
-#include "grouped/refit.h"
-#include "grouped/walk.h"
+#include "partition/search.h"
+#include "partition/refit.h"
+#include "partition/walk.h"
 #include <string.h>
 
 enum {
@@ -25,8 +25,8 @@ typedef struct {
 } searcher;
 
 typedef struct {
-  const lp_grouped_data *data;
-  const lp_grouped_plan *plan;
+  const lp_partition_data *data;
+  const lp_partition_plan *plan;
   searcher **slots;
 } search_context;
 
@@ -39,7 +39,7 @@ static void begin_descent(searcher *s) {
 }
 
 /* Jumps cost more on more units, and matter less once a smaller sample has been explored. */
-static void begin_level(searcher *s, const lp_grouped_plan *plan) {
+static void begin_level(searcher *s, const lp_partition_plan *plan) {
   const double n = (double) in_play(s), share = 0.5 * sqrt((double) plan->sample / n);
   s->exploring = in_play(s) <= plan->sample;
   s->patience = s->exploring ? plan->patience : (size_t) (share * (double) plan->patience);
@@ -53,10 +53,10 @@ static void begin_level(searcher *s, const lp_grouped_plan *plan) {
 
 static void begin_start(void *context, size_t slot, size_t start, lp_rng *rng) {
   const search_context *search = context;
-  const lp_grouped_plan *plan = search->plan;
+  const lp_partition_plan *plan = search->plan;
   const size_t n = search->data->n_units;
   searcher *s = search->slots[slot];
-  s->walk.frozen = s->walk.blind = s->walk.hot = 0;
+  s->walk.fixed_slopes = s->walk.by_squares = s->walk.annealing = 0;
   if (start < plan->n_given) {
     lp_state_clear(&s->walk.state, 0, n);
     lp_walk_adopt(&s->walk, plan->given + start * n, rng);
@@ -80,7 +80,7 @@ static void grow(const search_context *search, searcher *s) {
   lp_walk_place(&s->walk);
   lp_refit(state, 1);
   begin_level(s, search->plan);
-  if (search->plan->patience > 0) lp_walk_heat(&s->walk, 0.7, size == n ? 100 : 30);
+  if (search->plan->patience > 0) lp_walk_anneal(&s->walk, 0.7, size == n ? 100 : 30);
 }
 
 static bool seen_before(searcher *s) {
@@ -102,8 +102,8 @@ static void plan_next_sweep(searcher *s, bool was_all, size_t moved) {
     s->unlisted_moves = 0;
   }
   s->unlisted_moves += moved;
-  if (s->walk.hot > 0)
-    s->sweep_all = s->walk.hot % 12 == 0;
+  if (s->walk.annealing > 0)
+    s->sweep_all = s->walk.annealing % 12 == 0;
   else
     s->sweep_all = moved == 0 || (double) s->unlisted_moves > 0.4 * listed;
 }
@@ -111,25 +111,25 @@ static void plan_next_sweep(searcher *s, bool was_all, size_t moved) {
 /* One sweep of the opening that a jump or a start has asked for. */
 static void open_descent(searcher *s, lp_rng *rng) {
   lp_walk *walk = &s->walk;
-  const bool all = s->sweep_all || walk->hot == 0;
-  walk->sweeper.by_squares = walk->blind > 0;
-  if (walk->hot == 0) walk->sweeper.temperature = 0;
+  const bool all = s->sweep_all || walk->annealing == 0;
+  walk->sweeper.by_squares = walk->by_squares > 0;
+  if (walk->annealing == 0) walk->sweeper.temperature = 0;
   const size_t moved = lp_sweep(&walk->state, &walk->sweeper, all, rng);
-  if (walk->hot > 0) {
-    walk->hot--;
-    walk->sweeper.temperature *= (double) walk->hot / (double) (walk->hot + 1);
+  if (walk->annealing > 0) {
+    walk->annealing--;
+    walk->sweeper.temperature *= (double) walk->annealing / (double) (walk->annealing + 1);
   }
   plan_next_sweep(s, all, moved);
-  if (walk->blind > 0 && --walk->blind == 0) lp_walk_fill(walk, rng);
-  if (walk->frozen > 0) walk->frozen--;
-  if (walk->frozen == 0) lp_refit(&walk->state, 1);
+  if (walk->by_squares > 0 && --walk->by_squares == 0) lp_walk_fill(walk, rng);
+  if (walk->fixed_slopes > 0) walk->fixed_slopes--;
+  if (walk->fixed_slopes == 0) lp_refit(&walk->state, 1);
 }
 
 typedef enum { DESCENDING, AT_MINIMUM, HOPELESS } descent;
 
 static descent descend(searcher *s, lp_rng *rng) {
   lp_walk *walk = &s->walk;
-  if (walk->frozen + walk->blind + walk->hot > 0) {
+  if (walk->fixed_slopes + walk->by_squares + walk->annealing > 0) {
     open_descent(s, rng);
     return DESCENDING;
   }
@@ -177,7 +177,7 @@ static bool advance_start(void *context, size_t slot, lp_rng *rng) {
     grow(search, s);
   } else if (s->polishes > 0) {
     /* Many minima differ by a few marginal units, and a gentle heat sorts those out. */
-    lp_walk_heat(&s->walk, 0.06 * (double) s->polishes--, 47);
+    lp_walk_anneal(&s->walk, 0.06 * (double) s->polishes--, 47);
     begin_descent(s);
   } else {
     return true;
@@ -188,7 +188,7 @@ static bool advance_start(void *context, size_t slot, lp_rng *rng) {
 /* The objective is put back on the scale of the user's outcome and weights. */
 static double finish_start(void *context, size_t slot, void *solution) {
   const search_context *search = context;
-  const lp_grouped_data *data = search->data;
+  const lp_partition_data *data = search->data;
   const lp_state *state = &search->slots[slot]->walk.state;
   int *group = solution;
   for (size_t i = 0; i < data->n_units; i++) group[data->source[i]] = state->group[i] + 1;
@@ -198,7 +198,7 @@ static double finish_start(void *context, size_t slot, void *solution) {
 }
 
 static searcher *new_searcher(const search_context *search, bool avx2, lp_arena *arena) {
-  const lp_grouped_plan *plan = search->plan;
+  const lp_partition_plan *plan = search->plan;
   searcher *s = LP_NEW(arena, searcher, 1);
   if (s == NULL) return NULL;
   lp_state_init(&s->walk.state, search->data, plan->n_groups, plan->by_deviation, avx2, arena);
@@ -209,7 +209,7 @@ static searcher *new_searcher(const search_context *search, bool avx2, lp_arena 
 
 static lp_status run_starts(search_context *search, lp_run *run, lp_arena *arena, int *group,
                             lp_search_report *report) {
-  const lp_grouped_data *data = search->data;
+  const lp_partition_data *data = search->data;
   lp_effort effort = search->plan->effort;
   if (run->n_threads > effort.max_starts) run->n_threads = effort.max_starts;
   search->slots = LP_NEW(arena, searcher *, run->n_threads);
@@ -227,11 +227,11 @@ static lp_status run_starts(search_context *search, lp_run *run, lp_arena *arena
   return lp_multistart(run, &local, &effort, group, NULL, report);
 }
 
-lp_status lp_grouped_search(const lp_grouped_panel *panel, const lp_grouped_plan *plan, lp_run *run,
-                            int *group, lp_search_report *report) {
+lp_status lp_partition_search(const lp_partition_panel *panel, const lp_partition_plan *plan,
+                              lp_run *run, int *group, lp_search_report *report) {
   lp_arena arena = {0};
-  lp_grouped_data data;
-  lp_status status = lp_grouped_prepare(panel, plan->sample < panel->n_units, run, &arena, &data);
+  lp_partition_data data;
+  lp_status status = lp_partition_prepare(panel, plan->sample < panel->n_units, run, &arena, &data);
   search_context search = {.data = &data, .plan = plan};
   if (status == LP_OK) status = run_starts(&search, run, &arena, group, report);
   lp_arena_free(&arena);

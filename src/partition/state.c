@@ -1,4 +1,4 @@
-#include "grouped/state.h"
+#include "partition/state.h"
 #include "common/rng.h"
 #include <string.h>
 
@@ -10,7 +10,7 @@ static void *carve(lp_state *state, size_t count) {
 }
 
 static void lay_out(lp_state *s) {
-  const lp_grouped_data *data = s->data;
+  const lp_partition_data *data = s->data;
   const size_t cells = data->n_cells, p = data->n_columns;
   s->block_size = 0;
   s->size = carve(s, s->width);
@@ -32,7 +32,7 @@ static void lay_out(lp_state *s) {
   s->changed = carve(s, s->n_groups);
 }
 
-void lp_state_init(lp_state *state, const lp_grouped_data *data, size_t n_groups, bool by_deviation,
+void lp_state_init(lp_state *state, const lp_partition_data *data, size_t n_groups, bool by_deviation,
                    bool avx2, lp_arena *arena) {
   const bool two_way = data->layout == LP_TWO_WAY;
   const size_t p = data->n_columns, order = two_way && data->n_cells > p ? data->n_cells : p;

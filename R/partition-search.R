@@ -3,35 +3,35 @@
 #' Up to about a thousand units, starts are cheap and local minima many: 40 starts find a minimum
 #' that one start in ten reaches 98 times in 100. Larger panels have smoother criteria and dearer
 #' starts, so they get fewer, each of which explores a sample before it takes in the other units.
-#' @param model A list from `grouped_model()`.
+#' @param problem A list from `partition_problem()`.
 #' @param n_groups An integer scalar.
 #' @param control A `search_control` object.
 #' @return The list from `search_effort()`, with `sample`, the units that a start explores.
 #' @noRd
-grouped_effort <- function(model, n_groups, control) {
+partition_effort <- function(problem, n_groups, control) {
   sample <- max(1000, 50 * n_groups)
-  sampled <- model$n_units > 1.5 * sample
-  share <- sqrt(1000 / max(model$n_units, length(model$y) / 50))
+  sampled <- problem$n_units > 1.5 * sample
+  share <- sqrt(1000 / max(problem$n_units, length(problem$y) / 50))
   starts <- 2 * ceiling(min(25 * share, max(20, 10 * share), 32))
   effort <- search_effort(
     control,
     starts = starts, max_starts = ceiling(starts * min(max(6 * share, 1), 6)),
     agree = ceiling(0.4 * starts), patience = 100, tolerance = if (sampled) 1e-5 else 1e-9
   )
-  effort$sample <- if (sampled) sample else model$n_units
+  effort$sample <- if (sampled) sample else problem$n_units
   effort
 }
 
 #' Refuse a search whose workspace would not fit in memory
-#' @inheritParams grouped_effort
+#' @inheritParams partition_effort
 #' @param call An environment: where the error is reported.
 #' @return Nothing.
 #' @noRd
-check_search_memory <- function(model, n_groups, call) {
-  p <- length(model$columns) + 1
-  cells <- as.double(model$n_cells)
-  state <- n_groups * (2 * p^2 + cells * (2 * p + 3 + model$unit_effects * cells))
-  bytes <- 8 * (length(model$y) * (p + 2) + thread_count() * (2 * state + 6 * model$n_units))
+check_search_memory <- function(problem, n_groups, call) {
+  p <- length(problem$columns) + 1
+  cells <- as.double(problem$n_cells)
+  state <- n_groups * (2 * p^2 + cells * (2 * p + 3 + problem$unit_effects * cells))
+  bytes <- 8 * (length(problem$y) * (p + 2) + thread_count() * (2 * state + 6 * problem$n_units))
   check_memory(bytes, "The search for groups", "Use fewer groups, periods or regressors.", call)
 }
 
@@ -44,14 +44,14 @@ check_search_memory <- function(model, n_groups, call) {
 #' @return A list: `group` (an integer for each unit, in no particular order of labels),
 #'   `objective`, `starts`, `hits` (the starts that reached the best) and `tolerance` (how closely).
 #' @noRd
-search_groups <- function(model, n_groups, control = search_control(), given = NULL,
+search_groups <- function(problem, n_groups, control = search_control(), given = NULL,
                           call = parent.frame()) {
-  check_search_memory(model, n_groups, call)
+  check_search_memory(problem, n_groups, call)
   plan <- c(
-    grouped_effort(model, n_groups, control),
-    list(groups = n_groups, by_deviation = model$by_deviation, given = as.integer(given))
+    partition_effort(problem, n_groups, control),
+    list(groups = n_groups, by_deviation = problem$by_deviation, given = as.integer(given))
   )
-  found <- .Call(ffi_grouped_search, model, plan, native_run(paste("Forming", n_groups, "groups")))
+  found <- .Call(ffi_partition_search, problem, plan, native_run(paste("Forming", n_groups, "groups")))
   if (found$status != "ok") {
     abort(c(
       "The sums of squares of these data overflow.",
@@ -71,18 +71,18 @@ search_groups <- function(model, n_groups, control = search_control(), given = N
 #' @return A list with an element for each of `groups`: `group`, and `search` (`starts`, `hits` and
 #'   `tolerance`), which is `NULL` for a single group.
 #' @noRd
-search_path <- function(model, groups, control, call = parent.frame()) {
-  check_search_memory(model, max(groups), call)
-  found <- rep(list(list(group = rep(1L, model$n_units))), length(groups))
+search_path <- function(problem, groups, control, call = parent.frame()) {
+  check_search_memory(problem, max(groups), call)
+  found <- rep(list(list(group = rep(1L, problem$n_units))), length(groups))
   searched <- which(groups > 1L)
   for (i in cli::cli_progress_along(searched, "Numbers of groups")) {
-    found[[searched[i]]] <- search_groups(model, groups[searched[i]], control, call = call)
+    found[[searched[i]]] <- search_groups(problem, groups[searched[i]], control, call = call)
   }
 
   once <- search_control(starts = 1, patience = control$patience)
   improve <- function(best, n_groups, neighbour) {
     given <- match(neighbour$group, order(-tabulate(neighbour$group))[seq_len(n_groups)], 0L)
-    other <- search_groups(model, n_groups, once, given, call)
+    other <- search_groups(problem, n_groups, once, given, call)
     if (other$objective < best$objective * (1 - best$tolerance)) best$hits <- 1
     if (other$objective < best$objective) {
       best[c("group", "objective")] <- other[c("group", "objective")]
@@ -116,7 +116,7 @@ cluster_points <- function(points, groups, weights = NULL, control = search_cont
   values <- t(points)
   seen <- !is.na(values)
   unit <- col(values)[seen]
-  model <- grouped_model(
+  problem <- partition_problem(
     list(
       y = as.double(values[seen]), x = matrix(0, length(unit), 0L), unit = unit,
       weights = if (!is.null(weights)) as.double(weights)[unit], time = row(values)[seen],
@@ -125,11 +125,11 @@ cluster_points <- function(points, groups, weights = NULL, control = search_cont
     list(estimator = "gfe", effects = "time", unit_effects = FALSE, varying = logical())
   )
   found <- if (groups > 1L) {
-    search_groups(model, groups, control, start, call)
+    search_groups(problem, groups, control, start, call)
   } else {
     list(group = rep(1L, nrow(points)), starts = 1, hits = 1)
   }
-  fit <- fit_partition(model, found$group, groups)
+  fit <- fit_partition(problem, found$group, groups)
   list(
     group = found$group, objective = fit$objective,
     centres = structure(fit$effects, dimnames = list(NULL, colnames(points))),

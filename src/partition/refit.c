@@ -2,7 +2,7 @@
  * counterpart), and `factor` the cross-products net of those effects, with the varying regressors
  * eliminated: the first n_varying columns are those of a Cholesky factor, and the rest is the Schur
  * complement. Only groups that have changed are worked out again. */
-#include "grouped/refit.h"
+#include "partition/refit.h"
 #include "common/linalg.h"
 #include <math.h>
 #include <string.h>

@@ -1,9 +1,9 @@
-#include "r/grouped.h"
-#include "grouped/search.h"
-#include "grouped/within.h"
+#include "r/partition.h"
+#include "partition/search.h"
+#include "partition/within.h"
 
 /* The first row of each unit, after checking that rows are sorted by unit and period. */
-static const size_t *find_units(const lp_grouped_panel *panel, const int *unit) {
+static const size_t *find_units(const lp_partition_panel *panel, const int *unit) {
   size_t *first = (size_t *) (void *) R_alloc(panel->n_units + 1, sizeof *first);
   size_t found = 0;
   for (size_t row = 0; row < panel->n_rows; row++) {
@@ -20,33 +20,34 @@ static const size_t *find_units(const lp_grouped_panel *panel, const int *unit) 
   return first;
 }
 
-static lp_grouped_panel unpack_panel(SEXP model) {
-  lp_grouped_panel panel = {.n_units = lp_count(lp_field(model, "n_units"), 1),
-                            .n_cells = lp_count(lp_field(model, "n_cells"), 1),
-                            .n_varying = lp_count(lp_field(model, "n_varying"), 0),
-                            .unit_effects = lp_flag(lp_field(model, "unit_effects"))};
+static lp_partition_panel unpack_panel(SEXP problem) {
+  lp_partition_panel panel = {.n_units = lp_count(lp_field(problem, "n_units"), 1),
+                              .n_cells = lp_count(lp_field(problem, "n_cells"), 1),
+                              .n_varying = lp_count(lp_field(problem, "n_varying"), 0),
+                              .unit_effects = lp_flag(lp_field(problem, "unit_effects"))};
   size_t n_regressors;
-  const double *x = lp_matrix(lp_field(model, "x"), &panel.n_rows, &n_regressors);
-  const size_t k = (size_t) Rf_xlength(lp_field(model, "columns"));
-  const int *used = lp_codes(lp_field(model, "columns"), k, n_regressors);
+  const double *x = lp_matrix(lp_field(problem, "x"), &panel.n_rows, &n_regressors);
+  const size_t k = (size_t) Rf_xlength(lp_field(problem, "columns"));
+  const int *used = lp_codes(lp_field(problem, "columns"), k, n_regressors);
   if (panel.n_varying > k) Rf_error("Internal error: more varying regressors than regressors.");
   const double **columns = (const double **) (void *) R_alloc(k + 1, sizeof *columns);
   for (size_t j = 0; j < k; j++) columns[j] = x + (size_t) (used[j] - 1) * panel.n_rows;
-  columns[k] = lp_doubles(lp_field(model, "y"), panel.n_rows);
+  columns[k] = lp_doubles(lp_field(problem, "y"), panel.n_rows);
   panel.columns = columns;
   panel.n_columns = k + 1;
   if (panel.n_cells > 1)
-    panel.period = lp_codes(lp_field(model, "cell"), panel.n_rows, panel.n_cells);
-  panel.weights = lp_doubles_or_null(lp_field(model, "weights"), panel.n_rows);
-  panel.first = find_units(&panel, lp_codes(lp_field(model, "unit"), panel.n_rows, panel.n_units));
+    panel.period = lp_codes(lp_field(problem, "cell"), panel.n_rows, panel.n_cells);
+  panel.weights = lp_doubles_or_null(lp_field(problem, "weights"), panel.n_rows);
+  panel.first =
+      find_units(&panel, lp_codes(lp_field(problem, "unit"), panel.n_rows, panel.n_units));
   return panel;
 }
 
-static lp_grouped_plan unpack_plan(SEXP list, size_t n_units) {
-  lp_grouped_plan plan = {.n_groups = lp_count(lp_field(list, "groups"), 2),
-                          .by_deviation = lp_flag(lp_field(list, "by_deviation")),
-                          .effort = lp_unpack_effort(list),
-                          .patience = lp_count(lp_field(list, "patience"), 0)};
+static lp_partition_plan unpack_plan(SEXP list, size_t n_units) {
+  lp_partition_plan plan = {.n_groups = lp_count(lp_field(list, "groups"), 2),
+                            .by_deviation = lp_flag(lp_field(list, "by_deviation")),
+                            .effort = lp_unpack_effort(list),
+                            .patience = lp_count(lp_field(list, "patience"), 0)};
   const size_t least = plan.n_groups * (plan.by_deviation ? 2 : 1);
   if (n_units < least) Rf_error("Internal error: too few units for the groups.");
   plan.sample = lp_count(lp_field(list, "sample"), least);
@@ -59,9 +60,9 @@ static lp_grouped_plan unpack_plan(SEXP list, size_t n_units) {
   return plan;
 }
 
-SEXP ffi_grouped_search(SEXP model, SEXP plan, SEXP native) {
-  const lp_grouped_panel panel = unpack_panel(model);
-  const lp_grouped_plan settings = unpack_plan(plan, panel.n_units);
+SEXP ffi_partition_search(SEXP problem, SEXP plan, SEXP native) {
+  const lp_partition_panel panel = unpack_panel(problem);
+  const lp_partition_plan settings = unpack_plan(plan, panel.n_units);
   const char *names[] = {"group", "objective", "starts", "hits", "status", ""};
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
   int *group = lp_put_integers(out, 0, panel.n_units);
@@ -69,7 +70,7 @@ SEXP ffi_grouped_search(SEXP model, SEXP plan, SEXP native) {
   lp_search_report report = {0};
   lp_session session;
   lp_session_begin(&session, native);
-  const lp_status status = lp_grouped_search(&panel, &settings, &session.run, group, &report);
+  const lp_status status = lp_partition_search(&panel, &settings, &session.run, group, &report);
   lp_session_end(&session, status);
 
   lp_put_report(out, 1, &report);
@@ -78,8 +79,8 @@ SEXP ffi_grouped_search(SEXP model, SEXP plan, SEXP native) {
   return out;
 }
 
-SEXP ffi_grouped_within(SEXP model, SEXP group, SEXP n_groups, SEXP native) {
-  const lp_grouped_panel panel = unpack_panel(model);
+SEXP ffi_partition_within(SEXP problem, SEXP group, SEXP n_groups, SEXP native) {
+  const lp_partition_panel panel = unpack_panel(problem);
   const size_t groups = lp_count(n_groups, 1), cells = panel.n_cells, p = panel.n_columns;
   const int *labels = lp_codes(group, panel.n_units, groups);
   const char *names[] = {"cell_weight", "means", "factors", "inverses", "component", ""};
@@ -93,32 +94,32 @@ SEXP ffi_grouped_within(SEXP model, SEXP group, SEXP n_groups, SEXP native) {
 
   lp_session session;
   lp_session_begin(&session, native);
-  lp_session_end(&session, lp_grouped_within(&panel, labels, groups, &session.run, &within));
+  lp_session_end(&session, lp_partition_within(&panel, labels, groups, &session.run, &within));
   UNPROTECT(1);
   return out;
 }
 
-SEXP ffi_grouped_residuals(SEXP model, SEXP group, SEXP mix, SEXP effects) {
-  const lp_grouped_panel panel = unpack_panel(model);
+SEXP ffi_partition_residuals(SEXP problem, SEXP group, SEXP mix, SEXP effects) {
+  const lp_partition_panel panel = unpack_panel(problem);
   const size_t groups = (size_t) Rf_xlength(mix) / panel.n_columns;
   const char *names[] = {"residuals", "unit_effects", ""};
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
   double *residuals = lp_put_doubles(out, 0, panel.n_rows);
   double *unit_effects = lp_put_doubles(out, 1, panel.unit_effects ? panel.n_units : 0);
-  lp_grouped_residuals(&panel, lp_codes(group, panel.n_units, groups), groups,
-                       lp_doubles(mix, groups * panel.n_columns),
-                       lp_doubles(effects, groups * panel.n_cells), residuals, unit_effects);
+  lp_partition_residuals(&panel, lp_codes(group, panel.n_units, groups), groups,
+                         lp_doubles(mix, groups * panel.n_columns),
+                         lp_doubles(effects, groups * panel.n_cells), residuals, unit_effects);
   UNPROTECT(1);
   return out;
 }
 
-SEXP ffi_grouped_scores(SEXP model, SEXP group, SEXP n_groups, SEXP means, SEXP residuals) {
-  const lp_grouped_panel panel = unpack_panel(model);
+SEXP ffi_partition_scores(SEXP problem, SEXP group, SEXP n_groups, SEXP means, SEXP residuals) {
+  const lp_partition_panel panel = unpack_panel(problem);
   const size_t groups = lp_count(n_groups, 1), k = panel.n_columns - 1;
   SEXP out = PROTECT(Rf_allocMatrix(REALSXP, (int) panel.n_units, (int) k));
-  lp_check_memory(lp_grouped_scores(&panel, lp_codes(group, panel.n_units, groups), groups,
-                                    lp_doubles(means, groups * panel.n_cells * panel.n_columns),
-                                    lp_doubles(residuals, panel.n_rows), REAL(out)));
+  lp_check_memory(lp_partition_scores(&panel, lp_codes(group, panel.n_units, groups), groups,
+                                      lp_doubles(means, groups * panel.n_cells * panel.n_columns),
+                                      lp_doubles(residuals, panel.n_rows), REAL(out)));
   UNPROTECT(1);
   return out;
 }

@@ -1,11 +1,11 @@
-#include "grouped/data.h"
+#include "partition/data.h"
 #include "common/kernels.h"
 #include "common/linalg.h"
 #include "common/rng.h"
 
 enum { GRAIN = 8192 };
 
-static lp_layout find_layout(const lp_grouped_panel *panel) {
+static lp_layout find_layout(const lp_partition_panel *panel) {
   if (panel->n_cells == 1 && panel->n_rows > panel->n_units) return LP_CONSTANT;
   bool balanced = panel->n_rows == panel->n_units * panel->n_cells;
   for (size_t i = 0; balanced && panel->weights != NULL && i < panel->n_units; i++)
@@ -16,14 +16,14 @@ static lp_layout find_layout(const lp_grouped_panel *panel) {
 }
 
 typedef struct {
-  const lp_grouped_panel *panel;
-  lp_grouped_data *data;
+  const lp_partition_panel *panel;
+  lp_partition_data *data;
   double *cell_means; /* n_cells by n_columns */
   double *products;   /* n_columns by n_columns, for each range of units; then the factor */
 } preparation;
 
 /* Returns the mean weight. */
-static double find_cell_means(const lp_grouped_panel *panel, double *means, double *cell_weight) {
+static double find_cell_means(const lp_partition_panel *panel, double *means, double *cell_weight) {
   double total = 0;
   for (size_t row = 0; row < panel->n_rows; row++)
     cell_weight[lp_panel_cell(panel, row)] += lp_panel_weight(panel, row);
@@ -39,8 +39,8 @@ static double find_cell_means(const lp_grouped_panel *panel, double *means, doub
 }
 
 static void copy_unit(const preparation *prep, size_t i) {
-  const lp_grouped_panel *panel = prep->panel;
-  lp_grouped_data *data = prep->data;
+  const lp_partition_panel *panel = prep->panel;
+  lp_partition_data *data = prep->data;
   const size_t from = panel->first[data->source[i]], to = data->first[i];
   const size_t n = data->first[i + 1] - to;
   for (size_t t = 0; t < n; t++) {
@@ -74,7 +74,7 @@ static void copy_units(void *context, size_t begin, size_t end, size_t slot) {
 
 static void whiten_units(void *context, size_t begin, size_t end, size_t slot) {
   const preparation *prep = context;
-  const lp_grouped_data *data = prep->data;
+  const lp_partition_data *data = prep->data;
   const size_t p = data->n_columns;
   (void) slot;
   for (size_t i = begin; i < end; i++) {
@@ -89,8 +89,8 @@ static void whiten_units(void *context, size_t begin, size_t end, size_t slot) {
   }
 }
 
-static void order_units(const lp_grouped_panel *panel, bool shuffle, uint64_t seed,
-                        lp_grouped_data *data) {
+static void order_units(const lp_partition_panel *panel, bool shuffle, uint64_t seed,
+                        lp_partition_data *data) {
   for (size_t i = 0; i < panel->n_units; i++) data->source[i] = i;
   lp_rng rng = lp_rng_stream(seed, UINT64_MAX);
   if (shuffle) lp_rng_choose(&rng, data->source, panel->n_units, panel->n_units);
@@ -99,13 +99,13 @@ static void order_units(const lp_grouped_panel *panel, bool shuffle, uint64_t se
         data->first[i] + panel->first[data->source[i] + 1] - panel->first[data->source[i]];
 }
 
-static void allocate(const lp_grouped_panel *panel, lp_arena *arena, lp_grouped_data *data) {
-  *data = (lp_grouped_data){.layout = find_layout(panel),
-                            .n_units = panel->n_units,
-                            .n_cells = panel->n_cells,
-                            .n_columns = panel->n_columns,
-                            .n_varying = panel->n_varying,
-                            .has_weights = panel->weights != NULL};
+static void allocate(const lp_partition_panel *panel, lp_arena *arena, lp_partition_data *data) {
+  *data = (lp_partition_data){.layout = find_layout(panel),
+                              .n_units = panel->n_units,
+                              .n_cells = panel->n_cells,
+                              .n_columns = panel->n_columns,
+                              .n_varying = panel->n_varying,
+                              .has_weights = panel->weights != NULL};
   data->has_cells = data->layout == LP_UNEVEN || data->layout == LP_TWO_WAY;
   for (size_t i = 0; i < panel->n_units; i++)
     if (panel->first[i + 1] - panel->first[i] > data->longest)
@@ -124,8 +124,8 @@ static void allocate(const lp_grouped_panel *panel, lp_arena *arena, lp_grouped_
   }
 }
 
-lp_status lp_grouped_prepare(const lp_grouped_panel *panel, bool shuffle, lp_run *run,
-                             lp_arena *arena, lp_grouped_data *data) {
+lp_status lp_partition_prepare(const lp_partition_panel *panel, bool shuffle, lp_run *run,
+                               lp_arena *arena, lp_partition_data *data) {
   const size_t p = panel->n_columns, n_ranges = lp_ranges(panel->n_units, GRAIN);
   allocate(panel, arena, data);
   preparation prep = {panel, data, LP_NEW2(arena, double, panel->n_cells, p),

@@ -1,9 +1,9 @@
 /* Least squares at a given partition, from the panel's own values and by orthogonal factors. */
-#ifndef LP_GROUPED_WITHIN_H
-#define LP_GROUPED_WITHIN_H
+#ifndef LP_PARTITION_WITHIN_H
+#define LP_PARTITION_WITHIN_H
 #include "common/run.h"
 #include "common/status.h"
-#include "grouped/panel.h"
+#include "partition/panel.h"
 
 /* Zeroed arrays to fill. Cell t of group g is row g + t * n_groups. */
 typedef struct {
@@ -18,18 +18,18 @@ typedef struct {
 } lp_within;
 
 /* `group` has a label from 1 to n_groups for each unit. */
-lp_status lp_grouped_within(const lp_grouped_panel *panel, const int *group, size_t n_groups,
-                            lp_run *run, const lp_within *out);
+lp_status lp_partition_within(const lp_partition_panel *panel, const int *group, size_t n_groups,
+                              lp_run *run, const lp_within *out);
 
 /* A combination of the columns, net of the effects, for each row. Group g's coefficients are
  * mix[j + g * n_columns], and its effects are effects[g + t * n_groups]. Unit effects are written
  * to unit_effects, if the model has them. */
-void lp_grouped_residuals(const lp_grouped_panel *panel, const int *group, size_t n_groups,
-                          const double *mix, const double *effects, double *residuals,
-                          double *unit_effects);
+void lp_partition_residuals(const lp_partition_panel *panel, const int *group, size_t n_groups,
+                            const double *mix, const double *effects, double *residuals,
+                            double *unit_effects);
 
 /* For each unit, the sum over its rows of weight * residual * regressor net of the effects:
  * n_units by n_columns - 1. */
-lp_status lp_grouped_scores(const lp_grouped_panel *panel, const int *group, size_t n_groups,
-                            const double *means, const double *residuals, double *scores);
+lp_status lp_partition_scores(const lp_partition_panel *panel, const int *group, size_t n_groups,
+                              const double *means, const double *residuals, double *scores);
 #endif

@@ -1,6 +1,6 @@
-/* A grouped model as R hands it over. All memory is borrowed. */
-#ifndef LP_GROUPED_PANEL_H
-#define LP_GROUPED_PANEL_H
+/* A partition problem as R hands it over. All memory is borrowed. */
+#ifndef LP_PARTITION_PANEL_H
+#define LP_PARTITION_PANEL_H
 #include <stdbool.h>
 #include <stddef.h>
 
@@ -14,13 +14,13 @@ typedef struct {
   const int *period;     /* from 1, rising within a unit; NULL if n_cells is 1 */
   const double *weights; /* positive; NULL for equal weights */
   bool unit_effects;
-} lp_grouped_panel;
+} lp_partition_panel;
 
-static inline size_t lp_panel_cell(const lp_grouped_panel *panel, size_t row) {
+static inline size_t lp_panel_cell(const lp_partition_panel *panel, size_t row) {
   return panel->period == NULL ? 0 : (size_t) panel->period[row] - 1;
 }
 
-static inline double lp_panel_weight(const lp_grouped_panel *panel, size_t row) {
+static inline double lp_panel_weight(const lp_partition_panel *panel, size_t row) {
   return panel->weights == NULL ? 1 : panel->weights[row];
 }
 #endif

@@ -1,8 +1,8 @@
 /* Where a start begins. Local minima can lie far apart in the slopes, so starts differ in those as
  * well as in their seeds. */
 #include "common/linalg.h"
-#include "grouped/refit.h"
-#include "grouped/walk.h"
+#include "partition/refit.h"
+#include "partition/walk.h"
 #include <string.h>
 
 /* Least squares on `count` random units, pooled or within units. Returns the slopes of all
@@ -76,7 +76,7 @@ void lp_walk_draw(lp_walk *walk, size_t start, lp_rng *rng) {
     while (state->group[i] != LP_NO_GROUP) i = i + 1 < state->end ? i + 1 : state->begin;
     lp_state_move(state, i, g);
   }
-  walk->frozen = walk->blind = 3;
+  walk->fixed_slopes = walk->by_squares = 3;
   walk->sweeper.by_squares = true;
   lp_walk_place(walk);
 }

@@ -3,7 +3,7 @@
 
 #' Fit slopes and effects to a partition
 #'
-#' @param model A list from `grouped_model()`.
+#' @param problem A list from `partition_problem()`.
 #' @param group An integer vector: each unit's group. No group is empty.
 #' @param n_groups An integer scalar.
 #' @return A list:
@@ -15,30 +15,30 @@
 #'   * `unscaled`: the inverse of the weighted cross-product of the identified slopes;
 #'   * `n_parameters`: the identified slopes and effects, unit effects included;
 #'   * `converged`, and `collapsed`: for each group, whether `wgfe` had to floor its sigma;
-#'   * `within`: the arrays of `lp_within`, with columns in the order of `model$columns`.
+#'   * `within`: the arrays of `lp_within`, with columns in the order of `problem$columns`.
 #' @noRd
-fit_partition <- function(model, group, n_groups) {
-  within <- .Call(ffi_grouped_within, model, group, n_groups, native_run("Fitting", FALSE))
-  varying <- seq_along(model$columns) %in% model$columns[seq_len(model$n_varying)]
+fit_partition <- function(problem, group, n_groups) {
+  within <- .Call(ffi_partition_within, problem, group, n_groups, native_run("Fitting", FALSE))
+  varying <- seq_along(problem$columns) %in% problem$columns[seq_len(problem$n_varying)]
   positions <- slope_positions(varying, n_groups)
   weight <- rowSums(within$cell_weight)
-  stack <- stack_triangles(within, positions[model$columns, , drop = FALSE])
-  fit <- solve_stack(stack, weight, model$by_deviation)
+  stack <- stack_triangles(within, positions[problem$columns, , drop = FALSE])
+  fit <- solve_stack(stack, weight, problem$by_deviation)
 
   slopes <- matrix(fit$coefficients[as.vector(positions)], ncol = n_groups)
   slopes[is.na(slopes)] <- 0
-  mix <- t(column_mix(model, slopes))[rep(seq_len(n_groups), model$n_cells), , drop = FALSE]
+  mix <- t(column_mix(problem, slopes))[rep(seq_len(n_groups), problem$n_cells), , drop = FALSE]
   effects <- matrix(rowSums(within$means * mix), n_groups)
   effects[within$cell_weight == 0] <- NA
 
   n_effects <- sum(within$component > 0L)
-  if (model$unit_effects) {
+  if (problem$unit_effects) {
     # Each set of connected periods shares one level with its units.
-    n_effects <- n_effects + model$n_units - sum(within$component == col(effects))
+    n_effects <- n_effects + problem$n_units - sum(within$component == col(effects))
   }
   c(fit, list(
     slopes = slopes, effects = effects, weight = weight, within = within,
-    objective = if (model$by_deviation) sum(weight * fit$sigma) / sum(weight) else sum(fit$squares),
+    objective = if (problem$by_deviation) sum(weight * fit$sigma) / sum(weight) else sum(fit$squares),
     n_parameters = sum(!is.na(fit$coefficients)) + n_effects
   ))
 }
@@ -48,12 +48,12 @@ fit_partition <- function(model, group, n_groups) {
 #' @param slopes A double matrix, regressors by groups.
 #' @return A double matrix with a column for each group, and the outcome's 1 last.
 #' @noRd
-column_mix <- function(model, slopes) {
-  rbind(-slopes[model$columns, , drop = FALSE], 1)
+column_mix <- function(problem, slopes) {
+  rbind(-slopes[problem$columns, , drop = FALSE], 1)
 }
 
 #' Stack the groups' triangles into one regression
-#' @param within A list from `ffi_grouped_within`.
+#' @param within A list from `ffi_partition_within`.
 #' @param positions An integer matrix: the coefficient of each triangle's columns, by group.
 #' @return A list: `x`, `y`, and `group`, the group of each row. A regressor that the effects
 #'   absorb, to rounding, is set to zero.
@@ -111,8 +111,8 @@ solve_stack <- function(stack, weight, by_deviation) {
 #' @param estimates A list with `slopes` and `effects`, as from `fit_partition()`.
 #' @return A list: `residuals` in the panel's order, and `unit_effects` if the model has them.
 #' @noRd
-partition_residuals <- function(model, group, estimates) {
-  .Call(ffi_grouped_residuals, model, group, column_mix(model, estimates$slopes), estimates$effects)
+partition_residuals <- function(problem, group, estimates) {
+  .Call(ffi_partition_residuals, problem, group, column_mix(problem, estimates$slopes), estimates$effects)
 }
 
 #' Number the groups by their mean outcome, lowest first
@@ -129,14 +129,14 @@ order_groups <- function(panel, group, n_groups) {
 }
 
 #' Each group's weighted mean outcome and sum of squares, with no copy of the rows
-#' @param panel A list from `build_panel()` or `grouped_model()`.
+#' @param panel A list from `build_panel()` or `partition_problem()`.
 #' @inheritParams fit_partition
 #' @return A list of double vectors: `weight`, `means` and `squares`.
 #' @noRd
 outcome_moments <- function(panel, group, n_groups) {
-  model <- grouped_model(panel[c("y", "x", "weights", "unit", "n_units")], list(
+  problem <- partition_problem(panel[c("y", "x", "weights", "unit", "n_units")], list(
     estimator = "gfe", effects = "constant", unit_effects = FALSE, varying = logical()
   ))
-  within <- .Call(ffi_grouped_within, model, group, n_groups, native_run("Fitting", FALSE))
+  within <- .Call(ffi_partition_within, problem, group, n_groups, native_run("Fitting", FALSE))
   list(weight = within$cell_weight[, 1L], means = within$means[, 1L], squares = within$factors^2)
 }

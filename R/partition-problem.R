@@ -1,0 +1,31 @@
+#' A regression with effects by group, as the compiled code reads it
+#'
+#' It refers to the panel's columns and copies none, unless there is an offset.
+#' @param panel A list from `build_panel()`.
+#' @param settings A list: `estimator` (`"gfe"` or `"wgfe"`), `effects` (`"time"` or `"constant"`),
+#'   `unit_effects` (a flag) and `varying` (a logical for each column of `panel$x`).
+#' @return A list. `columns` orders the regressors with those that vary first.
+#' @noRd
+partition_problem <- function(panel, settings) {
+  list(
+    y = if (is.null(panel$offset)) panel$y else panel$y - panel$offset,
+    x = panel$x,
+    columns = order(!settings$varying),
+    n_varying = sum(settings$varying),
+    weights = panel$weights,
+    unit = panel$unit,
+    cell = panel$time,
+    n_units = panel$n_units,
+    n_cells = if (settings$effects == "time") panel$n_periods else 1L,
+    unit_effects = settings$unit_effects,
+    by_deviation = settings$estimator == "wgfe"
+  )
+}
+
+#' The mean weight of a problem's rows
+#' @param problem A list from `partition_problem()`, or a panel.
+#' @return A number.
+#' @noRd
+mean_weight <- function(problem) {
+  if (is.null(problem$weights)) 1 else mean(problem$weights)
+}

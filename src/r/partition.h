@@ -1,0 +1,10 @@
+/* `problem` is the list from partition_problem() in R. */
+#ifndef LP_R_PARTITION_H
+#define LP_R_PARTITION_H
+#include "r/ffi.h"
+
+SEXP ffi_partition_search(SEXP problem, SEXP plan, SEXP native);
+SEXP ffi_partition_within(SEXP problem, SEXP group, SEXP n_groups, SEXP native);
+SEXP ffi_partition_residuals(SEXP problem, SEXP group, SEXP mix, SEXP effects);
+SEXP ffi_partition_scores(SEXP problem, SEXP group, SEXP n_groups, SEXP means, SEXP residuals);
+#endif
