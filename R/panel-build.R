@@ -26,7 +26,8 @@
 #' * By row: `y`, `x` and `z` (double matrices without an intercept), `offset`, `weights`, `unit`
 #'   and `time` (integer codes), `row` (the user's row), and the data frames `columns` and `extras`.
 #'   Each of `designs` is a list from [build_design()]. What the model lacks is `NULL`.
-#' * By column of `x`: `assign`, and `lags` from [describe_lags()]. `aliased` is a named logical
+#' * By column of `x`: `assign`, `lags` from [describe_lags()], and `exogenous` from
+#'   [exogenous_columns()]. The columns have distinct names. `aliased` is a named logical
 #'   vector that also covers the columns that [drop_collinear()] removes.
 #' * By unit: `unit_labels`, `cluster` (integer codes), and `unit_start`, the rows before each
 #'   unit's first, followed by `n_rows`.
@@ -199,6 +200,7 @@ assemble_parts <- function(parts, rows, outcome, scope) {
   check_enough_instruments(design$x, z, scope$call)
   c(design, list(
     aliased = stats::setNames(logical(ncol(design$x)), colnames(design$x)), z = z,
+    exogenous = exogenous_columns(list(x = design$x, z = z)),
     extras = lapply(parts$extras, function(part) {
       take_rows(new_frame(part$values, scope$table$n), rows)
     }),

@@ -72,14 +72,20 @@ add_clusters <- function(panel, call) {
     # Sorted by label, so that the bootstrap draws the same clusters from a factor as from text.
     code <- code_values(panel$extras$cluster[[1L]])$code
     code <- unit_constant(panel, code, paste0("The cluster `", escape_braces(name), "`"), call)
-    if (max(code) < 2L) {
-      abort("{.arg cluster} needs at least two clusters, but {.var {name}} has one value.",
-        class = "latentpanel_error_data", call = call
-      )
-    }
+    check_two_clusters(code, name, call)
     panel$extras$cluster <- NULL
   }
   c(panel, list(cluster = code, n_clusters = max(code), cluster_name = name))
+}
+
+#' Refuse a single cluster, given integer codes and the column's name (a string, or `NULL`)
+#' @noRd
+check_two_clusters <- function(code, name, call) {
+  if (!is.null(name) && max(code) < 2L) {
+    abort("{.arg cluster} needs at least two clusters, but {.var {name}} has one value.",
+      class = "latentpanel_error_data", call = call
+    )
+  }
 }
 
 #' Refuse a panel in which some unit lacks some period

@@ -36,11 +36,13 @@ sum_by <- function(x, code, n_codes, weights = NULL) {
 #' @param absorb The effects in the model: `"none"`, `"intercept"`, `"unit"`, `"time"`, the last
 #'   two together, or a list of up to two integer vectors with a code for each row.
 #' @param call The frame or call to blame.
-#' @return The panel, without those columns in `x`, `assign`, `lags` and `z`, and with `aliased`.
+#' @return The panel, without those columns in `x`, `assign`, `lags`, `exogenous` and `z`, and with
+#'   `aliased`.
 #' @noRd
 drop_collinear <- function(panel, absorb = "intercept", call = parent.frame()) {
   codes <- if (is.list(absorb)) absorb else panel[intersect(absorb, c("unit", "time"))]
   codes <- if (!identical(absorb, "none")) lapply(codes, as.integer)
+  twin <- exogenous_columns(panel)
   causes <- find_collinear(panel$x, codes)
   keep <- is.na(causes)
   if (!all(keep)) {
@@ -52,13 +54,41 @@ drop_collinear <- function(panel, absorb = "intercept", call = parent.frame()) {
     panel$lags <- lapply(panel$lags, `[`, keep)
   }
   if (!is.null(panel$z)) {
-    causes <- find_collinear(panel$z, codes)
-    unsaid <- !colnames(panel$z) %in% names(which(panel$aliased))
+    # The exogenous regressors are tested first, so that none gives way to an excluded instrument.
+    tested <- union(stats::na.omit(twin[keep]), seq_len(ncol(panel$z)))
+    causes <- find_collinear(panel$z[, tested, drop = FALSE], codes)[order(tested)]
+    unsaid <- !seq_along(causes) %in% twin[!keep]
     inform_dropped(colnames(panel$z)[unsaid], causes[unsaid], "", "instrument")
     panel$z <- panel$z[, is.na(causes), drop = FALSE]
+    panel$exogenous <- match(twin[keep], which(is.na(causes)))
     check_enough_instruments(panel$x, panel$z, call)
   }
   panel
+}
+
+#' Which instrument each regressor is
+#'
+#' Columns are compared by value, because one column can have two names (`u:v` and `v:u`), and two
+#' columns one.
+#'
+#' @param panel A panel from [build_panel()]. One saved in format 1 lacks the field `exogenous`.
+#' @return An integer vector with an element for each column of `panel$x`: its column of `panel$z`,
+#'   or `NA` if it is endogenous. `NULL` if the model has no instruments.
+#' @noRd
+exogenous_columns <- function(panel) {
+  x <- panel[["x"]]
+  z <- panel[["z"]]
+  if (is.null(z) || !is.null(panel[["exogenous"]])) {
+    return(panel[["exogenous"]])
+  }
+  # A weighted sum of some rows rules out nearly every pair. Products may differ by rounding.
+  rows <- seq.int(1L, nrow(x), by = nrow(x) %/% 5000L + 1L)
+  sums <- lapply(list(x = x, z = z), function(m) colSums(abs(take_rows(m, rows)) * (2 + sin(rows))))
+  near <- function(a, b) abs(a - b) <= 1e-13 * abs(a)
+  vapply(seq_len(ncol(x)), function(j) {
+    candidates <- unname(which(near(sums$x[j], sums$z)))
+    Find(function(k) all(near(x[, j], z[, k])), candidates, nomatch = NA_integer_)
+  }, 1L)
 }
 
 #' Why each column is not identified

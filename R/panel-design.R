@@ -137,7 +137,7 @@ model_matrix <- function(part, rows, recipe, call) {
   frame <- structure(new_frame(frame, length(rows)), terms = part$terms)
   full <- stats::model.matrix(part$terms, frame)
   assign <- attr(full, "assign")
-  columns <- colnames(full)[assign > 0L]
+  columns <- make.unique(colnames(full)[assign > 0L])
   dimnames(full) <- NULL
   x <- full[, assign > 0L, drop = FALSE]
   dimnames(x) <- list(NULL, columns)

@@ -9,7 +9,7 @@
 #' @noRd
 lag_functions <- function(index, call, checked = FALSE) {
   unique_pairs <- FALSE
-  shift <- function(x, k) {
+  shift <- function(x, k, sign = 1L) {
     if (is.null(index)) {
       abort(c(
         "{.fn lag}, {.fn lead} and {.fn diff} need a panel.",
@@ -21,7 +21,9 @@ lag_functions <- function(index, call, checked = FALSE) {
       if (!checked) check_time_order(index$periods, index$names[2L], call)
       unique_pairs <<- TRUE
     }
-    shift_values(x, k, index)
+    shifted <- shift_values(x, sign * k, index)
+    if (length(k) > 1L) colnames(shifted) <- if (anyDuplicated(abs(k))) k else abs(k)
+    shifted
   }
   steps <- function(k) {
     if (anyDuplicated(k) || length(k) > 1000L) {
@@ -31,7 +33,7 @@ lag_functions <- function(index, call, checked = FALSE) {
   }
   list(
     lag = function(x, k = n, n = 1L) shift(x, steps(k)),
-    lead = function(x, k = n, n = 1L) shift(x, -steps(k)),
+    lead = function(x, k = n, n = 1L) shift(x, steps(k), -1L),
     diff = function(x, k = lag, lag = 1L) {
       change <- x - shift(x, steps(k))
       # Inf - Inf must be refused as infinite, not dropped as missing.
@@ -56,8 +58,7 @@ shift_values <- function(x, k, index) {
     if (!is.numeric(x) || is.matrix(x)) {
       stop("only a numeric column can take several lags at once", call. = FALSE)
     }
-    shifted <- lapply(k, function(one) shift_values(x, one, index))
-    return(do.call(cbind, stats::setNames(shifted, abs(k))))
+    return(do.call(cbind, lapply(k, shift_values, x = x, index = index)))
   }
   steps <- index$periods$steps
   target <- match(steps - k, steps)
@@ -207,10 +208,8 @@ outcome_lags <- function(panel) {
 #'   where the unit was not observed.
 #' @noRd
 panel_shift <- function(panel, variable, k, env = environment(panel$formula)) {
-  table <- read_table(panel$source$data, "data", NULL)
-  index <- code_index(table, panel$index, NULL)
-  scope <- new_scope(table, index, NULL, checked = TRUE)
+  scope <- kept_scope(panel, NULL)
   expression <- if (is.character(variable)) str2lang(variable) else variable
   values <- as.double(evaluate_variable(expression, env, scope))
-  .Call(ffi_panel_gather, lapply(k, function(one) shift_values(values, one, index)), panel$row)
+  .Call(ffi_panel_gather, lapply(k, shift_values, x = values, index = scope$index), panel$row)
 }

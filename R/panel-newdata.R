@@ -45,7 +45,8 @@ panel_newdata <- function(panel, newdata, outcome = FALSE, need = c("unit", "tim
     check_finite(part$values, rows, call)
     more <- unseen_levels(part, recipe$instruments, call)
     unseen <- c(unseen, more[!names(more) %in% names(unseen)])
-    z <- model_matrix(part, rows, recipe$instruments, call)$x[, colnames(panel$z), drop = FALSE]
+    z <- model_matrix(part, rows, recipe$instruments, call)$x
+    z <- z[, make.unique(colnames(panel$z)), drop = FALSE]
   }
   warn_unseen(unseen, c(unit = panel$index[1L], time = panel$index[2L])[need])
 

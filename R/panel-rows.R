@@ -71,6 +71,46 @@ panel_take_rows <- function(panel, rows) {
   renumber_units(panel, units$kept, units$count)
 }
 
+#' Leave out the units that are seen once, which their own effects would fit exactly
+#'
+#' @param panel A panel from [build_panel()], before [drop_collinear()].
+#' @param call The frame or call to blame.
+#' @return The panel of the other rows, with these counted among those that were `dropped`.
+#' @noRd
+drop_singletons <- function(panel, call = parent.frame()) {
+  keep <- (diff(panel$unit_start) > 1L)[panel$unit]
+  if (all(keep)) {
+    return(panel)
+  }
+  if (!any(keep)) {
+    abort(c(
+      "Each unit is seen once, so unit effects leave nothing to explain.",
+      i = "Check {.arg index}, or fit the model without unit effects."
+    ), class = "latentpanel_error_data", call = call)
+  }
+  used <- !seq_len(panel$n_rows + length(panel$omitted)) %in% panel$omitted
+  used[used] <- keep[order(panel$row)]
+  panel$omitted <- structure(which(!used), class = "omit")
+  panel$dropped[["singleton"]] <- sum(!keep)
+  panel <- panel_take_rows(panel, keep)
+  panel$origin <- panel$origin_time <- NULL
+  panel$time_steps <- panel$time_steps - panel$time_steps[1L]
+  check_two_clusters(panel$cluster, panel$cluster_name, call)
+  check_outcome_varies(panel, call)
+  recipe <- panel$source$recipe
+  if (length(c(recipe$levels, recipe$instruments$levels)) > 0L) {
+    # A factor may have lost a level, even its first, so its columns are made again.
+    scope <- kept_scope(panel, call)
+    terms <- Filter(length, list(model = recipe$terms, instruments = recipe$instruments$terms))
+    parts <- suppressWarnings(lapply(terms, evaluate_formula, scope))
+    design <- assemble_parts(parts, panel$row, panel$source$outcome, scope)
+    fields <- c("x", "z", "assign", "lags", "aliased", "exogenous")
+    panel[fields] <- design[fields]
+    panel$source$recipe <- design$recipe
+  }
+  panel
+}
+
 #' The names of the user's rows
 #'
 #' @param row_names A vector of row names, perhaps in R's compact form.

@@ -177,7 +177,8 @@ describe_dropped <- function(panel) {
   }
   causes <- c(
     subset = "outside the subset", index = "with a missing unit or time",
-    missing = "with missing values", zero_weight = "with zero weight"
+    missing = "with missing values", zero_weight = "with zero weight",
+    singleton = "of units seen once"
   )[names(counts)]
   total <- paste(format_count(sum(counts)), if (sum(counts) == 1L) "row" else "rows", "dropped")
   if (length(counts) == 1L) {

@@ -12,6 +12,14 @@ new_scope <- function(table, index, call, checked = FALSE) {
   list(table = table, index = index, call = call, functions = lag_functions(index, call, checked))
 }
 
+#' The scope, as from [new_scope()], of the columns that a panel has kept
+#' @noRd
+kept_scope <- function(panel, call) {
+  table <- read_table(panel$source$data, "data", call)
+  index <- if (!panel$cross_section) code_index(table, panel$index, call)
+  new_scope(table, index, call, checked = TRUE)
+}
+
 #' Evaluate each variable of a formula
 #'
 #' @param formula A formula without a bar or a dot, or the terms of an earlier evaluation.

@@ -56,3 +56,10 @@ test_that("a difference of infinite values is refused, not dropped", {
   data$x[1:4] <- 0
   expect_error(panel_of(y ~ diff(log(x)), data), "infinite in 3 rows")
 })
+
+test_that("a lag and a lead of one length get different names", {
+  endings <- function(formula) sub(".*[)]", "", colnames(panel_of(formula, toy_panel())$x))
+  expect_equal(endings(x ~ lag(y, -1:1)), c("-1", "0", "1"))
+  expect_equal(endings(x ~ lead(y, 1:2)), c("1", "2"))
+  expect_equal(unname(panel_of(x ~ lead(y, -1:1), toy_panel())$x[1, ]), c(11, 12, 13))
+})
