@@ -90,7 +90,7 @@ panel_arguments <- function(panel, call, formula = NULL, changes = list(), env =
     needed <- needed_columns(arguments$formula, changes, source$names, env)
     absent <- setdiff(needed, names(source$data))
     if (length(absent) > 0L) {
-      arguments$data <- find_data(panel, absent, call$data, env)
+      arguments$data <- data_for_update(panel, absent, call$data, env)
     }
   }
   replaced <- intersect(names(changes), c("data", "index", "weights", "subset"))
@@ -131,7 +131,7 @@ needed_columns <- function(formula, changes, known, env) {
 #' @param env The frame in which to evaluate it.
 #' @return A data frame: the user's data as they are now, which must have those columns.
 #' @noRd
-find_data <- function(panel, absent, expression, env) {
+data_for_update <- function(panel, absent, expression, env) {
   data <- tryCatch(eval(expression, env), error = function(error) NULL)
   if (!is.data.frame(data)) {
     abort(c(
