@@ -6,7 +6,7 @@ add_bootstrap.fcm_reg <- function(fit, replicates = 499, ...) {
   fit <- check_fit(fit)
   solution <- fit$solutions[[fit$taken]]
   refit <- fcm_refit(
-    fit$panel, fit$model, fit$layout, fcm_fit_state(fit), c(list(fit$parameters), solution$rivals)
+    fit$panel, fit$settings, fit$layout, fcm_fit_point(fit), c(list(fit$parameters), solution$rivals)
   )
   bootstrap_fit(fit, replicates, refit, average = "membership")
 }
@@ -16,23 +16,23 @@ add_bootstrap.fcm_reg <- function(fit, replicates = 499, ...) {
 #' A resample's best minimum is nearly always beside one of the sample's best few. So the search
 #' descends from each of those, and then makes one cycle of jumps from the winner.
 #'
-#' @param panel,model,layout Those parts of an `fcm_reg` fit.
-#' @param state The fit's list from `fcm_state()`.
+#' @param panel,settings,layout Those parts of an `fcm_reg` fit.
+#' @param point The fit's list from `fcm_point()`.
 #' @param minima A list of vectors of all coefficients: the estimate and its rivals.
 #' @return A function of the drawn units.
 #' @noRd
-fcm_refit <- function(panel, model, layout, state, minima) {
+fcm_refit <- function(panel, settings, layout, point, minima) {
   force(minima)
   panel$source <- NULL
-  n_groups <- state$problem$n_groups
-  searched <- n_groups > 1L && is.null(model[["known"]])
-  paired <- !is.null(fcm_parts(state$problem))
+  n_groups <- point$problem$n_groups
+  searched <- n_groups > 1L && is.null(settings[["known"]])
+  paired <- !is.null(fcm_parts(point$problem))
   varying <- layout$slopes[, layout$varying, drop = FALSE]
   function(units) {
-    design <- fcm_resample_design(panel, model, units)
+    design <- fcm_resample_design(panel, settings, units)
     problem <- fcm_problem(design, n_groups)
-    map <- fcm_map(design, n_groups)
-    parents <- matrix(vapply(minima, fcm_to_solver, state$theta, map), ncol = length(minima))
+    coordinates <- fcm_coordinates(design, n_groups)
+    parents <- matrix(vapply(minima, fcm_to_solver, point$theta, coordinates), ncol = length(minima))
     found <- fcm_best_minima(fcm_descend(problem, length(minima), parents))
     if (searched) {
       best <- found$theta[, 1L, drop = FALSE]
@@ -43,8 +43,8 @@ fcm_refit <- function(panel, model, layout, state, minima) {
       order <- match_rows(fcm_own(parents[, 1L], problem), fcm_own(theta, problem))
       theta <- fcm_reorder(theta, problem, order)
     }
-    parameters <- fcm_to_user(theta, map)
-    group <- fcm_weigh(state$problem, fcm_to_solver(parameters, state$map))$group
+    parameters <- fcm_to_user(theta, coordinates)
+    group <- fcm_weigh(point$problem, fcm_to_solver(parameters, point$coordinates))$group
     parameters[fcm_unseen(design, parameters, n_groups)] <- NA
     slopes <- matrix(parameters[c(varying)], n_groups)
     c(fcm_summarise_slopes(fcm_weigh(problem, theta), slopes, design$weight), list(
@@ -62,26 +62,26 @@ fcm_refit <- function(panel, model, layout, state, minima) {
 #' @param units An integer vector of unit codes, with repeats.
 #' @return A list from `fcm_design()`.
 #' @noRd
-fcm_resample_design <- function(panel, model, units) {
+fcm_resample_design <- function(panel, settings, units) {
   count <- tabulate(units, panel$n_units)
   drawn <- which(count > 0L)
   sample <- panel_take_units(panel, drawn)
   sample$weights <- (sample$weights %||% 1) * count[drawn][sample$unit]
-  model$known <- model[["known"]][drawn]
-  fcm_design(sample, model)
+  settings$known <- settings[["known"]][drawn]
+  fcm_design(sample, settings)
 }
 
 #' The coefficients that a resample has no data for
 #'
 #' It may lack a period, or a known group's rows. Estimated groups give every row some weight.
-#' @inheritParams fcm_state
+#' @inheritParams fcm_point
 #' @return A logical vector over all coefficients, or `FALSE`.
 #' @noRd
 fcm_unseen <- function(design, parameters, n_groups) {
-  if (is.null(design$known) && all(fcm_level_sums(design$row_weight, design) > 0)) {
+  if (is.null(design$known) && all(level_sums(design$row_weight, design) > 0)) {
     return(FALSE)
   }
-  fcm_sandwich(fcm_state(design, parameters, n_groups), frozen = TRUE)$flat
+  fcm_sandwich(fcm_point(design, parameters, n_groups), frozen = TRUE)$flat
 }
 
 #' The means and percentiles of the units' slopes

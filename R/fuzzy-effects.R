@@ -133,7 +133,7 @@ fcm_unit_slopes <- function(weighed, slopes, type) {
 #' @noRd
 fcm_fit_slopes <- function(fit, type, slopes) {
   # Known groups have weights of 0 and 1, and one group's NA must not reach the others.
-  fcm_unit_slopes(fit, slopes, if (is.null(fit$model[["known"]])) type else "modal")
+  fcm_unit_slopes(fit, slopes, if (is.null(fit$settings[["known"]])) type else "modal")
 }
 
 #' @rdname fcm_fit_slopes
@@ -165,7 +165,7 @@ fcm_varying_slopes <- function(fit, type, call = parent.frame()) {
 #' @return A double vector that sums to one.
 #' @noRd
 fcm_unit_weights <- function(fit) {
-  fcm_frame(fit$panel, fit$model$effects)$weight
+  fcm_frame(fit$panel, fit$settings$effects)$weight
 }
 
 #' Weighted quantiles, as the inverse of the distribution function
@@ -227,7 +227,7 @@ fcm_tidy_effects <- function(fit, vcov) {
   )
   list2DF(Filter(Negate(is.null), list(
     group = cells$group, outcome = if (ncol(panel$y) > 1L) as.character(cells$outcome),
-    time = if (fit$model$effects == "time") period_values(panel)[cells$level],
+    time = if (fit$settings$effects == "time") period_values(panel)[cells$level],
     estimate = as.double(t(fit$effects)), std.error = errors[c(t(fit$layout$effects))]
   )))
 }

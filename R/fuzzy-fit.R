@@ -3,25 +3,25 @@
 #' Make a fit from one of the solutions
 #'
 #' Beside the shared fields it holds `parameters`, every coefficient in the layout of theta, and
-#' their `variance`; `layout`; `model`; `pooled`, the pooled slopes; `first_stage`; `cautions`; and,
+#' their `variance`; `layout`; `settings`; `pooled`, the pooled slopes; `first_stage`; `cautions`; and,
 #' for `update()` and the bootstrap, `solutions` and `choice`.
 #'
 #' @param spec A list from `capture_call()`.
 #' @param panel A panel from `drop_collinear()`.
-#' @param model A list from `fcm_model()`, with `known` and `labels` if the groups are known.
+#' @param settings A list from `fcm_settings()`, with `known` and `labels` if the groups are known.
 #' @param design A list from `fcm_design()`.
 #' @param solutions A list of results of `fcm_solve()`.
 #' @param choice A list from `fcm_choose()`.
 #' @param taken An integer: which solution.
 #' @return An `fcm_reg` fit. Its cautions have been signalled.
 #' @noRd
-new_fcm_fit <- function(spec, panel, model, design, solutions, choice, taken) {
+new_fcm_fit <- function(spec, panel, settings, design, solutions, choice, taken) {
   solution <- solutions[[taken]]
-  labels <- model[["labels"]] %||% as.character(seq_len(solution$n_groups))
-  layout <- fcm_layout(panel, model, design, labels)
-  state <- fcm_state(design, solution$parameters, length(labels))
-  weighed <- fcm_weigh(state$problem, state$theta)
-  sandwich <- fcm_sandwich(state)
+  labels <- settings[["labels"]] %||% as.character(seq_len(solution$n_groups))
+  layout <- fcm_layout(panel, settings, design, labels)
+  point <- fcm_point(design, solution$parameters, length(labels))
+  weighed <- fcm_weigh(point$problem, point$theta)
+  sandwich <- fcm_sandwich(point)
   variance <- fcm_variance(sandwich, panel$cluster)
   # With known groups a flat direction is plain collinearity, which lm() would show as NA.
   shown <- replace(solution$parameters, sandwich$flat & !is.null(design$known), NA)
@@ -30,7 +30,10 @@ new_fcm_fit <- function(spec, panel, model, design, solutions, choice, taken) {
   fitted <- fcm_blend(parts, panel$x, design$level, shares) + (panel$offset %||% 0)
   pooled <- fcm_group_slopes(c(design$pooled), design, 1L)
   first_stage <- if (!is.null(design$first_stage)) {
-    c(design$first_stage[c("instruments", "coefficients")], list(f = fcm_first_stage_f(design)))
+    list(
+      instruments = colnames(panel$z), coefficients = design$first_stage$coefficients,
+      f = first_stage_f(design$first_stage, panel$cluster[panel$unit])
+    )
   }
   fit <- new_fit("fcm_reg", spec, panel,
     coefficients = stats::setNames(shown[layout$coefficients], names(layout$coefficients)),
@@ -41,7 +44,7 @@ new_fcm_fit <- function(spec, panel, model, design, solutions, choice, taken) {
     group = weighed$group, group_labels = labels, membership = weighed$membership,
     effects = array(shown[c(layout$effects)], dim(layout$effects), dimnames(layout$effects)),
     selection = fcm_selection(choice, solutions, layout),
-    parameters = solution$parameters, variance = variance, layout = layout, model = model,
+    parameters = solution$parameters, variance = variance, layout = layout, settings = settings,
     pooled = stats::setNames(c(pooled), colnames(layout$slopes)),
     first_stage = first_stage, solutions = solutions, choice = choice, taken = taken,
     cautions = fcm_cautions(solution, sandwich$flat, layout, first_stage$f)
@@ -61,7 +64,7 @@ new_fcm_fit <- function(spec, panel, model, design, solutions, choice, taken) {
 #'   `slopes`, groups by terms; and `effects`, groups by levels and outcomes. `varying` flags the
 #'   columns of `slopes`, and `n_levels` and `n_outcomes` are counts.
 #' @noRd
-fcm_layout <- function(panel, model, design, labels) {
+fcm_layout <- function(panel, settings, design, labels) {
   n_groups <- length(labels)
   n_outcomes <- design$n_outcomes
   by_outcome <- function(names) {
@@ -72,10 +75,10 @@ fcm_layout <- function(panel, model, design, labels) {
   dimnames(slopes) <- list(labels, by_outcome(colnames(panel$x)))
   # The groups' slopes in the order of coef(), for one outcome, and then for each.
   first <- integer()
-  first[c(slope_positions(model$varying, n_groups))] <- t(slopes[, seq_along(model$varying)])
-  names(first) <- slope_names(colnames(panel$x), model$varying, labels)
-  first <- with_dropped_terms(panel, first, model$varying, n_groups)
-  places <- fcm_places(design$n_levels + design$n_varying, sum(!model$varying), n_groups)
+  first[c(slope_positions(settings$varying, n_groups))] <- t(slopes[, seq_along(settings$varying)])
+  names(first) <- slope_names(colnames(panel$x), settings$varying, labels)
+  first <- with_dropped_terms(panel, first, settings$varying, n_groups)
+  places <- fcm_places(design$n_levels + design$n_varying, sum(!settings$varying), n_groups)
   shifts <- (seq_len(n_outcomes) - 1L) * max(places)
   coefficients <- stats::setNames(c(outer(first, shifts, "+")), by_outcome(names(first)))
 
@@ -88,7 +91,7 @@ fcm_layout <- function(panel, model, design, labels) {
   })
   list(
     coefficients = coefficients, slopes = slopes, effects = effects,
-    varying = rep(model$varying, n_outcomes), n_levels = design$n_levels, n_outcomes = n_outcomes
+    varying = rep(settings$varying, n_outcomes), n_levels = design$n_levels, n_outcomes = n_outcomes
   )
 }
 
@@ -197,8 +200,8 @@ update_shortcut.fcm_reg <- function(fit, changes) {
   taken <- match(groups, fit$choice$table$groups)
   if (!is.na(taken)) {
     new_fcm_fit(
-      fit[c("estimator", "call", "arguments")], fit$panel, fit$model,
-      fcm_design(fit$panel, fit$model), fit$solutions, fit$choice, taken
+      fit[c("estimator", "call", "arguments")], fit$panel, fit$settings,
+      fcm_design(fit$panel, fit$settings), fit$solutions, fit$choice, taken
     )
   }
 }
@@ -210,7 +213,7 @@ describe_result.fcm_reg <- function(x, full) {
   facts <- list(
     Groups = fcm_describe_groups(x),
     Partition = if (full) paste0("coefficient ", sharpness[1L], ", entropy ", sharpness[2L]),
-    `First stage` = if (!is.null(f)) toString(paste("F =", format_number(f), "for", names(f)))
+    `First stage` = describe_first_stage(f)
   )
   several <- length(x$group_labels) > 1L
   shown <- rep(ncol(x$effects) <= 10L, ncol(x$effects))
@@ -235,7 +238,7 @@ variance_caveat.fcm_reg <- function(fit, type) {
   }
   paste0(
     if (type == "fixed_weights") "These errors are far too small if groups overlap. ",
-    if (type == "cluster" && fit$model$m < 1.1) {
+    if (type == "cluster" && fit$settings$m < 1.1) {
       "With m so near 1, these errors are too small if groups overlap: use add_bootstrap(). "
     },
     "Tests are about the estimator's large-sample value, which is not the true slope where groups ",
@@ -250,7 +253,7 @@ variance_caveat.fcm_reg <- function(fit, type) {
 fcm_describe_groups <- function(fit) {
   n_groups <- length(fit$group_labels)
   tried <- fit$choice$table$groups
-  if (!is.null(fit$model[["known"]])) {
+  if (!is.null(fit$settings[["known"]])) {
     return(paste0(n_groups, ", known"))
   }
   how <- if (length(tried) == 1L) {
@@ -260,7 +263,7 @@ fcm_describe_groups <- function(fit) {
   } else {
     paste0(" (the gap statistic chose ", tried[fit$choice$chosen], ")")
   }
-  paste0(n_groups, how, ", with m = ", format(fit$model$m, digits = 10L))
+  paste0(n_groups, how, ", with m = ", format(fit$settings$m, digits = 10L))
 }
 
 #' Each group's size: the units whose heaviest group it is, and the mean weight on it
@@ -281,7 +284,7 @@ fcm_group_table <- function(fit) {
 #' @noRd
 fcm_exact_note <- function(fit) {
   size <- sum(fit$panel$y^2) / fit$panel$n_units
-  shrinkage <- if (is.null(fit$search)) 1 else length(fit$group_labels)^(1 - fit$model$m)
+  shrinkage <- if (is.null(fit$search)) 1 else length(fit$group_labels)^(1 - fit$settings$m)
   if (fit$objective <= 1e-26 * size * shrinkage) {
     paste(
       "Every unit is fitted exactly, so standard errors and tests reflect only rounding.",

@@ -48,7 +48,7 @@ fcm_reference <- function(design, groups) {
   function(i) {
     errors <- apply(ends, 2L, function(end) stats::runif(n_rows, end[1L], end[2L]))
     sample <- design
-    sample$y <- fcm_project(errors, design$basis, design)$residuals
+    sample$y <- project_on_basis(errors, design$basis, design)$residuals
     problem <- fcm_problem(sample, 1L)
     objective <- vapply(groups, function(n_groups) {
       min(fcm_descend(replace(problem, "n_groups", n_groups), min(n_groups, 3L))$objective)

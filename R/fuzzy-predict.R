@@ -62,7 +62,7 @@ predict.fcm_reg <- function(object, newdata = NULL,
 fcm_lacks_outcome <- function(fit, newdata) {
   panel <- fit$panel
   needed <- intersect(all.vars(panel$formula[[2L]]), names(panel_data(panel)))
-  panel$cross_section && is.null(fit$model[["known"]]) && is.data.frame(newdata) &&
+  panel$cross_section && is.null(fit$settings[["known"]]) && is.data.frame(newdata) &&
     !all(needed %in% names(newdata))
 }
 
@@ -77,10 +77,10 @@ fcm_lacks_outcome <- function(fit, newdata) {
 fcm_prediction_rows <- function(fit, newdata, weigh, call = parent.frame()) {
   panel <- fit$panel
   fresh <- !is.null(newdata) && weigh && panel$cross_section
-  if (fresh && is.null(fit$model[["known"]])) {
+  if (fresh && is.null(fit$settings[["known"]])) {
     return(fcm_weigh_new(fit, newdata, call))
   }
-  need <- c("unit", "time")[c(weigh, fit$model$effects == "time")]
+  need <- c("unit", "time")[c(weigh, fit$settings$effects == "time")]
   rows <- if (is.null(newdata)) panel else panel_newdata(panel, newdata, need = need, call = call)
   rows$membership <- if (fresh) {
     fcm_known_membership(fit, newdata, call)
@@ -96,7 +96,7 @@ fcm_prediction_rows <- function(fit, newdata, weigh, call = parent.frame()) {
 #' @return An integer vector.
 #' @noRd
 fcm_levels <- function(fit, rows) {
-  if (fit$model$effects == "time") rows$time else rep(1L, nrow(rows$x))
+  if (fit$settings$effects == "time") rows$time else rep(1L, nrow(rows$x))
 }
 
 #' A weighted mean of the groups' fitted values, without the offset
@@ -147,7 +147,7 @@ fcm_group_fits <- function(fit, x, level) {
 fcm_weigh_new <- function(fit, newdata, call) {
   stage <- fit$first_stage
   rows <- panel_newdata(fit$panel, newdata,
-    outcome = TRUE, need = if (fit$model$effects == "time") "time", call = call,
+    outcome = TRUE, need = if (fit$settings$effects == "time") "time", call = call,
     instruments = !is.null(stage)
   )
   level <- fcm_levels(fit, rows)
@@ -163,12 +163,12 @@ fcm_weigh_new <- function(fit, newdata, call) {
   units <- rle(rows$new_unit[used])
   membership <- matrix(NA_real_, length(rows$new_labels), length(fit$group_labels))
   if (length(used) > 0L) {
-    x <- x[used, order(!fit$model$varying), drop = FALSE]
+    x <- x[used, order(!fit$settings$varying), drop = FALSE]
     design <- list(
       y = (rows$y - (rows$offset %||% 0))[used, , drop = FALSE], x = x,
       weight = rep(1, length(units$values)), unit_start = c(0L, cumsum(units$lengths)),
-      level = level[used], n_levels = fit$layout$n_levels, by_period = fit$model$effects == "time",
-      n_varying = sum(fit$model$varying), m = fit$model$m
+      level = level[used], n_levels = fit$layout$n_levels, by_period = fit$settings$effects == "time",
+      n_varying = sum(fit$settings$varying), m = fit$settings$m
     )
     # The solver weighs in any coordinates, so the user's columns stand in for the basis.
     design$regressors <- if (fcm_has_intercept(design)) cbind(1, x) else x
@@ -198,7 +198,7 @@ fcm_known_membership <- function(fit, newdata, call) {
 
 #' @export
 classify_units.fcm_reg <- function(fit, newdata, type) {
-  if (!is.null(fit$model[["known"]])) {
+  if (!is.null(fit$settings[["known"]])) {
     abort("The groups of this fit are known, so it does not classify new units.", call = NULL)
   }
   rows <- fcm_weigh_new(fit, newdata, NULL)

@@ -147,20 +147,20 @@ fcm_reg <- function(formula, data, index = NULL, groups, ..., varying = ~., m = 
     extras = list(groups = if (known) groups), outcome = "matrix", instruments = TRUE
   )
   if (!is.null(panel$weights)) unit_constant(panel, panel$weights, "{.arg weights}")
-  model <- fcm_model(panel, varying, effects, m)
-  panel <- drop_collinear(panel, model$absorb)
-  model$varying <- model$varying[!panel$aliased]
+  settings <- fcm_settings(panel, varying, effects, m)
+  panel <- drop_collinear(panel, settings$absorb)
+  settings$varying <- settings$varying[!panel$aliased]
   if (known) {
-    model[c("known", "labels")] <- panel_classes(panel, "groups")[c("code", "labels")]
+    settings[c("known", "labels")] <- panel_classes(panel, "groups")[c("code", "labels")]
   }
-  candidates <- if (known) length(model$labels) else check_groups(groups, panel$n_units)
-  fcm_check_size(panel, model, max(candidates))
+  candidates <- if (known) length(settings$labels) else check_groups(groups, panel$n_units)
+  fcm_check_size(panel, settings, max(candidates))
 
-  design <- fcm_design(panel, model)
+  design <- fcm_design(panel, settings)
   fcm_check_residuals(design, max(candidates))
   solutions <- lapply(candidates, fcm_solve, design = design, control = control)
   choice <- fcm_choose(design, solutions, gap_samples)
-  new_fcm_fit(spec, panel, model, design, solutions, choice, choice$chosen)
+  new_fcm_fit(spec, panel, settings, design, solutions, choice, choice$chosen)
 }
 
 #' What the user asked to have estimated
@@ -173,7 +173,7 @@ fcm_reg <- function(formula, data, index = NULL, groups, ..., varying = ~., m = 
 #' @return A list: `varying`, a logical vector over the columns of `panel$x`;
 #'   `effects`; `m`; and `absorb`, for `drop_collinear()`.
 #' @noRd
-fcm_model <- function(panel, varying, effects, m, call = parent.frame()) {
+fcm_settings <- function(panel, varying, effects, m, call = parent.frame()) {
   if (effects == "time" && panel$cross_section) {
     abort(c(
       "{.code effects = \"time\"} needs periods, but the data are taken as a cross-section.",
@@ -188,15 +188,15 @@ fcm_model <- function(panel, varying, effects, m, call = parent.frame()) {
 
 #' Refuse a model that is empty, or too large for the data or the machine
 #'
-#' @inheritParams fcm_model
-#' @param model A list from `fcm_model()`.
+#' @inheritParams fcm_settings
+#' @param settings A list from `fcm_settings()`.
 #' @param n_groups An integer, the most groups to be fitted.
 #' @return `NULL`, invisibly.
 #' @noRd
-fcm_check_size <- function(panel, model, n_groups, call = parent.frame()) {
-  n_levels <- c(time = panel$n_periods, intercept = 1, none = 0)[[model$absorb]]
-  n_own <- n_levels + sum(model$varying)
-  per_outcome <- n_groups * n_own + sum(!model$varying)
+fcm_check_size <- function(panel, settings, n_groups, call = parent.frame()) {
+  n_levels <- c(time = panel$n_periods, intercept = 1, none = 0)[[settings$absorb]]
+  n_own <- n_levels + sum(settings$varying)
+  per_outcome <- n_groups * n_own + sum(!settings$varying)
   if (n_own == 0) {
     abort(c(
       "Nothing differs across groups: the model has no intercept and no varying term.",
@@ -209,9 +209,9 @@ fcm_check_size <- function(panel, model, n_groups, call = parent.frame()) {
       i = "Use fewer {.arg groups}, or fewer terms in {.arg varying}."
     ), class = "latentpanel_error_argument", call = call)
   }
-  if (model$m * log10(n_groups) > 100) {
+  if (settings$m * log10(n_groups) > 100) {
     abort(c(
-      "{.arg m} is too large: at {model$m}, the weights to that power underflow.",
+      "{.arg m} is too large: at {settings$m}, the weights to that power underflow.",
       i = "Values from 1.5 to 2.5 are usual."
     ), class = "latentpanel_error_argument", call = call)
   }

@@ -93,7 +93,7 @@ fcm_fresh_starts <- function(problem, effort) {
 #' @param minima A list from `fcm_best_minima()`.
 #' @return A number.
 #' @noRd
-fcm_reach <- function(minima) {
+fcm_tie_limit <- function(minima) {
   minima$objective[1L] * (1 + fcm_tolerance) + minima$floor
 }
 
@@ -114,7 +114,7 @@ fcm_jump <- function(problem, minima, patience) {
     parents <- minima$theta[, ranks, drop = FALSE]
     minima <- fcm_best_minima(minima, fcm_descend(problem, count, parents, TRUE, best))
     jumps <- jumps + count
-    failures <- if (best > fcm_reach(minima)) 0 else failures + count
+    failures <- if (best > fcm_tie_limit(minima)) 0 else failures + count
   }
   c(minima, list(jumps = jumps))
 }
@@ -143,7 +143,7 @@ fcm_search <- function(problem, effort) {
     jumps <- jumps + reached$jumps
     batches <- c(batches, list(reached))
     minima <- do.call(fcm_best_minima, batches)
-    hits <- sum(ends <= fcm_reach(minima))
+    hits <- sum(ends <= fcm_tie_limit(minima))
   }
   c(minima, list(starts = length(ends), jumps = jumps, hits = hits))
 }

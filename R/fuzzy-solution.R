@@ -11,7 +11,7 @@
 #' @noRd
 fcm_solve <- function(n_groups, design, control) {
   problem <- fcm_problem(design, n_groups)
-  map <- fcm_map(design, n_groups)
+  coordinates <- fcm_coordinates(design, n_groups)
   found <- fcm_search(problem, fcm_effort(control, problem))
   finished <- .Call(ffi_fcm_newton, problem, found$theta[, 1L], native_run("Finishing", FALSE))
   parts <- fcm_parts(problem)
@@ -21,9 +21,9 @@ fcm_solve <- function(n_groups, design, control) {
     theta <- fcm_reorder(theta, problem, fcm_rank_groups(fcm_weigh(problem, theta), design))
   }
   weighed <- fcm_weigh(problem, theta)
-  parameters <- fcm_to_user(theta, map)
+  parameters <- fcm_to_user(theta, coordinates)
   slopes <- fcm_group_slopes(parameters, design, n_groups)
-  rivals <- lapply(seq_len(ncol(found$theta))[-1L], function(j) fcm_to_user(found$theta[, j], map))
+  rivals <- lapply(seq_len(ncol(found$theta))[-1L], function(j) fcm_to_user(found$theta[, j], coordinates))
   list(
     n_groups = n_groups, parameters = parameters, rivals = rivals,
     objective = weighed$objective * design$scale^2,

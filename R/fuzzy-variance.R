@@ -5,22 +5,22 @@
 #' @param design A list from `fcm_design()`.
 #' @param parameters A double vector of all coefficients, in the user's units.
 #' @param n_groups An integer.
-#' @return A list: `design`, `problem`, `map` and `theta`.
+#' @return A list: `design`, `problem`, `coordinates` and `theta`.
 #' @noRd
-fcm_state <- function(design, parameters, n_groups) {
-  map <- fcm_map(design, n_groups)
+fcm_point <- function(design, parameters, n_groups) {
+  coordinates <- fcm_coordinates(design, n_groups)
   list(
-    design = design, problem = fcm_problem(design, n_groups), map = map,
-    theta = fcm_to_solver(parameters, map)
+    design = design, problem = fcm_problem(design, n_groups), coordinates = coordinates,
+    theta = fcm_to_solver(parameters, coordinates)
   )
 }
 
-#' The state of a fit
+#' The point at which a fit stands
 #' @param fit An `fcm_reg` fit.
-#' @return A list from `fcm_state()`.
+#' @return A list from `fcm_point()`.
 #' @noRd
-fcm_fit_state <- function(fit) {
-  fcm_state(fcm_design(fit$panel, fit$model), fit$parameters, ncol(fit$membership))
+fcm_fit_point <- function(fit) {
+  fcm_point(fcm_design(fit$panel, fit$settings), fit$parameters, ncol(fit$membership))
 }
 
 #' The derivatives of the objective
@@ -37,21 +37,21 @@ fcm_derivatives <- function(problem, theta, scores = FALSE) {
 
 #' The pieces of the sandwich
 #'
-#' @param state A list from `fcm_state()`.
+#' @param point A list from `fcm_point()`.
 #' @param frozen A flag: take the weights, and the first stage, as given?
 #' @return A list: `scores`, units by theta; `bread`, with which a unit's influence on the user's
 #'   coefficients is `-bread %*% score`; `forward`, their derivative in theta; and `flat`, a logical
 #'   vector of those that a singular Hessian leaves undetermined.
 #' @noRd
-fcm_sandwich <- function(state, frozen = FALSE) {
-  derivatives <- fcm_derivatives(state$problem, state$theta, scores = TRUE)
+fcm_sandwich <- function(point, frozen = FALSE) {
+  derivatives <- fcm_derivatives(point$problem, point$theta, scores = TRUE)
   scores <- derivatives$scores
-  if (!frozen && !is.null(state$design$first_stage)) {
-    scores <- scores + fcm_first_stage_scores(state)
+  if (!frozen && !is.null(point$design$first_stage)) {
+    scores <- scores + fcm_first_stage_scores(point)
   }
   spectrum <- eigen(if (frozen) derivatives$frozen else derivatives$hessian, symmetric = TRUE)
   curved <- spectrum$values > 1e-10 * spectrum$values[1L]
-  forward <- kronecker(diag(ncol(state$problem$y)), state$map$forward)
+  forward <- kronecker(diag(ncol(point$problem$y)), point$coordinates$forward)
   moved <- forward %*% spectrum$vectors
   inverse <- t(spectrum$vectors[, curved, drop = FALSE]) / spectrum$values[curved]
   list(
@@ -73,7 +73,7 @@ fcm_meat <- function(contributions, cluster) {
     factor <- cluster_factor(n_clusters)
     contributions <- rowsum(contributions, cluster, reorder = FALSE)
   }
-  factor * .Call(ffi_fcm_crossprod, contributions, native_run("Summing the scores", FALSE))
+  factor * .Call(ffi_crossprod, contributions, native_run("Summing the scores", FALSE))
 }
 
 #' The variance of all coefficients
@@ -101,7 +101,7 @@ fcm_full_variance <- function(fit, type, call = parent.frame()) {
   switch(type,
     cluster = fit$variance,
     bootstrap = stats::var(stored_draws(fit, "parameters", call)),
-    fixed_weights = fcm_variance(fcm_sandwich(fcm_fit_state(fit), TRUE), fit$panel$cluster),
+    fixed_weights = fcm_variance(fcm_sandwich(fcm_fit_point(fit), TRUE), fit$panel$cluster),
     abort(c(
       "A matrix in {.arg vcov} covers only the slopes.",
       i = "Name a type of variance, such as {.val cluster} or {.val bootstrap}."
@@ -128,7 +128,7 @@ vcov_methods.fcm_reg <- function(fit) {
 
 #' @export
 fit_scores.fcm_reg <- function(fit) {
-  sandwich <- fcm_sandwich(fcm_fit_state(fit))
+  sandwich <- fcm_sandwich(fcm_fit_point(fit))
   at <- fit$layout$coefficients[!is.na(fit$coefficients)]
   if (any(sandwich$flat[at])) {
     abort("The fit has no sandwich, because its Hessian is singular.", call = NULL)
@@ -153,10 +153,10 @@ fit_scores.fcm_reg <- function(fit) {
 #'   direction that moves it.
 #' @noRd
 fcm_average_influence <- function(fit, places) {
-  state <- fcm_fit_state(fit)
-  design <- state$design
-  sandwich <- fcm_sandwich(state)
-  distance <- fcm_weigh(state$problem, state$theta)$distance * design$scale^2
+  point <- fcm_fit_point(fit)
+  design <- point$design
+  sandwich <- fcm_sandwich(point)
+  distance <- fcm_weigh(point$problem, point$theta)$distance * design$scale^2
   fitted <- fcm_group_fits(fit, design$x[, order(design$columns), drop = FALSE], design$level)
   residuals <- lapply(fitted, function(values) fit$panel$y - (fit$panel$offset %||% 0) - values)
   shares <- drop(crossprod(design$weight, fit$membership))
@@ -166,7 +166,7 @@ fcm_average_influence <- function(fit, places) {
     # The derivative of the mean in each distance.
     pull <- design$weight * fit$membership * outer(own, slopes, "-") / ((design$m - 1) * distance)
     pull[distance == 0 | !is.null(design$known)] <- 0
-    moves <- fcm_through_distances(pull, residuals, fit$parameters, state)
+    moves <- fcm_through_distances(pull, residuals, fit$parameters, point)
     gradient <- moves$gradient
     for (g in seq_along(at)) gradient[at[g]] <- gradient[at[g]] + shares[g]
     design$weight * (own - sum(shares * slopes)) + moves$first_stage -
@@ -180,29 +180,29 @@ fcm_average_influence <- function(fit, places) {
 #' @param pull A double matrix, units by groups: the derivatives of a quantity in the distances.
 #' @param residuals A list with each group's matrix of second-stage residuals.
 #' @param parameters A double vector of all coefficients.
-#' @param state A list from `fcm_state()`.
+#' @param point A list from `fcm_point()`.
 #' @return A list: `gradient`, in all coefficients; and `first_stage`, each unit's influence on the
 #'   quantity through the first stage.
 #' @noRd
-fcm_through_distances <- function(pull, residuals, parameters, state) {
-  design <- state$design
+fcm_through_distances <- function(pull, residuals, parameters, point) {
+  design <- point$design
   stage <- design$first_stage
   parameters <- matrix(parameters, ncol = design$n_outcomes)
   gradient <- 0 * parameters
   in_fitted <- 0
   for (g in seq_along(residuals)) {
-    at <- state$map$places[, g]
+    at <- point$coordinates$places[, g]
     change <- -2 * pull[design$unit, g] * residuals[[g]]
     gradient[at, ] <- gradient[at, ] +
-      rbind(fcm_level_sums(change, design), crossprod(design$x, change))
+      rbind(level_sums(change, design), crossprod(design$x, change))
     slopes <- parameters[at[design$n_levels + stage$endogenous], , drop = FALSE]
     in_fitted <- in_fitted + tcrossprod(change, slopes)
   }
   influence <- 0
   for (j in seq_along(stage$endogenous)) {
     change <- in_fitted[, j]
-    jacobian <- rbind(fcm_level_sums(change, design), crossprod(stage$basis$q, change))
-    influence <- influence + drop(fcm_through_first_stage(jacobian, j, design))
+    jacobian <- rbind(level_sums(change, design), crossprod(stage$basis$q, change))
+    influence <- influence + c(sum_by(first_stage_influence(stage, j, jacobian), design$unit, length(design$weight)))
   }
   list(gradient = c(gradient), first_stage = influence)
 }

@@ -175,8 +175,8 @@ plot.addiction_dynamics <- function(x, ...) {
     "Coefficient of the lag", "Coefficient of the lead",
     key = key, user = user, grid = "xy"
   )
-  reach <- max(abs(graphics::par("usr")), 1)
-  branch <- exp(seq(-log(4 * reach), log(reach), length.out = 400L))
+  extent <- max(abs(graphics::par("usr")), 1)
+  branch <- exp(seq(-log(4 * extent), log(extent), length.out = 400L))
   for (side in c(-1, 1)) {
     graphics::lines(side * branch, side / (4 * branch), col = grey)
     plot_reference(a = side, b = -1)

@@ -91,13 +91,13 @@ check_identified <- function(design, terms, call = parent.frame()) {
   invisible()
 }
 
-#' The grid points that have hardly any unit within the kernel's reach
+#' The grid points that have hardly any unit within a bandwidth or two
 #' @param fit A `tfe` fit.
 #' @return A logical vector over the grid.
 #' @noRd
 empty_types <- function(fit) {
-  reach <- function(at) sum(exp(-((fit$types - at) / fit$bandwidth)^2 / 2))
-  vapply(types_grid(nrow(fit$curves$effects)), reach, 0) < 2
+  neighbours <- function(at) sum(exp(-((fit$types - at) / fit$bandwidth)^2 / 2))
+  vapply(types_grid(nrow(fit$curves$effects)), neighbours, 0) < 2
 }
 
 #' Reasons to distrust a fit

@@ -30,10 +30,10 @@ types_replicate <- function(fit) {
     if (length(lost) > 0L) abort("The units drawn do not identify the slope of {.var {lost}}.")
     design <- types_design(panel, fit$varying)
     check_identified(design, terms)
-    model <- c(types_model(design, fit$weighting), list(kernel = kernel))
-    found <- types_solve(model, fit$types[units], fit$method, types_loose_tolerance)
+    problem <- c(types_problem(design, fit$weighting), list(kernel = kernel))
+    found <- types_solve(problem, fit$types[units], fit$method, types_loose_tolerance)
     if (found$status != "ok") abort("The solver did not converge.")
-    estimate <- types_orient(types_estimate(design, model, found, fit$refit), fit$types[units])
+    estimate <- types_orient(types_estimate(design, problem, found, fit$refit), fit$types[units])
     at <- stats::quantile(estimate$types, types_ranks, names = FALSE)
     list(
       coefficients = stats::setNames(colMeans(read_curves(estimate$slopes, estimate$types)), terms),
@@ -98,10 +98,10 @@ types_bands <- function(fit, part, at, level) {
     spread <- apply(stored_draws(fit, part), 2L, stats::sd, na.rm = TRUE)
     error[] <- read_curves(matrix(spread, length(types_ranks)), type_rank(fit, at))
   }
-  reach <- stats::qt((1 + level) / 2, fit$df) * error
+  margin <- stats::qt((1 + level) / 2, fit$df) * error
   bias <- read_curves(smoothing_bias(fit, curves), at)
   list(
     estimate = estimate, std.error = error,
-    conf.low = estimate - pmax(bias, 0) - reach, conf.high = estimate - pmin(bias, 0) + reach
+    conf.low = estimate - pmax(bias, 0) - margin, conf.high = estimate - pmin(bias, 0) + margin
   )
 }

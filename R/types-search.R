@@ -6,7 +6,7 @@ types_loose_tolerance <- 1e-5
 
 #' Run a solver from given starts
 #'
-#' @param model A list from `types_model()`.
+#' @param problem A list from `types_problem()`.
 #' @param starts A double matrix of locations with a column for each start, or one such vector.
 #' @param method A string: `"descent"` or `"sgd"`.
 #' @param tolerance A number: the relative fall in the objective at which a start ends.
@@ -15,48 +15,48 @@ types_loose_tolerance <- 1e-5
 #' @return A list: `locations`, `curves`, `objective`, the `trace` of the best start, the
 #'   `objectives` of all, `starts`, `hits` and `status`. Objectives are on the criterion's scale.
 #' @noRd
-types_solve <- function(model, starts, method, tolerance, effort = NULL, max_iterations = 2000L) {
-  outcome <- model$n_periods * (1L + model$n_slopes) + seq_len(model$n_periods)
+types_solve <- function(problem, starts, method, tolerance, effort = NULL, max_iterations = 2000L) {
+  outcome <- problem$n_periods * (1L + problem$n_slopes) + seq_len(problem$n_periods)
   settings <- list(
     stochastic = method == "sgd", max_iterations = max_iterations, tolerance = tolerance,
-    floor = 1e-20 * sum(model$values[outcome, ]^2) / ncol(model$values)
+    floor = 1e-20 * sum(problem$values[outcome, ]^2) / ncol(problem$values)
   )
   effort <- effort %||% search_effort(search_control(), starts = 1, max_starts = 1, agree = 1)
   native <- native_run("Searching for types", random = settings$stochastic)
-  found <- .Call(ffi_types_search, model, starts, settings, effort, native)
+  found <- .Call(ffi_types_search, problem, starts, settings, effort, native)
   if (found$status == "not_finite") {
     abort(c(
       "The criterion overflowed.",
       i = "Rescale the outcome and the instruments."
     ), call = NULL)
   }
-  found$objective <- found$objective / model$n_periods^2
-  found$trace <- found$trace[seq_len(found$iterations)] / model$n_periods^2
-  found$objectives <- found$objectives[seq_len(found$starts)] / model$n_periods^2
+  found$objective <- found$objective / problem$n_periods^2
+  found$trace <- found$trace[seq_len(found$iterations)] / problem$n_periods^2
+  found$objectives <- found$objectives[seq_len(found$starts)] / problem$n_periods^2
   found
 }
 
 #' Each unit's best location on given curves
 #'
-#' @param model A list from `types_model()`.
+#' @param problem A list from `types_problem()`.
 #' @param curves A double matrix from `types_solve()`.
 #' @param locations A double vector: where a unit stays if no location is better.
 #' @param hold_out A flag: also locate each unit without each of its periods?
 #' @return A list: `locations`, and `held_out`, a periods by units matrix or `NULL`.
 #' @noRd
-types_locate <- function(model, curves, locations, hold_out = FALSE) {
+types_locate <- function(problem, curves, locations, hold_out = FALSE) {
   native <- native_run("Locating units", random = FALSE)
-  .Call(ffi_types_locate, model, curves, locations, hold_out, native)
+  .Call(ffi_types_locate, problem, curves, locations, hold_out, native)
 }
 
-#' A model of some of the units
-#' @param model A list from `types_model()`.
+#' The problem of some of the units
+#' @param problem A list from `types_problem()`.
 #' @param units An integer vector of units.
-#' @return A list like `model`.
+#' @return A list like `problem`.
 #' @noRd
-types_take <- function(model, units) {
-  model$values <- model$values[, units, drop = FALSE]
-  model
+types_take <- function(problem, units) {
+  problem$values <- problem$values[, units, drop = FALSE]
+  problem
 }
 
 #' The automatic bandwidth
@@ -66,48 +66,48 @@ types_take <- function(model, units) {
 #' error in a pilot fit, among the units that are not stuck at an end.
 #' `inst/replication/types-bandwidth.R` compares the rule with fixed bandwidths.
 #'
-#' @param model A list from `types_model()`.
+#' @param problem A list from `types_problem()`.
 #' @param components A list from `types_components()`.
 #' @return A number from 0.02 to 0.15.
 #' @noRd
-types_bandwidth <- function(model, components) {
+types_bandwidth <- function(problem, components) {
   units <- types_sample(components)
-  part <- types_take(model, units)
+  part <- types_take(problem, units)
   part$kernel <- types_kernel(0.06)
   effort <- search_effort(search_control(), starts = 6, max_starts = 6, agree = 1)
   pilot <- types_solve(part, types_starts(components, units, 6L), "descent", 1e-4, effort)
   held_out <- types_locate(part, pilot$curves, pilot$locations, hold_out = TRUE)$held_out
-  variances <- colSums((held_out - rep(pilot$locations, each = model$n_periods))^2)
-  n_seen <- colSums(part$values[seq_len(model$n_periods), , drop = FALSE])
+  variances <- colSums((held_out - rep(pilot$locations, each = problem$n_periods))^2)
+  n_seen <- colSums(part$values[seq_len(problem$n_periods), , drop = FALSE])
   inside <- pilot$locations > 0 & pilot$locations < 1 & n_seen > 1
   variance <- if (components$detected && any(inside)) stats::median(variances[inside]) else Inf
-  round(min(max(sqrt(0.8 * variance + 0.7 / ncol(model$values)), 0.02), 0.15), 3L)
+  round(min(max(sqrt(0.8 * variance + 0.7 / ncol(problem$values)), 0.02), 0.15), 3L)
 }
 
 #' Search from many starts
 #'
 #' The starts stop early and may use a sample of the units. The best of them then goes on with all.
 #'
-#' @param model A list from `types_model()`.
+#' @param problem A list from `types_problem()`.
 #' @param components A list from `types_components()`.
 #' @param method A string: `"descent"` or `"sgd"`.
 #' @param control A `search_control` object.
 #' @param units An integer vector: the units that the starts use.
 #' @return A list as from `types_solve()`.
 #' @noRd
-types_search <- function(model, components, method, control, units = types_sample(components)) {
+types_search <- function(problem, components, method, control, units = types_sample(components)) {
   effort <- search_effort(control, starts = 12, max_starts = 32, agree = 2, tolerance = 5e-4)
   check_limit(effort$max_starts, 10000, "starts", "Ask for fewer in `control`.", call = NULL)
   starts <- types_starts(components, units, effort$max_starts)
-  first <- types_solve(types_take(model, units), starts, method, types_loose_tolerance, effort)
-  n_units <- ncol(model$values)
+  first <- types_solve(types_take(problem, units), starts, method, types_loose_tolerance, effort)
+  n_units <- ncol(problem$values)
   sampled <- length(units) < n_units
   if (method == "sgd" && !sampled) {
     return(first)
   }
   start <- first$locations
-  if (sampled) start <- types_locate(model, first$curves, rep(0.5, n_units))$locations
-  found <- types_solve(model, start, method, if (method == "sgd") types_loose_tolerance else 1e-12)
+  if (sampled) start <- types_locate(problem, first$curves, rep(0.5, n_units))$locations
+  found <- types_solve(problem, start, method, if (method == "sgd") types_loose_tolerance else 1e-12)
   if (!sampled) found$trace <- c(first$trace, found$trace)
   found[c("starts", "hits", "objectives")] <- first[c("starts", "hits", "objectives")]
   found
@@ -116,21 +116,21 @@ types_search <- function(model, components, method, control, units = types_sampl
 #' From a minimum of the criterion to the estimate
 #'
 #' @param design A list from `types_design()`.
-#' @param model A list from `types_model()`.
+#' @param problem A list from `types_problem()`.
 #' @param found A list from `types_solve()`.
 #' @param refit A flag.
 #' @return A list: `types`; `slopes` and `effects`, with a row for each grid point; `type_error`,
 #'   the jackknife standard error of a location; and `moments`, from `types_local_moments()`.
 #' @noRd
-types_estimate <- function(design, model, found, refit) {
+types_estimate <- function(design, problem, found, refit) {
   own <- found$locations[design$unit]
-  held_out <- types_locate(model, found$curves, found$locations, hold_out = TRUE)$held_out
+  held_out <- types_locate(problem, found$curves, found$locations, hold_out = TRUE)$held_out
   held_out <- held_out[cbind(design$time, design$unit)]
   # A unit that is seen once has no other period to be located by.
   alone <- tabulate(design$unit)[design$unit] == 1L
   held_out[alone] <- own[alone]
 
-  moments <- types_local_moments(design, held_out, model$kernel)
+  moments <- types_local_moments(design, held_out, problem$kernel)
   curves <- if (refit) types_refit(design, moments) else found$curves
   c(
     list(types = found$locations),

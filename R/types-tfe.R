@@ -126,15 +126,15 @@ tfe <- function(formula, data, index, ..., varying = ~., bandwidth = "auto",
   check_identified(design, colnames(panel$x))
   pooled <- types_pooled(design)
   components <- types_components(design, pooled)
-  model <- types_model(design, settings$weighting)
-  if (settings$automatic) bandwidth <- types_bandwidth(model, components)
-  model$kernel <- types_kernel(bandwidth)
-  found <- types_search(model, components, settings$method, control)
-  estimate <- types_estimate(design, model, found, settings$refit)
+  problem <- types_problem(design, settings$weighting)
+  if (settings$automatic) bandwidth <- types_bandwidth(problem, components)
+  problem$kernel <- types_kernel(bandwidth)
+  found <- types_search(problem, components, settings$method, control)
+  estimate <- types_estimate(design, problem, found, settings$refit)
 
   checks <- list(
     pooled = stats::setNames((pooled / design$scale)[order(design$order)], colnames(panel$x)),
-    first_stage = types_first_stage(design, estimate, types_endogenous(panel)),
+    first_stage = types_first_stage(design, estimate, is_endogenous(panel)),
     heterogeneous = components$detected
   )
   mean_effect <- read_curves(as.matrix(rowMeans(estimate$effects)), estimate$types)
@@ -182,13 +182,4 @@ types_predict <- function(curves, types, rows) {
   slopes <- read_curves(curves$slopes, types)[rows$unit, , drop = FALSE]
   effects <- read_curves(curves$effects, types[rows$unit], rows$time)
   unname(rowSums(rows$x * slopes) + effects + (rows$offset %||% 0))
-}
-
-#' Which regressors are not among the instruments
-#' @param panel A list from `build_panel()`.
-#' @return A named logical vector over the columns of `panel$x`.
-#' @noRd
-types_endogenous <- function(panel) {
-  terms <- colnames(panel$x) %||% character()
-  stats::setNames(!terms %in% colnames(panel$z %||% panel$x), terms)
 }

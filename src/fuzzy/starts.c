@@ -240,8 +240,8 @@ static void relocate_group(lp_fcm_seeder *s, size_t g, lp_rng *rng) {
 static void part_groups(lp_fcm_seeder *s, size_t g, bool split, lp_rng *rng) {
   const lp_fcm_problem *p = problem_of(s);
   const size_t h = split ? draw_other(p, g, rng) : draw_neighbour(s, g, rng);
-  const double reach = separation(p, s->descent->theta, h, draw_neighbour(s, h, rng));
-  const double size = (split ? 0.3 : 1) * (reach + 1e-3) * lp_rng_uniform(rng) /
+  const double distance = separation(p, s->descent->theta, h, draw_neighbour(s, h, rng));
+  const double size = (split ? 0.3 : 1) * (distance + 1e-3) * lp_rng_uniform(rng) /
                       sqrt((double) (lp_fcm_n_own(p) * p->n_outcomes));
   if (split) copy_group(p, s->descent->theta, h, s->descent->theta, g);
   shake_group(s, g, size, rng);

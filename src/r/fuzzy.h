@@ -7,7 +7,4 @@ SEXP ffi_fcm_search(SEXP problem, SEXP round, SEXP effort, SEXP native);
 SEXP ffi_fcm_newton(SEXP problem, SEXP theta, SEXP native);
 SEXP ffi_fcm_derivatives(SEXP problem, SEXP theta, SEXP with_scores, SEXP native);
 SEXP ffi_fcm_memberships(SEXP problem, SEXP theta, SEXP native);
-SEXP ffi_fcm_basis(SEXP x, SEXP means, SEXP level, SEXP weight, SEXP native);
-/* crossprod(x), several times faster than with the reference BLAS. */
-SEXP ffi_fcm_crossprod(SEXP x, SEXP native);
 #endif

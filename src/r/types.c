@@ -4,19 +4,19 @@
 #include <string.h>
 
 /* `values` is a matrix with a column for each unit. */
-static lp_types_model unpack_model(SEXP list) {
-  lp_types_model model = {.n_periods = lp_count(lp_field(list, "n_periods"), 1),
-                          .n_slopes = lp_count(lp_field(list, "n_slopes"), 0),
-                          .n_varying = lp_count(lp_field(list, "n_varying"), 0),
-                          .n_instruments = lp_count(lp_field(list, "n_instruments"), 0)};
+static lp_types_problem unpack_problem(SEXP list) {
+  lp_types_problem problem = {.n_periods = lp_count(lp_field(list, "n_periods"), 1),
+                              .n_slopes = lp_count(lp_field(list, "n_slopes"), 0),
+                              .n_varying = lp_count(lp_field(list, "n_varying"), 0),
+                              .n_instruments = lp_count(lp_field(list, "n_instruments"), 0)};
   size_t n_rows, n_knots;
-  model.values = lp_matrix(lp_field(list, "values"), &n_rows, &model.n_units);
-  model.kernel = lp_matrix(lp_field(list, "kernel"), &n_knots, &model.n_grid);
-  if (n_rows != model.n_periods * (2 + model.n_slopes + model.n_instruments) ||
-      model.n_units == 0 || model.n_varying > model.n_slopes || n_knots != model.n_grid ||
+  problem.values = lp_matrix(lp_field(list, "values"), &n_rows, &problem.n_units);
+  problem.kernel = lp_matrix(lp_field(list, "kernel"), &n_knots, &problem.n_grid);
+  if (n_rows != problem.n_periods * (2 + problem.n_slopes + problem.n_instruments) ||
+      problem.n_units == 0 || problem.n_varying > problem.n_slopes || n_knots != problem.n_grid ||
       n_knots == 0 || n_knots % LP_TYPES_BLOCK != 0)
-    Rf_error("Internal error: the sizes of the model do not agree.");
-  return model;
+    Rf_error("Internal error: the sizes of the problem do not agree.");
+  return problem;
 }
 
 static const double *unpack_locations(SEXP x, size_t length) {
@@ -27,8 +27,8 @@ static const double *unpack_locations(SEXP x, size_t length) {
   return locations;
 }
 
-SEXP ffi_types_search(SEXP model, SEXP starts, SEXP settings, SEXP effort, SEXP native) {
-  lp_types_model data = unpack_model(model);
+SEXP ffi_types_search(SEXP problem, SEXP starts, SEXP settings, SEXP effort, SEXP native) {
+  lp_types_problem data = unpack_problem(problem);
   const lp_types_stopping stopping = {lp_count(lp_field(settings, "max_iterations"), 1),
                                       lp_number(lp_field(settings, "tolerance")),
                                       lp_number(lp_field(settings, "floor"))};
@@ -61,8 +61,8 @@ SEXP ffi_types_search(SEXP model, SEXP starts, SEXP settings, SEXP effort, SEXP 
   return out;
 }
 
-SEXP ffi_types_locate(SEXP model, SEXP curves, SEXP locations, SEXP hold_out, SEXP native) {
-  lp_types_model data = unpack_model(model);
+SEXP ffi_types_locate(SEXP problem, SEXP curves, SEXP locations, SEXP hold_out, SEXP native) {
+  lp_types_problem data = unpack_problem(problem);
   const double *table = lp_doubles(curves, lp_types_table_size(&data));
   const double *current = unpack_locations(locations, data.n_units);
 
@@ -80,8 +80,8 @@ SEXP ffi_types_locate(SEXP model, SEXP curves, SEXP locations, SEXP hold_out, SE
   return out;
 }
 
-SEXP ffi_types_gradient(SEXP model, SEXP locations, SEXP offset, SEXP native) {
-  lp_types_model data = unpack_model(model);
+SEXP ffi_types_gradient(SEXP problem, SEXP locations, SEXP offset, SEXP native) {
+  lp_types_problem data = unpack_problem(problem);
   const double *current = unpack_locations(locations, data.n_units);
   const double place = lp_number(offset);
   SEXP out = PROTECT(Rf_allocVector(REALSXP, (R_xlen_t) data.n_units));

@@ -1,17 +1,18 @@
 #include "types/cost.h"
 
-lp_types_costs lp_types_costs_new(lp_arena *arena, const lp_types_model *model) {
-  return (lp_types_costs){.residuals = LP_NEW2(arena, double, model->n_periods, model->n_grid),
-                          .moments = LP_NEW2(arena, double, model->n_instruments, model->n_grid),
-                          .cost = LP_NEW(arena, double, model->n_grid),
-                          .smoothed = LP_NEW(arena, double, model->n_grid)};
+lp_types_costs lp_types_costs_new(lp_arena *arena, const lp_types_problem *problem) {
+  return (lp_types_costs){.residuals = LP_NEW2(arena, double, problem->n_periods, problem->n_grid),
+                          .moments =
+                              LP_NEW2(arena, double, problem->n_instruments, problem->n_grid),
+                          .cost = LP_NEW(arena, double, problem->n_grid),
+                          .smoothed = LP_NEW(arena, double, problem->n_grid)};
 }
 
 /* One block of types: writes its residuals, and their sum of squares as the cost. */
-LP_INLINE void block_residuals(const lp_types_model *model, const lp_types_unit *unit,
+LP_INLINE void block_residuals(const lp_types_problem *problem, const lp_types_unit *unit,
                                const double *curves, size_t width, double *residuals,
                                double *cost) {
-  const size_t n_periods = model->n_periods, n_slopes = model->n_slopes;
+  const size_t n_periods = problem->n_periods, n_slopes = problem->n_slopes;
   lp_vec sa = {0}, sb = {0}, sc = {0}, sd = {0};
   for (size_t t = 0; t < n_periods; t++) {
     const lp_vec *effect = (const lp_vec *) (curves + t * width);
@@ -31,37 +32,38 @@ LP_INLINE void block_residuals(const lp_types_model *model, const lp_types_unit 
   sum[0] = sa, sum[1] = sb, sum[2] = sc, sum[3] = sd;
 }
 
-LP_INLINE void unit_cost_body(const lp_types_model *model, size_t i, const double *curves,
+LP_INLINE void unit_cost_body(const lp_types_problem *problem, size_t i, const double *curves,
                               size_t width, const lp_types_costs *costs) {
-  const lp_types_unit unit = lp_types_unit_at(model, i);
+  const lp_types_unit unit = lp_types_unit_at(problem, i);
   double *cost = costs->cost;
   for (size_t g = 0; g < width; g += LP_TYPES_BLOCK)
-    block_residuals(model, &unit, curves + g, width, costs->residuals + g, cost + g);
-  for (size_t k = 0; k < model->n_instruments; k++) {
+    block_residuals(problem, &unit, curves + g, width, costs->residuals + g, cost + g);
+  for (size_t k = 0; k < problem->n_instruments; k++) {
     double *moment = costs->moments + k * width;
-    lp_types_combine(costs->residuals, width, unit.z + k * model->n_periods, model->n_periods,
+    lp_types_combine(costs->residuals, width, unit.z + k * problem->n_periods, problem->n_periods,
                      moment);
     for (size_t g = 0; g < width; g += LP_LANES)
       LP_VEC(cost + g) += LP_LOAD(moment + g) * LP_LOAD(moment + g);
   }
 }
 LP_DISPATCH(unit_cost,
-            (const lp_types_model *model, size_t i, const double *curves, size_t width,
+            (const lp_types_problem *problem, size_t i, const double *curves, size_t width,
              const lp_types_costs *costs),
-            (model, i, curves, width, costs))
+            (problem, i, curves, width, costs))
 
-void lp_types_cost(const lp_types_model *model, size_t unit, const double *curves, size_t width,
+void lp_types_cost(const lp_types_problem *problem, size_t unit, const double *curves, size_t width,
                    const lp_types_costs *costs) {
-  LP_KERNEL(model->avx2, unit_cost)(model, unit, curves, width, costs);
+  LP_KERNEL(problem->avx2, unit_cost)(problem, unit, curves, width, costs);
 }
 
-LP_INLINE void smooth_body(const lp_types_model *model, const lp_types_costs *costs) {
-  lp_types_combine(model->kernel, model->n_grid, costs->cost, model->n_grid, costs->smoothed);
+LP_INLINE void smooth_body(const lp_types_problem *problem, const lp_types_costs *costs) {
+  lp_types_combine(problem->kernel, problem->n_grid, costs->cost, problem->n_grid, costs->smoothed);
 }
-LP_DISPATCH(smooth, (const lp_types_model *model, const lp_types_costs *costs), (model, costs))
+LP_DISPATCH(smooth, (const lp_types_problem *problem, const lp_types_costs *costs),
+            (problem, costs))
 
-void lp_types_smooth(const lp_types_model *model, const lp_types_costs *costs) {
-  LP_KERNEL(model->avx2, smooth)(model, costs);
+void lp_types_smooth(const lp_types_problem *problem, const lp_types_costs *costs) {
+  LP_KERNEL(problem->avx2, smooth)(problem, costs);
 }
 
 double lp_types_relocate(size_t n_knots, const double *smoothed, double *location) {
@@ -86,16 +88,16 @@ double lp_types_relocate(size_t n_knots, const double *smoothed, double *locatio
 }
 
 /* The cost without period t. It is summed afresh: subtraction would lose it beside an outlier. */
-LP_INLINE void cost_without_body(const lp_types_model *model, size_t i, size_t t,
+LP_INLINE void cost_without_body(const lp_types_problem *problem, size_t i, size_t t,
                                  const lp_types_costs *costs) {
-  const size_t width = model->n_grid, n_periods = model->n_periods;
-  const double *z = lp_types_unit_at(model, i).z + t;
+  const size_t width = problem->n_grid, n_periods = problem->n_periods;
+  const double *z = lp_types_unit_at(problem, i).z + t;
   for (size_t g = 0; g < width; g += LP_LANES) {
     const double *residuals = costs->residuals + g;
     lp_vec sum = {0};
     for (size_t s = 0; s < n_periods; s++)
       if (s != t) sum += LP_LOAD(residuals + s * width) * LP_LOAD(residuals + s * width);
-    for (size_t k = 0; k < model->n_instruments; k++) {
+    for (size_t k = 0; k < problem->n_instruments; k++) {
       const lp_vec moment = LP_LOAD(costs->moments + g + k * width) -
                             z[k * n_periods] * LP_LOAD(residuals + t * width);
       sum += moment * moment;
@@ -104,11 +106,11 @@ LP_INLINE void cost_without_body(const lp_types_model *model, size_t i, size_t t
   }
 }
 LP_DISPATCH(cost_without,
-            (const lp_types_model *model, size_t i, size_t t, const lp_types_costs *costs),
-            (model, i, t, costs))
+            (const lp_types_problem *problem, size_t i, size_t t, const lp_types_costs *costs),
+            (problem, i, t, costs))
 
 typedef struct {
-  const lp_types_model *model;
+  const lp_types_problem *problem;
   const double *curves;
   const lp_types_costs *costs; /* one for each slot */
   double *locations, *held_out;
@@ -116,35 +118,36 @@ typedef struct {
 
 static void locate_range(void *context, size_t begin, size_t end, size_t slot) {
   const locate_job *job = context;
-  const lp_types_model *model = job->model;
+  const lp_types_problem *problem = job->problem;
   const lp_types_costs *costs = job->costs + slot;
   for (size_t i = begin; i < end; i++) {
-    lp_types_cost(model, i, job->curves, model->n_grid, costs);
-    lp_types_smooth(model, costs);
-    lp_types_relocate(model->n_grid, costs->smoothed, job->locations + i);
+    lp_types_cost(problem, i, job->curves, problem->n_grid, costs);
+    lp_types_smooth(problem, costs);
+    lp_types_relocate(problem->n_grid, costs->smoothed, job->locations + i);
     if (job->held_out == NULL) continue;
-    const double *seen = lp_types_unit_at(model, i).seen;
-    for (size_t t = 0; t < model->n_periods; t++) {
-      double *location = job->held_out + t + i * model->n_periods;
+    const double *seen = lp_types_unit_at(problem, i).seen;
+    for (size_t t = 0; t < problem->n_periods; t++) {
+      double *location = job->held_out + t + i * problem->n_periods;
       *location = job->locations[i];
       if (seen[t] == 0) continue;
-      LP_KERNEL(model->avx2, cost_without)(model, i, t, costs);
-      lp_types_smooth(model, costs);
-      lp_types_relocate(model->n_grid, costs->smoothed, location);
+      LP_KERNEL(problem->avx2, cost_without)(problem, i, t, costs);
+      lp_types_smooth(problem, costs);
+      lp_types_relocate(problem->n_grid, costs->smoothed, location);
     }
   }
 }
 
-lp_status lp_types_locate(lp_run *run, const lp_types_model *model, const double *curves,
+lp_status lp_types_locate(lp_run *run, const lp_types_problem *problem, const double *curves,
                           double *locations, double *held_out) {
   lp_arena arena = {0};
   lp_types_costs *costs = LP_NEW(&arena, lp_types_costs, run->n_threads);
   for (size_t slot = 0; slot < run->n_threads && !arena.failed; slot++)
-    costs[slot] = lp_types_costs_new(&arena, model);
-  locate_job job = {model, curves, costs, locations, held_out};
+    costs[slot] = lp_types_costs_new(&arena, problem);
+  locate_job job = {problem, curves, costs, locations, held_out};
   lp_status status = LP_NO_MEMORY;
   if (!arena.failed)
-    status = lp_parallel_for(run, model->n_units, 256, locate_range, &job) ? LP_OK : LP_INTERRUPTED;
+    status =
+        lp_parallel_for(run, problem->n_units, 256, locate_range, &job) ? LP_OK : LP_INTERRUPTED;
   lp_arena_free(&arena);
   return status;
 }

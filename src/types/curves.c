@@ -7,31 +7,31 @@ static const double PIVOT_TOLERANCE = 1e-11;
 
 /* A form has a row for each period, each slope and the outcome. A bin holds its lower triangle by
  * columns, each widened to whole vectors: column j runs from column_top(j) to the padded order. */
-static inline size_t form_order(const lp_types_model *model) {
-  return lp_types_n_curves(model) + 1;
+static inline size_t form_order(const lp_types_problem *problem) {
+  return lp_types_n_curves(problem) + 1;
 }
 
 static inline size_t column_top(size_t j) { return j / LP_LANES * LP_LANES; }
 
-size_t lp_types_bin_size(const lp_types_model *model) {
-  const size_t order = form_order(model);
+size_t lp_types_bin_size(const lp_types_problem *problem) {
+  const size_t order = form_order(problem);
   size_t size = 0;
   for (size_t j = 0; j < order; j++) size += lp_padded(order) - column_top(j);
   return lp_types_padded(size);
 }
 
-size_t lp_types_bin_work(const lp_types_model *model) {
-  return model->n_instruments * lp_padded(form_order(model));
+size_t lp_types_bin_work(const lp_types_problem *problem) {
+  return problem->n_instruments * lp_padded(form_order(problem));
 }
 
 /* With R = (dummies, x, y) the form is R'R + (Z'R)'(Z'R). `rows` gets the rows of Z'R. */
-LP_INLINE void instrument_rows(const lp_types_model *model, const lp_types_unit *unit,
+LP_INLINE void instrument_rows(const lp_types_problem *problem, const lp_types_unit *unit,
                                double *rows) {
-  const size_t n = model->n_periods, height = lp_padded(form_order(model));
-  for (size_t k = 0; k < model->n_instruments; k++) {
+  const size_t n = problem->n_periods, height = lp_padded(form_order(problem));
+  for (size_t k = 0; k < problem->n_instruments; k++) {
     double *row = rows + k * height;
     memcpy(row, unit->z + k * n, n * sizeof *row);
-    for (size_t j = 0; j <= model->n_slopes; j++)
+    for (size_t j = 0; j <= problem->n_slopes; j++)
       row[n + j] = lp_dot(unit->z + k * n, unit->x + j * n, n);
   }
 }
@@ -47,13 +47,13 @@ LP_INLINE void add_element(const three_bins *bins, size_t at, double value) {
   bins->high[at] += bins->to_high * value;
 }
 
-LP_INLINE void bin_add_body(const lp_types_model *model, size_t i, const three_bins *target,
+LP_INLINE void bin_add_body(const lp_types_problem *problem, size_t i, const three_bins *target,
                             double *rows) {
   const three_bins bins = *target;
-  const lp_types_unit unit = lp_types_unit_at(model, i);
-  const size_t n = model->n_periods, n_instruments = model->n_instruments;
-  const size_t order = form_order(model), height = lp_padded(order);
-  instrument_rows(model, &unit, rows);
+  const lp_types_unit unit = lp_types_unit_at(problem, i);
+  const size_t n = problem->n_periods, n_instruments = problem->n_instruments;
+  const size_t order = form_order(problem), height = lp_padded(order);
+  instrument_rows(problem, &unit, rows);
 
   size_t at = 0;
   for (size_t j = 0; j < order; j++) {
@@ -78,13 +78,14 @@ LP_INLINE void bin_add_body(const lp_types_model *model, size_t i, const three_b
     }
   }
 }
-LP_DISPATCH(bin_add, (const lp_types_model *model, size_t i, const three_bins *bins, double *rows),
-            (model, i, bins, rows))
+LP_DISPATCH(bin_add,
+            (const lp_types_problem *problem, size_t i, const three_bins *bins, double *rows),
+            (problem, i, bins, rows))
 
-void lp_types_bin_add(const lp_types_model *model, size_t unit, double location, double sign,
+void lp_types_bin_add(const lp_types_problem *problem, size_t unit, double location, double sign,
                       double *bins, double *work) {
-  const lp_types_blend blend = lp_types_blend_at(model->n_grid, location);
-  const size_t size = lp_types_bin_size(model);
+  const lp_types_blend blend = lp_types_blend_at(problem->n_grid, location);
+  const size_t size = lp_types_bin_size(problem);
   double *low = bins + blend.first * size;
   const three_bins target = {low,
                              low + size,
@@ -92,17 +93,17 @@ void lp_types_bin_add(const lp_types_model *model, size_t unit, double location,
                              sign * blend.weight[0],
                              sign * blend.weight[1],
                              sign * blend.weight[2]};
-  LP_KERNEL(model->avx2, bin_add)(model, unit, &target, work);
+  LP_KERNEL(problem->avx2, bin_add)(problem, unit, &target, work);
 }
 
-lp_types_solver lp_types_solver_new(lp_arena *arena, const lp_types_model *model) {
-  const size_t order = form_order(model), n_common = model->n_slopes - model->n_varying;
-  return (lp_types_solver){.packed = LP_NEW(arena, double, lp_types_bin_size(model)),
+lp_types_solver lp_types_solver_new(lp_arena *arena, const lp_types_problem *problem) {
+  const size_t order = form_order(problem), n_common = problem->n_slopes - problem->n_varying;
+  return (lp_types_solver){.packed = LP_NEW(arena, double, lp_types_bin_size(problem)),
                            .form = LP_NEW2(arena, double, order, order),
                            .factor = LP_NEW2(arena, double, order, order),
                            .point = LP_NEW(arena, double, order),
                            .gradient = LP_NEW(arena, double, order),
-                           .steps = LP_NEW2(arena, double, model->n_grid *order, n_common + 1),
+                           .steps = LP_NEW2(arena, double, problem->n_grid *order, n_common + 1),
                            .common = LP_NEW2(arena, double, n_common + 1, n_common + 1),
                            .scale = LP_NEW(arena, double, n_common + 1),
                            .shift = LP_NEW(arena, double, n_common + 1)};
@@ -110,32 +111,32 @@ lp_types_solver lp_types_solver_new(lp_arena *arena, const lp_types_model *model
 
 /* Fills the form at grid point g, and `gradient` with the right side of the normal equations for a
  * step from the current curves. */
-LP_INLINE void local_form_body(const lp_types_model *model, const double *bins,
+LP_INLINE void local_form_body(const lp_types_problem *problem, const double *bins,
                                const lp_types_solver *solver, const double *curves, size_t g) {
-  const size_t order = form_order(model), height = lp_padded(order);
-  lp_types_combine(bins, lp_types_bin_size(model), model->kernel + g * model->n_grid, model->n_grid,
-                   solver->packed);
+  const size_t order = form_order(problem), height = lp_padded(order);
+  lp_types_combine(bins, lp_types_bin_size(problem), problem->kernel + g * problem->n_grid,
+                   problem->n_grid, solver->packed);
   for (size_t j = 0, at = 0; j < order; j++) {
     at += height - column_top(j);
     memcpy(solver->form + j + j * order, solver->packed + (at + j - height),
            (order - j) * sizeof(double));
-    solver->point[j] = j + 1 < order ? -curves[g + j * model->n_grid] : 1;
+    solver->point[j] = j + 1 < order ? -curves[g + j * problem->n_grid] : 1;
   }
   lp_mirror_lower(solver->form, order);
   for (size_t j = 0; j + 1 < order; j++)
     solver->gradient[j] = lp_dot(solver->form + j * order, solver->point, order);
 }
 LP_DISPATCH(local_form,
-            (const lp_types_model *model, const double *bins, const lp_types_solver *solver,
+            (const lp_types_problem *problem, const double *bins, const lp_types_solver *solver,
              const double *curves, size_t g),
-            (model, bins, solver, curves, g))
+            (problem, bins, solver, curves, g))
 
 /* Writes the step of the local values at g, with the common slopes held. */
-static void local_step(const lp_types_model *model, const double *bins,
+static void local_step(const lp_types_problem *problem, const double *bins,
                        const lp_types_solver *solver, const double *curves, size_t g,
                        double *step) {
-  const size_t order = form_order(model), n_local = model->n_periods + model->n_varying;
-  LP_KERNEL(model->avx2, local_form)(model, bins, solver, curves, g);
+  const size_t order = form_order(problem), n_local = problem->n_periods + problem->n_varying;
+  LP_KERNEL(problem->avx2, local_form)(problem, bins, solver, curves, g);
   for (size_t j = 0; j < n_local; j++)
     memcpy(solver->factor + j * n_local, solver->form + j * order, n_local * sizeof(double));
   lp_cholesky(solver->factor, n_local, PIVOT_TOLERANCE);
@@ -143,21 +144,21 @@ static void local_step(const lp_types_model *model, const double *bins,
   lp_cholesky_solve(solver->factor, n_local, step);
 }
 
-void lp_types_solve_at(const lp_types_model *model, const double *bins,
+void lp_types_solve_at(const lp_types_problem *problem, const double *bins,
                        const lp_types_solver *solver, const double *curves, size_t g, double *out,
                        size_t stride) {
-  const size_t n_local = model->n_periods + model->n_varying;
-  local_step(model, bins, solver, curves, g, solver->steps);
-  for (size_t r = 0; r < lp_types_n_curves(model); r++)
-    out[r * stride] = curves[g + r * model->n_grid] + (r < n_local ? solver->steps[r] : 0);
+  const size_t n_local = problem->n_periods + problem->n_varying;
+  local_step(problem, bins, solver, curves, g, solver->steps);
+  for (size_t r = 0; r < lp_types_n_curves(problem); r++)
+    out[r * stride] = curves[g + r * problem->n_grid] + (r < n_local ? solver->steps[r] : 0);
 }
 
 /* Adds the Schur complement of the current grid point to the system of the common slopes. `steps`
  * has the local step in its first column, and gets the response to each common slope after it. */
-static void eliminate_local(const lp_types_model *model, const lp_types_solver *solver,
+static void eliminate_local(const lp_types_problem *problem, const lp_types_solver *solver,
                             double *steps) {
-  const size_t order = form_order(model), n_local = model->n_periods + model->n_varying;
-  const size_t n_common = model->n_slopes - model->n_varying;
+  const size_t order = form_order(problem), n_local = problem->n_periods + problem->n_varying;
+  const size_t n_common = problem->n_slopes - problem->n_varying;
   for (size_t j = 0; j < n_common; j++) {
     const double *column = solver->form + (n_local + j) * order;
     double *response = steps + (j + 1) * n_local;
@@ -171,16 +172,16 @@ static void eliminate_local(const lp_types_model *model, const lp_types_solver *
   }
 }
 
-void lp_types_solve(const lp_types_model *model, const double *bins, const lp_types_solver *solver,
-                    double *curves) {
-  const size_t n_grid = model->n_grid, n_local = model->n_periods + model->n_varying;
-  const size_t n_common = model->n_slopes - model->n_varying, size = n_local * (n_common + 1);
+void lp_types_solve(const lp_types_problem *problem, const double *bins,
+                    const lp_types_solver *solver, double *curves) {
+  const size_t n_grid = problem->n_grid, n_local = problem->n_periods + problem->n_varying;
+  const size_t n_common = problem->n_slopes - problem->n_varying, size = n_local * (n_common + 1);
   memset(solver->common, 0, n_common * n_common * sizeof(double));
   memset(solver->scale, 0, n_common * sizeof(double));
   memset(solver->shift, 0, n_common * sizeof(double));
   for (size_t g = 0; g < n_grid; g++) {
-    local_step(model, bins, solver, curves, g, solver->steps + g * size);
-    eliminate_local(model, solver, solver->steps + g * size);
+    local_step(problem, bins, solver, curves, g, solver->steps + g * size);
+    eliminate_local(problem, solver, solver->steps + g * size);
   }
   lp_cholesky_scaled(solver->common, n_common, solver->scale, PIVOT_TOLERANCE);
   lp_cholesky_solve(solver->common, n_common, solver->shift);

@@ -14,7 +14,7 @@ typedef struct {
 static void *create(lp_arena *arena, lp_types_state *state, const lp_types_stopping *stopping) {
   descent *self = LP_NEW(arena, descent, 1);
   if (self == NULL) return NULL;
-  const size_t size = lp_types_table_size(state->model);
+  const size_t size = lp_types_table_size(state->problem);
   *self = (descent){.state = state,
                     .stopping = *stopping,
                     .solved = LP_NEW(arena, double, size),
@@ -25,14 +25,14 @@ static void *create(lp_arena *arena, lp_types_state *state, const lp_types_stopp
 static void begin(void *memory) {
   descent *self = memory;
   memcpy(self->solved, self->state->curves,
-         lp_types_table_size(self->state->model) * sizeof(double));
+         lp_types_table_size(self->state->problem) * sizeof(double));
   self->objective = INFINITY;
   self->streak = 0;
 }
 
 static double sweep_ahead(descent *self, double momentum) {
   double *curves = self->state->curves;
-  for (size_t at = 0; at < lp_types_table_size(self->state->model); at++)
+  for (size_t at = 0; at < lp_types_table_size(self->state->problem); at++)
     curves[at] = self->solved[at] + momentum * (self->solved[at] - self->previous[at]);
   return lp_types_sweep(self->state, curves);
 }
@@ -41,10 +41,10 @@ static bool step(void *memory, lp_rng *rng, double *objective) {
   (void) rng;
   descent *self = memory;
   lp_types_state *state = self->state;
-  const size_t bytes = lp_types_table_size(state->model) * sizeof(double);
+  const size_t bytes = lp_types_table_size(state->problem) * sizeof(double);
   memcpy(self->previous, self->solved, bytes);
   memcpy(self->solved, state->curves, bytes);
-  lp_types_solve(state->model, state->bins, &state->solver, self->solved);
+  lp_types_solve(state->problem, state->bins, &state->solver, self->solved);
 
   const double before = self->objective;
   const double momentum = (double) self->streak / (double) (self->streak + 3);

@@ -21,6 +21,6 @@ extern const lp_types_method lp_types_sgd;
 
 /* The gradient that lp_types_sgd uses, for each unit, as estimated from one draw of types. `offset`
  * in (0, 1) places the draw, and the mean over offsets is the derivative of the unit's cost. */
-lp_status lp_types_sampled_gradient(lp_run *run, const lp_types_model *model,
+lp_status lp_types_sampled_gradient(lp_run *run, const lp_types_problem *problem,
                                     const double *locations, double offset, double *gradient);
 #endif

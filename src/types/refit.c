@@ -1,6 +1,6 @@
 #include "types/refit.h"
 #include "common/linalg.h"
-#include "types/model.h"
+#include "types/problem.h"
 
 void lp_types_knot_sums(const lp_types_rows *rows, size_t n_knots, double *sums, double *products) {
   const size_t n = rows->n_rows, q = rows->n_columns, n_periods = rows->n_periods;

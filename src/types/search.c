@@ -11,7 +11,7 @@ typedef struct {
 } workspace;
 
 typedef struct {
-  const lp_types_model *model;
+  const lp_types_problem *problem;
   const lp_types_method *method;
   size_t max_iterations;
   const double *starts;
@@ -28,7 +28,7 @@ static void begin(void *context, size_t slot, size_t start, lp_rng *rng) {
   (void) rng;
   const search *s = context;
   workspace *w = s->slots[slot];
-  lp_types_start(w->state, s->starts + start * s->model->n_units);
+  lp_types_start(w->state, s->starts + start * s->problem->n_units);
   s->method->begin(w->solver);
   w->iterations = 0;
 }
@@ -43,7 +43,7 @@ static bool advance(void *context, size_t slot, lp_rng *rng) {
 static double finish(void *context, size_t slot, void *out) {
   const search *s = context;
   const workspace *w = s->slots[slot];
-  const size_t n_units = s->model->n_units, size = lp_types_table_size(s->model);
+  const size_t n_units = s->problem->n_units, size = lp_types_table_size(s->problem);
   solution *found = out;
   found->iterations = w->iterations;
   found->converged = w->converged;
@@ -72,21 +72,21 @@ static workspace *new_workspace(lp_arena *arena, const search *s, const lp_types
   if (w == NULL) return NULL;
   w->run = lp_run_serial(run);
   w->trace = LP_NEW(arena, double, s->max_iterations);
-  w->state = lp_types_state_new(arena, s->model, alone ? run : &w->run);
+  w->state = lp_types_state_new(arena, s->problem, alone ? run : &w->run);
   if (w->state != NULL) w->solver = s->method->create(arena, w->state, stopping);
   return w;
 }
 
-lp_status lp_types_search(lp_run *run, const lp_types_model *model, const lp_types_method *method,
-                          const lp_types_stopping *stopping, const double *starts,
-                          const lp_effort *effort, lp_types_result *result) {
+lp_status lp_types_search(lp_run *run, const lp_types_problem *problem,
+                          const lp_types_method *method, const lp_types_stopping *stopping,
+                          const double *starts, const lp_effort *effort, lp_types_result *result) {
   lp_arena arena = {0};
   const bool alone = effort->max_starts == 1;
   const size_t n_slots = effort->max_starts < run->n_threads ? effort->max_starts : run->n_threads;
-  const size_t n_units = model->n_units, size = lp_types_table_size(model);
+  const size_t n_units = problem->n_units, size = lp_types_table_size(problem);
   const size_t bytes =
       sizeof(solution) + (n_units + size + stopping->max_iterations) * sizeof(double);
-  search s = {model, method, stopping->max_iterations, starts,
+  search s = {problem, method, stopping->max_iterations, starts,
               LP_NEW(&arena, workspace *, n_slots)};
   solution *found = lp_arena_alloc(&arena, 1, 1, bytes);
   for (size_t slot = 0; slot < n_slots && !arena.failed; slot++)

@@ -16,7 +16,7 @@ typedef struct {
 
 /* `starts` has effort->max_starts columns of n_units locations. Threads share out the starts, or
  * the units if there is one start. With LP_NOT_CONVERGED the result is filled too. */
-lp_status lp_types_search(lp_run *run, const lp_types_model *model, const lp_types_method *method,
-                          const lp_types_stopping *stopping, const double *starts,
-                          const lp_effort *effort, lp_types_result *result);
+lp_status lp_types_search(lp_run *run, const lp_types_problem *problem,
+                          const lp_types_method *method, const lp_types_stopping *stopping,
+                          const double *starts, const lp_effort *effort, lp_types_result *result);
 #endif

@@ -24,41 +24,41 @@ typedef struct {
 static void *create(lp_arena *arena, lp_types_state *state, const lp_types_stopping *stopping) {
   sgd *self = LP_NEW(arena, sgd, 1);
   if (self == NULL) return NULL;
-  const lp_types_model *model = state->model;
+  const lp_types_problem *problem = state->problem;
   *self = (sgd){.state = state,
                 .stopping = *stopping,
-                .iterate = LP_NEW(arena, double, model->n_units),
-                .average = LP_NEW(arena, double, model->n_units),
-                .best = LP_NEW(arena, double, model->n_units),
-                .mean = LP_NEW(arena, double, model->n_units),
-                .square = LP_NEW(arena, double, model->n_units),
-                .order = LP_NEW(arena, size_t, model->n_units),
-                .mass = LP_NEW(arena, double, model->n_grid),
-                .density = LP_NEW(arena, double, model->n_grid),
-                .table = LP_NEW2(arena, double, DRAWS, lp_types_n_curves(model)),
-                .best_curves = LP_NEW(arena, double, lp_types_table_size(model))};
+                .iterate = LP_NEW(arena, double, problem->n_units),
+                .average = LP_NEW(arena, double, problem->n_units),
+                .best = LP_NEW(arena, double, problem->n_units),
+                .mean = LP_NEW(arena, double, problem->n_units),
+                .square = LP_NEW(arena, double, problem->n_units),
+                .order = LP_NEW(arena, size_t, problem->n_units),
+                .mass = LP_NEW(arena, double, problem->n_grid),
+                .density = LP_NEW(arena, double, problem->n_grid),
+                .table = LP_NEW2(arena, double, DRAWS, lp_types_n_curves(problem)),
+                .best_curves = LP_NEW(arena, double, lp_types_table_size(problem))};
   return arena->failed ? NULL : self;
 }
 
 static void keep_best(sgd *self, double objective) {
   const lp_types_state *state = self->state;
   self->best_objective = objective;
-  memcpy(self->best, state->locations, state->model->n_units * sizeof(double));
-  memcpy(self->best_curves, state->curves, lp_types_table_size(state->model) * sizeof(double));
+  memcpy(self->best, state->locations, state->problem->n_units * sizeof(double));
+  memcpy(self->best_curves, state->curves, lp_types_table_size(state->problem) * sizeof(double));
 }
 
 static void add_mass(sgd *self, double location, double sign) {
-  const lp_types_model *model = self->state->model;
-  const lp_types_blend blend = lp_types_blend_at(model->n_grid, location);
+  const lp_types_problem *problem = self->state->problem;
+  const lp_types_blend blend = lp_types_blend_at(problem->n_grid, location);
   for (size_t b = 0; b < 3; b++)
-    self->mass[blend.first + b] += sign * blend.weight[b] / (double) model->n_units;
+    self->mass[blend.first + b] += sign * blend.weight[b] / (double) problem->n_units;
 }
 
 static void begin(void *memory) {
   sgd *self = memory;
-  const lp_types_model *model = self->state->model;
-  memset(self->mass, 0, model->n_grid * sizeof(double));
-  for (size_t i = 0; i < model->n_units; i++) {
+  const lp_types_problem *problem = self->state->problem;
+  memset(self->mass, 0, problem->n_grid * sizeof(double));
+  for (size_t i = 0; i < problem->n_units; i++) {
     self->iterate[i] = self->average[i] = self->state->locations[i];
     self->mean[i] = self->square[i] = 0;
     self->order[i] = i;
@@ -71,16 +71,16 @@ static void begin(void *memory) {
 /* Draws types at evenly spaced quantiles of their density, and solves for the curves there. */
 static void draw_types(sgd *self, double offset) {
   const lp_types_state *state = self->state;
-  const lp_types_model *model = state->model;
-  const size_t n_grid = model->n_grid;
+  const lp_types_problem *problem = state->problem;
+  const size_t n_grid = problem->n_grid;
   for (size_t g = 0; g < n_grid; g++)
-    self->density[g] = lp_dot(model->kernel + g * n_grid, self->mass, n_grid);
+    self->density[g] = lp_dot(problem->kernel + g * n_grid, self->mass, n_grid);
   size_t g = 0;
   double below = self->density[0];
   for (size_t draw = 0; draw < DRAWS; draw++) {
     while (below < ((double) draw + offset) / DRAWS && g + 1 < n_grid) below += self->density[++g];
     self->drawn[draw] = g;
-    lp_types_solve_at(model, state->bins, &state->solver, state->curves, g, self->table + draw,
+    lp_types_solve_at(problem, state->bins, &state->solver, state->curves, g, self->table + draw,
                       DRAWS);
   }
 }
@@ -89,14 +89,15 @@ static void draw_types(sgd *self, double offset) {
  * term leaves the mean alone and removes most of the noise. */
 static double unit_gradient(const sgd *self, size_t i) {
   const lp_types_state *state = self->state;
-  const lp_types_model *model = state->model;
+  const lp_types_problem *problem = state->problem;
   const lp_types_costs *costs = &state->parts[0].costs;
-  const lp_types_blend blend = lp_types_blend_at(model->n_grid, self->iterate[i]);
-  lp_types_cost(model, i, self->table, DRAWS, costs);
+  const lp_types_blend blend = lp_types_blend_at(problem->n_grid, self->iterate[i]);
+  lp_types_cost(problem, i, self->table, DRAWS, costs);
   double sum = 0;
   for (size_t draw = 0; draw < DRAWS; draw++) {
     const size_t g = self->drawn[draw];
-    const double slope = lp_dot(blend.slope, model->kernel + blend.first + g * model->n_grid, 3);
+    const double slope =
+        lp_dot(blend.slope, problem->kernel + blend.first + g * problem->n_grid, 3);
     if (self->density[g] > 0)
       sum += slope * (costs->cost[draw] - state->unit_cost[i]) / self->density[g];
   }
@@ -106,15 +107,15 @@ static double unit_gradient(const sgd *self, size_t i) {
 static void move_unit(sgd *self, size_t i, double location) {
   const lp_types_state *state = self->state;
   if (location == self->iterate[i]) return;
-  lp_types_bin_add(state->model, i, self->iterate[i], -1, state->bins, state->parts[0].work);
-  lp_types_bin_add(state->model, i, location, 1, state->bins, state->parts[0].work);
+  lp_types_bin_add(state->problem, i, self->iterate[i], -1, state->bins, state->parts[0].work);
+  lp_types_bin_add(state->problem, i, location, 1, state->bins, state->parts[0].work);
   add_mass(self, self->iterate[i], -1);
   add_mass(self, location, 1);
   self->iterate[i] = location;
 }
 
 static void run_pass(sgd *self, lp_rng *rng) {
-  const size_t n = self->state->model->n_units, share = lp_ranges(n, BATCHES);
+  const size_t n = self->state->problem->n_units, share = lp_ranges(n, BATCHES);
   const size_t batch = share > LEAST_BATCH ? share : LEAST_BATCH;
   const double count = (double) ++self->passes;
   const double rate = RATE / sqrt(1 + count / 10) * sqrt(1 - pow(SQUARE_DECAY, count)) /
@@ -142,35 +143,35 @@ static void run_pass(sgd *self, lp_rng *rng) {
 static bool step(void *memory, lp_rng *rng, double *objective) {
   sgd *self = memory;
   lp_types_state *state = self->state;
-  const lp_types_model *model = state->model;
+  const lp_types_problem *problem = state->problem;
   lp_types_place(state, self->iterate);
   for (size_t pass = 0; pass < PASSES; pass++) run_pass(self, rng);
 
   lp_types_place(state, self->average);
-  lp_types_solve(model, state->bins, &state->solver, state->curves);
+  lp_types_solve(problem, state->bins, &state->solver, state->curves);
   const double value = lp_types_evaluate(state);
   const double small = self->stopping.tolerance * value + self->stopping.floor;
   self->stalls = self->best_objective - value > small ? 0 : self->stalls + 1;
   if (value < self->best_objective) keep_best(self, value);
 
-  memcpy(state->locations, self->best, model->n_units * sizeof(double));
-  memcpy(state->curves, self->best_curves, lp_types_table_size(model) * sizeof(double));
+  memcpy(state->locations, self->best, problem->n_units * sizeof(double));
+  memcpy(state->curves, self->best_curves, lp_types_table_size(problem) * sizeof(double));
   *objective = self->best_objective;
   return self->stalls >= PATIENCE;
 }
 
 const lp_types_method lp_types_sgd = {create, begin, step};
 
-lp_status lp_types_sampled_gradient(lp_run *run, const lp_types_model *model,
+lp_status lp_types_sampled_gradient(lp_run *run, const lp_types_problem *problem,
                                     const double *locations, double offset, double *gradient) {
   lp_arena arena = {0};
-  lp_types_state *state = lp_types_state_new(&arena, model, run);
+  lp_types_state *state = lp_types_state_new(&arena, problem, run);
   sgd *self = state == NULL ? NULL : create(&arena, state, &(lp_types_stopping){0});
   if (self != NULL) {
     lp_types_start(state, locations);
     begin(self);
     draw_types(self, offset);
-    for (size_t i = 0; i < model->n_units; i++) gradient[i] = unit_gradient(self, i);
+    for (size_t i = 0; i < problem->n_units; i++) gradient[i] = unit_gradient(self, i);
   }
   const lp_status status = self == NULL ? LP_NO_MEMORY : run->stopped ? LP_INTERRUPTED : LP_OK;
   lp_arena_free(&arena);

@@ -12,7 +12,7 @@ typedef struct {
 } lp_types_part;
 
 typedef struct {
-  const lp_types_model *model;
+  const lp_types_problem *problem;
   lp_run *run;       /* spreads the passes over its threads */
   double *locations; /* n_units */
   double *unit_cost; /* each unit's term of the objective, from the last pass that had curves */
@@ -31,10 +31,10 @@ typedef struct {
 } lp_types_stopping;
 
 /* NULL if the arena has failed. */
-lp_types_state *lp_types_state_new(lp_arena *arena, const lp_types_model *model, lp_run *run);
+lp_types_state *lp_types_state_new(lp_arena *arena, const lp_types_problem *problem, lp_run *run);
 
-static inline size_t lp_types_table_size(const lp_types_model *model) {
-  return model->n_grid * lp_types_n_curves(model);
+static inline size_t lp_types_table_size(const lp_types_problem *problem) {
+  return problem->n_grid * lp_types_n_curves(problem);
 }
 
 /* Takes these locations, and fills the bins from them. */

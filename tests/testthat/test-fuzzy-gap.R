@@ -25,9 +25,9 @@ test_that("it finds separated groups, and none where there are none", {
   expect_lt(abs(group_selection(fit)$criterion[1] - expected), 0.05)
   expect_equal(group_selection(fit)$x[3], mean(unit_coef(fit)[, "x"]))
 
-  state <- .Random.seed
+  point <- .Random.seed
   two <- update(fit, groups = 2)
-  expect_identical(.Random.seed, state)
+  expect_identical(.Random.seed, point)
   expect_equal(coef(two), coef(fcm_reg(y ~ x + w, three, groups = 2, varying = ~x)))
   expect_output(print(two), "the gap statistic chose 3")
 })

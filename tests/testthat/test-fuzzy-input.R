@@ -151,13 +151,13 @@ test_that("collinear terms and incomplete rows are dropped", {
 })
 
 test_that("the compiled entries refuse a malformed problem", {
-  state <- fcm_fit_state(seeded_fcm(y ~ x, simulate_fcm(50), groups = 2))
+  point <- fcm_fit_point(seeded_fcm(y ~ x, simulate_fcm(50), groups = 2))
   faults <- list(
     first_row = c(0L, 0L, 2:50), n_varying = 9, m = 1, known = rep(3L, 50), x = matrix(1, 3),
     n_periods = 2, weight = 1
   )
   for (name in names(faults)) {
-    problem <- replace(state$problem, name, faults[name])
-    expect_error(fcm_weigh(problem, state$theta), "Internal error")
+    problem <- replace(point$problem, name, faults[name])
+    expect_error(fcm_weigh(problem, point$theta), "Internal error")
   }
 })

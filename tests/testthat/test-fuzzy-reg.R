@@ -162,11 +162,11 @@ test_that("groups are numbered by mean outcome, and seeds agree on real data", {
 test_that("Newton's method leaves the saddle where all groups coincide", {
   set.seed(10)
   fit <- fcm_reg(y ~ x + w, simulate_fcm(200, intercepts = c(0, 5)), groups = 2, varying = ~x)
-  state <- fcm_fit_state(fit)
-  saddle <- 0 * state$theta
-  expect_lt(max(abs(fcm_derivatives(state$problem, saddle)$gradient)), 1e-12)
-  finished <- .Call(ffi_fcm_newton, state$problem, saddle, native_run("Test"))
-  reached <- fcm_derivatives(state$problem, finished$theta)
+  point <- fcm_fit_point(fit)
+  saddle <- 0 * point$theta
+  expect_lt(max(abs(fcm_derivatives(point$problem, saddle)$gradient)), 1e-12)
+  finished <- .Call(ffi_fcm_newton, point$problem, saddle, native_run("Test"))
+  reached <- fcm_derivatives(point$problem, finished$theta)
   expect_identical(finished$status, "ok")
   expect_lt(max(abs(reached$gradient)), 1e-13)
   expect_gt(min(eigen(reached$hessian)$values), 0)

@@ -53,17 +53,17 @@ test_that("the gradient and the Hessian are numDeriv's, away from the minimum", 
   set.seed(1)
   data <- fuzzy_panel(140)
   for (effects in c("constant", "time")) {
-    state <- fcm_fit_state(fcm_reg(cbind(y, y2) ~ x + w + x2, data, c("unit", "time"), 2,
+    point <- fcm_fit_point(fcm_reg(cbind(y, y2) ~ x + w + x2, data, c("unit", "time"), 2,
       varying = ~ x + x2, effects = effects, weights = sw, m = 1.6
     ))
-    at <- function(theta) fcm_derivatives(state$problem, theta, scores = TRUE)
-    theta <- state$theta + rnorm(length(state$theta), sd = 0.2)
+    at <- function(theta) fcm_derivatives(point$problem, theta, scores = TRUE)
+    theta <- point$theta + rnorm(length(point$theta), sd = 0.2)
     expect_equal(at(theta)$gradient, numDeriv::grad(function(t) at(t)$objective, theta))
     expect_equal(at(theta)$hessian, numDeriv::jacobian(function(t) at(t)$gradient, theta),
       tolerance = 1e-7
     )
     expect_equal(colSums(at(theta)$scores), at(theta)$gradient)
-    expect_lt(max(abs(at(state$theta)$gradient)), 1e-13)
+    expect_lt(max(abs(at(point$theta)$gradient)), 1e-13)
   }
 })
 
@@ -156,7 +156,7 @@ test_that("a replicate is the fit to its resample", {
   units <- sort(sample(60, replace = TRUE))
   rows <- lapply(seq_along(units), function(i) transform(data[data$unit == units[i], ], unit = i))
   direct <- update(fit, data = do.call(rbind, rows))
-  refit <- fcm_refit(fit$panel, fit$model, fit$layout, fcm_fit_state(fit), list(fit$parameters))
+  refit <- fcm_refit(fit$panel, fit$settings, fit$layout, fcm_fit_point(fit), list(fit$parameters))
   draw <- refit(units)
   expect_equal(draw$coefficients, coef(direct), tolerance = 1e-4)
   expect_equal(draw$mean_weighted, average_effects(direct)$estimate, tolerance = 1e-4)

@@ -63,8 +63,8 @@ test_that("errors come from the draws, at the same rank of type", {
   slopes <- tidy(fit, "slopes", at = middle, conf.int = TRUE, conf.level = 0.9)
   expect_equal(slopes$rank, c(0.5, 0.5))
   expect_equal(slopes$std.error, apply(draws$slopes[, c(11, 32)], 2, sd))
-  reach <- qt(0.95, 99) * slopes$std.error
-  expect_equal(with(slopes, pmin(estimate - conf.low, conf.high - estimate)), reach)
+  margin <- qt(0.95, 99) * slopes$std.error
+  expect_equal(with(slopes, pmin(estimate - conf.low, conf.high - estimate)), margin)
   effects <- tidy(fit, "effects", at = c(0, middle))
   expect_equal(effects$estimate, c(type_effects(fit, c(0, middle))))
   expect_equal(effects$time, rep(1:10, each = 2))

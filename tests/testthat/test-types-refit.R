@@ -30,7 +30,7 @@ test_that("the refit at a type is kernel-weighted 2SLS", {
   data <- types_data(missing = 0.2)
   parts <- types_parts(data, bandwidth = 0.15)
   locations <- runif(nrow(data))
-  moments <- types_local_moments(parts$design, locations, parts$model$kernel)
+  moments <- types_local_moments(parts$design, locations, parts$problem$kernel)
   curves <- types_unscale(parts$design, types_refit(parts$design, moments))
   for (point in c(1, 20, 48)) {
     expect_equal(

@@ -34,7 +34,7 @@ test_that("descent never raises the objective", {
       bandwidth = c(0.01, 0.04, 0.1, 0.3)[(seed + 1) %/% 2], varying = c(seed %% 3 > 0, TRUE),
       weighting = if (seed %% 4 == 0) "identity" else "balanced"
     )
-    found <- types_solve(parts$model, runif(50), "descent", 1e-12)
+    found <- types_solve(parts$problem, runif(50), "descent", 1e-12)
     expect_identical(found$status, "ok")
     expect_lt(found$objective, found$trace[1])
     expect_lte(max(diff(found$trace)), 1e-13 * found$objective)
@@ -46,11 +46,11 @@ test_that("descent never raises the objective", {
 
 test_that("the stochastic gradient is on average the numerical gradient", {
   data <- types_data(12, 5, missing = 0.1)
-  model <- types_parts(data, bandwidth = 0.15)$model
+  problem <- types_parts(data, bandwidth = 0.15)$problem
   locations <- seq(0.03, 0.97, length.out = 12)
   offsets <- ppoints(1500)
   sampled <- vapply(offsets, function(offset) {
-    .Call(ffi_types_gradient, model, locations, offset, native_run("", random = FALSE))
+    .Call(ffi_types_gradient, problem, locations, offset, native_run("", random = FALSE))
   }, numeric(12))
 
   maps <- moment_maps(data)
@@ -77,8 +77,8 @@ test_that("the stochastic method reaches the descent's objective and finds the t
 test_that("a held-out location is the best one without that period", {
   data <- types_data(30, 6)
   parts <- types_parts(data, weighting = "identity")
-  found <- types_solve(parts$model, ppoints(30), "descent", 1e-8)
-  held_out <- types_locate(parts$model, found$curves, found$locations, TRUE)$held_out
+  found <- types_solve(parts$problem, ppoints(30), "descent", 1e-8)
+  held_out <- types_locate(parts$problem, found$curves, found$locations, TRUE)$held_out
   curves <- with(types_unscale(parts$design, found$curves), cbind(effects, slopes))
   line <- seq(0, 1, by = 0.001)
   for (period in c(1, 4)) {
@@ -91,8 +91,8 @@ test_that("a held-out location is the best one without that period", {
 test_that("the starts find a bent curve that the first component misses", {
   data <- types_data(300, 30, slopes = function(type) cbind(sin(4 * type), -3 * cos(4 * type)))
   parts <- types_parts(data, bandwidth = 0.05)
-  first <- types_search(parts$model, parts$components, "descent", search_control(starts = 1))
-  best <- types_search(parts$model, parts$components, "descent", search_control())
+  first <- types_search(parts$problem, parts$components, "descent", search_control(starts = 1))
+  best <- types_search(parts$problem, parts$components, "descent", search_control())
   expect_lt(best$objective, 0.99 * first$objective)
   found <- abs(cor(cbind(first$locations, best$locations), types_truth(data)$type))
   expect_lt(found[1], 0.5)
@@ -101,11 +101,11 @@ test_that("the starts find a bent curve that the first component misses", {
 
 test_that("starts on a sample of the units lead to the same minimum", {
   parts <- types_parts(types_data(400, 15))
-  all <- types_search(parts$model, parts$components, "descent", search_control())
+  all <- types_search(parts$problem, parts$components, "descent", search_control())
   units <- types_sample(parts$components, 150)
   expect_length(unique(units), 150)
   for (method in c("descent", "sgd")) {
-    some <- types_search(parts$model, parts$components, method, search_control(starts = 4), units)
+    some <- types_search(parts$problem, parts$components, method, search_control(starts = 4), units)
     expect_equal(some$objective, all$objective, tolerance = 1e-3)
     expect_length(some$locations, 400)
   }
@@ -129,7 +129,7 @@ test_that("threads change nothing, and AVX2 only the rounding", {
 
 test_that("a solver that runs out of iterations says so", {
   data <- types_data()
-  found <- types_solve(types_parts(data)$model, ppoints(100), "descent", 1e-12, max_iterations = 2)
+  found <- types_solve(types_parts(data)$problem, ppoints(100), "descent", 1e-12, max_iterations = 2)
   expect_identical(found$status, "not_converged")
   fit <- fit_types(data)
   fit$converged <- FALSE
@@ -138,15 +138,15 @@ test_that("a solver that runs out of iterations says so", {
 })
 
 test_that("the compiled entries refuse malformed input", {
-  model <- types_parts(types_data(10, 4))$model
-  solve <- function(model, start = ppoints(10)) types_solve(model, start, "descent", 1e-5)
-  expect_error(solve(model, ppoints(9)), "Internal error")
-  expect_error(solve(model, c(NA, ppoints(9))), "Internal error")
-  expect_error(solve(model, c(1.5, ppoints(9))), "Internal error")
-  expect_error(solve(replace(model, "n_varying", 3)), "Internal error")
-  expect_error(solve(replace(model, "kernel", list(diag(20)))), "Internal error")
-  expect_error(types_locate(model, diag(3), ppoints(10)), "Internal error")
+  problem <- types_parts(types_data(10, 4))$problem
+  solve <- function(problem, start = ppoints(10)) types_solve(problem, start, "descent", 1e-5)
+  expect_error(solve(problem, ppoints(9)), "Internal error")
+  expect_error(solve(problem, c(NA, ppoints(9))), "Internal error")
+  expect_error(solve(problem, c(1.5, ppoints(9))), "Internal error")
+  expect_error(solve(replace(problem, "n_varying", 3)), "Internal error")
+  expect_error(solve(replace(problem, "kernel", list(diag(20)))), "Internal error")
+  expect_error(types_locate(problem, diag(3), ppoints(10)), "Internal error")
   expect_error(.Call(ffi_types_knot_sums, diag(2), c(1L, 3L), 2L, c(0, 1), 48L), "Internal error")
-  model$values[13, 1] <- 1e200
-  expect_error(solve(model), "overflowed")
+  problem$values[13, 1] <- 1e200
+  expect_error(solve(problem), "overflowed")
 })

@@ -2,8 +2,8 @@
  *
  * Curves are tables with one row for each grid point: curves[g + r * n_grid] is the effect of
  * period r at point g, and the slopes follow the periods. */
-#ifndef LP_TYPES_MODEL_H
-#define LP_TYPES_MODEL_H
+#ifndef LP_TYPES_PROBLEM_H
+#define LP_TYPES_PROBLEM_H
 #include "common/simd.h"
 
 /* Grid points are worked on in blocks of four vectors. */
@@ -18,21 +18,21 @@ typedef struct {
   const double *values;
   const double *kernel; /* kernel[b + g * n_grid] is the weight of grid point g at knot b */
   bool avx2;
-} lp_types_model;
+} lp_types_problem;
 
 typedef struct {
   const double *seen, *x, *y, *z;
 } lp_types_unit;
 
-static inline lp_types_unit lp_types_unit_at(const lp_types_model *model, size_t i) {
-  const size_t n = model->n_periods;
-  const double *seen = model->values + i * n * (2 + model->n_slopes + model->n_instruments);
-  const double *y = seen + n * (1 + model->n_slopes);
+static inline lp_types_unit lp_types_unit_at(const lp_types_problem *problem, size_t i) {
+  const size_t n = problem->n_periods;
+  const double *seen = problem->values + i * n * (2 + problem->n_slopes + problem->n_instruments);
+  const double *y = seen + n * (1 + problem->n_slopes);
   return (lp_types_unit){.seen = seen, .x = seen + n, .y = y, .z = y + n};
 }
 
-static inline size_t lp_types_n_curves(const lp_types_model *model) {
-  return model->n_periods + model->n_slopes;
+static inline size_t lp_types_n_curves(const lp_types_problem *problem) {
+  return problem->n_periods + problem->n_slopes;
 }
 
 /* The kernel at a location is a quadratic B-spline blend of the kernels at three knots. */

@@ -84,7 +84,7 @@ types_kernel <- function(bandwidth) {
   weights / rowSums(weights)
 }
 
-#' The model as the compiled code takes it
+#' The problem as the compiled code takes it
 #'
 #' Every moment is multiplied by the number of periods, so the compiled objective is the criterion
 #' times its square.
@@ -92,9 +92,9 @@ types_kernel <- function(bandwidth) {
 #' @param design A list from `types_design()`.
 #' @param weighting A string: `"balanced"` or `"identity"`.
 #' @return A list, still without its `kernel`. `values` has a column for each unit, laid out as
-#'   `src/types/model.h` says.
+#'   `src/types/problem.h` says.
 #' @noRd
-types_model <- function(design, weighting) {
+types_problem <- function(design, weighting) {
   z <- if (weighting == "balanced") {
     design$rows[, design$z, drop = FALSE] / sqrt(tabulate(design$unit))[design$unit]
   } else {

@@ -1,7 +1,7 @@
-/* An orthonormal basis for the regressors, found a block of rows at a time, without copying them.
+/* An orthonormal basis for some columns, found a block of rows at a time, without copying them.
  */
-#ifndef LP_FUZZY_BASIS_H
-#define LP_FUZZY_BASIS_H
+#ifndef LP_COMMON_BASIS_H
+#define LP_COMMON_BASIS_H
 #include "common/kernels.h"
 #include "common/run.h"
 #include "common/status.h"
@@ -12,9 +12,9 @@ typedef struct {
   const int *level;     /* of each row, from 1; not read if there are no levels */
   const double *means;  /* levels by columns */
   const double *weight; /* of each row */
-} lp_fcm_centred;
+} lp_centred;
 
 /* Writes q and the upper triangle of r, which must come filled with zeros, such that x less its
  * means is q r, and q' diag(weight) q = I. Where r has a zero pivot, the column of q is zero. */
-lp_status lp_fcm_basis(lp_run *run, const lp_fcm_centred *centred, double *q, double *r);
+lp_status lp_weighted_basis(lp_run *run, const lp_centred *centred, double *q, double *r);
 #endif

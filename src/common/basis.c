@@ -1,16 +1,16 @@
-#include "fuzzy/basis.h"
+#include "common/basis.h"
 #include "common/arena.h"
 #include <math.h>
 
 enum { ROWS = 256 };
 
-static void centre(const lp_fcm_centred *c, size_t j, size_t row, size_t n, double *out) {
+static void centre(const lp_centred *c, size_t j, size_t row, size_t n, double *out) {
   const double *x = c->x.values + row + j * c->x.stride, *means = c->means + j * c->n_levels;
   for (size_t i = 0; i < n; i++)
     out[i] = x[i] - (c->n_levels > 0 ? means[c->level[row + i] - 1] : 0);
 }
 
-static size_t block_rows(const lp_fcm_centred *c, size_t row) {
+static size_t block_rows(const lp_centred *c, size_t row) {
   return row + ROWS < c->x.stride ? ROWS : c->x.stride - row;
 }
 
@@ -32,8 +32,7 @@ LP_INLINE void fold_body(double *block, size_t n, size_t n_columns, double *r) {
 }
 LP_DISPATCH(fold, (double *block, size_t n, size_t n_columns, double *r), (block, n, n_columns, r))
 
-LP_INLINE void solve_body(const lp_fcm_centred *c, const double *r, size_t row, size_t n,
-                          double *q) {
+LP_INLINE void solve_body(const lp_centred *c, const double *r, size_t row, size_t n, double *q) {
   const size_t n_columns = c->x.n_columns, stride = c->x.stride;
   for (size_t j = 0; j < n_columns; j++) {
     double *column = q + row + j * stride;
@@ -43,10 +42,10 @@ LP_INLINE void solve_body(const lp_fcm_centred *c, const double *r, size_t row, 
     for (size_t i = 0; i < n; i++) column[i] *= inverse;
   }
 }
-LP_DISPATCH(solve, (const lp_fcm_centred *c, const double *r, size_t row, size_t n, double *q),
+LP_DISPATCH(solve, (const lp_centred *c, const double *r, size_t row, size_t n, double *q),
             (c, r, row, n, q))
 
-lp_status lp_fcm_basis(lp_run *run, const lp_fcm_centred *centred, double *q, double *r) {
+lp_status lp_weighted_basis(lp_run *run, const lp_centred *centred, double *q, double *r) {
   const size_t n_rows = centred->x.stride, n_columns = centred->x.n_columns;
   lp_arena arena = {0};
   double *block = LP_NEW2(&arena, double, ROWS, n_columns), root[ROWS];
