@@ -30,12 +30,15 @@ run_replicates <- function(n, fun, label = "Replicates") {
   }
 }
 
+#' The first element of `.Random.seed` for the streams
+#' @noRd
+lecuyer_inversion_rejection <- 10407L
+
 #' Successive L'Ecuyer streams, started from the user's generator
 #' @param n A whole number.
 #' @return A list of `n` values for `.Random.seed`.
 #' @noRd
 random_streams <- function(n) {
-  lecuyer_inversion_rejection <- 10407L
   stream <- c(lecuyer_inversion_rejection, as.integer(ceiling(stats::runif(6L) * (2^31 - 1))))
   streams <- vector("list", n)
   for (i in seq_len(n)) {
@@ -50,6 +53,24 @@ random_streams <- function(n) {
 #' @noRd
 set_random_state <- function(state) {
   assign(".Random.seed", state, envir = globalenv()) # nolint: object_name_linter.
+}
+
+#' Evaluate an expression on a fixed random stream, and leave the user's generator as it was
+#' @param expr An expression.
+#' @return Its value.
+#' @noRd
+with_fixed_stream <- function(expr) {
+  state <- globalenv()$.Random.seed
+  kind <- RNGkind()
+  on.exit(if (is.null(state)) {
+    suppressWarnings(do.call(RNGkind, as.list(kind)))
+    rm(".Random.seed", envir = globalenv())
+  } else {
+    set_random_state(state)
+    RNGkind()
+  })
+  set_random_state(parallel::nextRNGStream(c(lecuyer_inversion_rejection, 1:6)))
+  expr
 }
 
 #' Whether the user has set a parallel `future::plan()`
@@ -107,7 +128,9 @@ run_on_workers <- function(fun, streams, advance) {
   batches <- parallel::splitIndices(n, min(n, 4 * future::nbrOfWorkers(), 400))
   shared <- list(
     run_batch = run_batch, fun = fun,
-    settings = options("latentpanel.avx2", "latentpanel.memory_limit", "contrasts")
+    settings = options(
+      "latentpanel.avx2", "latentpanel.checks", "latentpanel.memory_limit", "contrasts"
+    )
   )
   # The package's own closures are complete. One from a script may use its global variables.
   needs <- if (!isNamespace(topenv(environment(fun)))) {

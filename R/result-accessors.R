@@ -152,9 +152,7 @@ unit_coef.default <- function(fit, ...) {
   check_dots_empty()
   fit <- check_fit(fit)
   group <- fit_part(fit, "group", "coefficients for each unit")
-  at <- coef_positions(fit)
-  slopes <- matrix(fit$coefficients[at], nrow(at), dimnames = list(NULL, colnames(at)))
-  by_unit(fit$panel, slopes[group, , drop = FALSE])
+  by_unit(fit$panel, `rownames<-`(coef_by_group(fit), NULL)[group, , drop = FALSE])
 }
 
 #' @rdname unit_coef
@@ -198,27 +196,4 @@ group_labels <- function(fit) {
 #' @noRd
 group_indicators <- function(group, n_groups) {
   diag(n_groups)[group, , drop = FALSE]
-}
-
-#' Where each group's slope on each term is among the coefficients
-#' @param fit A `latentpanel_fit`.
-#' @return An integer matrix, groups by terms, with one row if the fit has no groups. A common
-#'   term has the same position in every row. The attribute `varying` flags the other terms.
-#' @noRd
-coef_positions <- function(fit) {
-  names <- names(fit$coefficients)
-  labels <- group_labels(fit)
-  stems <- names
-  # Longest last, in case one label ends with another.
-  for (suffix in paste0(":g", labels[order(nchar(labels))], recycle0 = TRUE)) {
-    own <- endsWith(names, suffix) & !names %in% names(fit$panel$aliased)
-    stems[own] <- substr(names[own], 1L, nchar(names[own]) - nchar(suffix))
-  }
-  terms <- unique(stems)
-  varying <- !terms %in% names
-  at <- matrix(match(terms, names), max(length(labels), 1L), length(terms),
-    byrow = TRUE, dimnames = list(if (length(labels) > 0L) labels, terms)
-  )
-  at[, varying] <- match(group_coef_names(terms[varying], labels), names)
-  structure(at, varying = varying)
 }

@@ -19,7 +19,7 @@
 #' numbers are the same with or without a plan.
 #'
 #' @param fit A result of one of the package's estimators.
-#' @param replicates A whole number, at least 2. Draws that the fit already holds are replaced.
+#' @param replicates A whole number from 2 to 1,000,000. Draws that the fit holds are replaced.
 #' @param ... Arguments of the method.
 #' @return The same fit, holding its draws. Use them through `vcov(fit, type = "bootstrap")`,
 #'   through `vcov = "bootstrap"` in [summary()][latentpanel-methods], `confint()` and `tidy()`, and
@@ -49,37 +49,30 @@ add_bootstrap.default <- function(fit, replicates = 499, ...) {
 #'
 #' @param fit A `latentpanel_fit`.
 #' @param refit A function of the drawn units' codes. It returns a named list of numeric arrays of
-#'   fixed size, among them `coefficients`, with or without the terms that the fit dropped.
+#'   fixed size, among them `coefficients`, the solver's slopes, and `effects`, like the fit's.
 #' @inheritParams bootstrap_draws
 #' @return `fit`, with the element `bootstrap`.
 #' @noRd
 bootstrap_fit <- function(fit, replicates, refit, average = character(), call = parent.frame()) {
   fit <- check_fit(fit, call)
-  checked <- require_coefficients(refit, fit$coefficients)
+  checked <- require_coefficients(refit, fit[c("coefficients", "map")])
   fit$bootstrap <- bootstrap_draws(fit$panel$cluster, replicates, checked, average, call)
   fit
 }
 
 #' Make a refit fail unless it estimates every coefficient that the fit has
 #' @param refit A function, as in `bootstrap_fit()`.
-#' @param estimate A named double vector, the fit's coefficients.
-#' @return A function like `refit`, whose `coefficients` line up with `estimate`.
+#' @param fit A list of the fit's `coefficients` and `map`.
+#' @return A function like `refit`, whose `coefficients` line up with the fit's.
 #' @noRd
-require_coefficients <- function(refit, estimate) {
+require_coefficients <- function(refit, fit) {
   force(refit)
-  estimated <- !is.na(estimate)
+  estimated <- !is.na(fit$coefficients)
   function(units) {
     draw <- refit(units)
-    values <- draw$coefficients
-    if (!is.null(names(values))) {
-      values <- values[names(estimate)]
-    }
-    estimate[estimated] <- if (length(values) == length(estimate)) values[estimated] else values
-    lost <- estimated & !is.finite(estimate)
-    if (any(lost)) {
-      abort("The sample does not identify {.code {names(estimate)[lost][1L]}}.")
-    }
-    draw$coefficients <- estimate
+    draw$coefficients <- by_coefficient(fit, as.double(draw$coefficients))
+    lost <- names(which(estimated & !is.finite(draw$coefficients)))
+    if (length(lost) > 0L) abort("The sample does not identify {.code {lost[1L]}}.")
     draw
   }
 }
@@ -97,7 +90,7 @@ require_coefficients <- function(refit, estimate) {
 #' @noRd
 bootstrap_draws <- function(cluster, replicates, refit, average = character(),
                             call = parent.frame()) {
-  replicates <- check_count(replicates, min = 2, call = call)
+  replicates <- check_replicates(replicates, call)
   if (max(cluster) < 2L) {
     abort("The bootstrap needs at least two units or clusters to draw from.", call = call)
   }
@@ -110,6 +103,16 @@ bootstrap_draws <- function(cluster, replicates, refit, average = character(),
     means = sapply(average, function(name) mean_draws(collect(name)), simplify = FALSE),
     replicates = replicates, failed = sum(outcome$reasons), reasons = outcome$reasons
   )
+}
+
+#' Check a number of replicates, and return it as an integer
+#' @inheritParams bootstrap_draws
+#' @noRd
+check_replicates <- function(replicates, call = parent.frame()) {
+  if (is_numbers(replicates)) {
+    check_limit(replicates, 1e6, "replicates", "A few thousand are enough for an interval.", call)
+  }
+  check_count(replicates, min = 2, call = call)
 }
 
 #' One replicate of the bootstrap, as a function for `run_replicates()`

@@ -5,11 +5,25 @@
 #' When a release changes what a result holds, it raises this number and adds a function to
 #' `format_upgrades`, so that saved results still open.
 #' @noRd
-current_format <- 1L
+current_format <- 2L
 
 #' Element `v` is a function that takes a result from format `v` to format `v + 1`
 #' @noRd
-format_upgrades <- list()
+format_upgrades <- list(function(fit) upgrade_format_1(fit))
+
+#' Take a result from format 1 to format 2, which has a map of the coefficients
+#'
+#' Checks are not added: a result without them runs them when they are asked for.
+#' @param fit A `latentpanel_result`.
+#' @noRd
+upgrade_format_1 <- function(fit) {
+  UseMethod("upgrade_format_1")
+}
+
+#' @export
+upgrade_format_1.default <- function(fit) {
+  fit
+}
 
 #' Make a result
 #' @param fields A named list.
@@ -47,10 +61,10 @@ check_fit <- function(fit, call = parent.frame()) {
       i = "Update the package, or fit the model again."
     ), class = "latentpanel_error_format", call = call)
   }
+  fit$format_version <- current_format
   for (upgrade in format_upgrades[seq_along(format_upgrades) >= version]) {
     fit <- upgrade(fit)
   }
-  fit$format_version <- current_format
   fit
 }
 
@@ -59,8 +73,7 @@ check_fit <- function(fit, call = parent.frame()) {
 #' @param class A character vector, the fit's own classes.
 #' @param spec A list from `capture_call()`.
 #' @param panel A list from `build_panel()`.
-#' @param coefficients A named double vector, `NA` where a term was dropped.
-#' @param vcov A named list of variance matrices with dimnames, the default first. It may be empty.
+#' @inheritParams set_coefficients
 #' @param fitted,residuals Double vectors or matrices on the panel's rows.
 #' @param objective A number, the criterion at the estimate.
 #' @param ... The family's own fields. The shared accessors read `group`, `group_labels`,
@@ -68,23 +81,36 @@ check_fit <- function(fit, call = parent.frame()) {
 #' @param df A number, the degrees of freedom of t tests, or `Inf` for z tests.
 #' @param search A list with `starts` and `hits`, or `NULL` if there was no search.
 #' @param stats A named list of single values, further columns for `glance()`.
-#' @return A list of class `latentpanel_fit`.
+#' @param scores A list as from `fit_scores()`, if the family has it at hand.
+#' @return A list of class `latentpanel_fit`, with its clustered variance and its checks.
 #' @noRd
-new_fit <- function(class, spec, panel, coefficients, vcov, fitted, residuals, objective, ...,
-                    df = panel$n_clusters - 1, search = NULL, stats = list()) {
-  names(coefficients) <- names(coefficients) %||% character()
+new_fit <- function(class, spec, panel, slopes, fitted, residuals, objective, ...,
+                    map = coef_map(logical(length(slopes))), terms = NULL,
+                    df = panel$n_clusters - 1, search = NULL, stats = list(), scores = NULL) {
   fields <- list(
-    coefficients = coefficients, vcov = lapply(vcov, align_vcov, names(coefficients)),
-    fitted = fitted, residuals = residuals, objective = objective, df = max(df, 1),
-    search = search, stats = stats, panel = panel, ...
+    coefficients = NULL, vcov = list(), fitted = fitted, residuals = residuals,
+    objective = objective, df = max(df, 1), search = search, stats = stats, panel = panel, ...
   )
   # The sandwich package looks for these two.
   fields$na.action <- panel[["omitted"]]
   cluster <- if (is.null(panel$cluster_name)) panel$unit else panel$cluster[panel$unit]
-  structure(
-    new_result(c(spec, fields), c(class, "latentpanel_fit")),
+  fit <- structure(
+    new_result(c(spec, set_coefficients(fields, slopes, map, terms)), c(class, "latentpanel_fit")),
     cluster = if (is.unsorted(panel$row)) cluster[order(panel$row)] else cluster
   )
+  add_checks(set_variance(fit, scores))
+}
+
+#' Give a fit its clustered variance, if it has a sandwich
+#' @param fit A `latentpanel_fit`.
+#' @inheritParams new_fit
+#' @noRd
+set_variance <- function(fit, scores = NULL) {
+  if ("cluster" %in% names(vcov_methods(fit))) {
+    variance <- cluster_sandwich(scores %||% fit_scores(fit), fit_clusters(fit))
+    fit$vcov$cluster <- by_coefficient(fit, variance)
+  }
+  fit
 }
 
 #' The share of the outcome's variance that a fit explains, effects included

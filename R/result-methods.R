@@ -11,18 +11,22 @@
 #'
 #' @param object,x A fit.
 #' @param vcov The variance to use: `NULL` for the fit's default, a type of
-#'   [vcov()][vcov.latentpanel_fit] such as `"bootstrap"`, a matrix, or a function that makes the
-#'   matrix from the fit.
+#'   [vcov()][vcov.latentpanel_fit] such as `"bootstrap"`, a one-sided formula of clusters, a
+#'   matrix, or a function that makes the matrix from the fit.
+#' @inheritParams vcov.latentpanel_fit
+#' @param type A string. `"response"` and `"working"` residuals are the outcome less the fitted
+#'   values. `"pearson"` and `"deviance"` multiply those by the roots of the weights.
 #' @param parm A character or numeric vector that picks coefficients. The default is all.
 #' @param level A number between 0 and 1, the confidence level.
 #' @param method A string: `"wald"` for the estimate plus or minus a multiple of its standard error,
 #'   or `"percentile"` for the quantiles of the draws from [add_bootstrap()].
 #' @param complete A flag: keep the `NA` of each term that was dropped as collinear?
 #' @param ... For `print()`, `digits` and arguments of [stats::printCoefmat()]. `summary()` and
-#'   `confint()` take none, and the other methods ignore them.
+#'   `confint()` take none, and the other methods warn of any.
 #' @return
 #' * `summary()`: a report to print. Its element `coefficients` is the table of estimates,
-#'   standard errors, test statistics and p-values.
+#'   standard errors, test statistics and p-values. If the fit holds bootstrap draws, their errors
+#'   are printed beside the others.
 #' * `coef()`: a named vector. A slope that belongs to a group is named like `x:g2`.
 #' * `confint()`: a matrix with a row for each coefficient.
 #' * `fitted()`, `residuals()`, `weights()`: a value for each row that was used, in the order of the
@@ -47,10 +51,11 @@ print.latentpanel_fit <- function(x, ...) {
 
 #' @rdname latentpanel-methods
 #' @export
-summary.latentpanel_fit <- function(object, vcov = NULL, ...) {
+summary.latentpanel_fit <- function(object, vcov = NULL, ..., cluster = NULL, data = NULL) {
   check_dots_empty()
   object <- check_fit(object)
-  report <- report_fit(object, resolve_vcov(object, vcov, required = FALSE), full = TRUE)
+  variance <- resolve_vcov(object, vcov, cluster, data, required = FALSE)
+  report <- report_fit(object, variance, full = TRUE)
   class(report) <- c(paste0("summary.", class(object)[1L]), class(report))
   report
 }
@@ -58,6 +63,7 @@ summary.latentpanel_fit <- function(object, vcov = NULL, ...) {
 #' @rdname latentpanel-methods
 #' @export
 coef.latentpanel_fit <- function(object, complete = TRUE, ...) {
+  warn_dots_unused()
   coefficients <- check_fit(object)$coefficients
   coefficients[check_flag(complete) | !is.na(coefficients)]
 }
@@ -65,23 +71,44 @@ coef.latentpanel_fit <- function(object, complete = TRUE, ...) {
 #' @rdname latentpanel-methods
 #' @export
 confint.latentpanel_fit <- function(object, parm, level = 0.95, vcov = NULL,
-                                    method = c("wald", "percentile"), ...) {
+                                    method = c("wald", "percentile"), ..., cluster = NULL,
+                                    data = NULL) {
   check_dots_empty()
   object <- check_fit(object)
   level <- check_number(level, 0, 1, open = TRUE)
   tails <- c(1 - level, 1 + level) / 2
   terms <- names(object$coefficients)
   limits <- if (check_choice(method) == "percentile") {
+    if (!is.null(cluster) || !identical(vcov %||% "bootstrap", "bootstrap")) {
+      abort(
+        "Percentile intervals come from the draws, and take no {.arg vcov} or {.arg cluster}.",
+        class = "latentpanel_error_argument"
+      )
+    }
     draws <- stored_draws(object)
     t(vapply(
       seq_along(terms), function(j) stats::quantile(draws[, j], tails, na.rm = TRUE), numeric(2L)
     ))
   } else {
-    se <- standard_errors(resolve_vcov(object, vcov)$matrix)
-    object$coefficients + outer(se, stats::qt(tails, object$df))
+    variance <- resolve_vcov(object, vcov, cluster, data)
+    margin <- stats::qt(tails[2L], variance$df) * standard_errors(variance$matrix)
+    object$coefficients + outer(margin, c(-1, 1))
   }
   dimnames(limits) <- list(terms, paste(format(100 * tails, trim = TRUE, digits = 3L), "%"))
   if (missing(parm)) limits else limits[pick_terms(parm, terms), , drop = FALSE]
+}
+
+#' Warn of arguments in the calling method's dots, which it does not use
+#'
+#' For methods that other packages call too, where an error would be too strict.
+#' @inheritParams check_dots_empty
+#' @noRd
+warn_dots_unused <- function(allow = NULL, call = parent.frame()) {
+  if (eval(quote(...length()), call) > 0L) {
+    tryCatch(check_dots_empty(allow, call), latentpanel_error_argument = function(error) {
+      warn("{conditionMessage(error)}", class = "latentpanel_warning_argument", call = call)
+    })
+  }
 }
 
 #' Find coefficients by name or position
@@ -121,6 +148,7 @@ df.residual.latentpanel_fit <- function(object, ...) {
 #' @importFrom stats fitted
 #' @export
 fitted.latentpanel_fit <- function(object, ...) {
+  warn_dots_unused()
   object <- check_fit(object)
   by_row(object$panel, object$fitted)
 }
@@ -128,15 +156,19 @@ fitted.latentpanel_fit <- function(object, ...) {
 #' @rdname latentpanel-methods
 #' @importFrom stats residuals
 #' @export
-residuals.latentpanel_fit <- function(object, ...) {
+residuals.latentpanel_fit <- function(object, ...,
+                                      type = c("response", "working", "pearson", "deviance")) {
+  warn_dots_unused()
   object <- check_fit(object)
-  by_row(object$panel, object$residuals)
+  weights <- if (check_choice(type) %in% c("pearson", "deviance")) object$panel$weights
+  by_row(object$panel, if (is.null(weights)) object$residuals else sqrt(weights) * object$residuals)
 }
 
 #' @rdname latentpanel-methods
 #' @importFrom stats weights
 #' @export
 weights.latentpanel_fit <- function(object, ...) {
+  warn_dots_unused()
   panel <- check_fit(object)$panel
   if (!is.null(panel$weights)) by_row(panel, panel$weights)
 }

@@ -67,7 +67,7 @@ print_table <- function(table, digits, ...) {
   if (all(is.na(table[, 2L]))) {
     return(print(table[, 1L, drop = FALSE], digits = digits))
   }
-  if (ncol(table) == 4L) {
+  if (ncol(table) >= 4L) {
     stats::printCoefmat(table, digits = digits, ...)
   } else {
     print(table, digits = digits)
@@ -76,12 +76,12 @@ print_table <- function(table, digits, ...) {
 
 #' A table of estimates with their tests
 #' @param estimate,se Double vectors. The names of `estimate` name the rows.
-#' @param df A number, the degrees of freedom, or `Inf` for z tests.
+#' @param df A numeric vector, the degrees of freedom, or `Inf` for z tests.
 #' @return A double matrix with the columns of `coef(summary(lm(...)))`.
 #' @noRd
 coef_table <- function(estimate, se, df = Inf) {
   statistic <- estimate / se
-  letter <- if (is.finite(df)) "t" else "z"
+  letter <- if (any(is.finite(df))) "t" else "z"
   matrix(
     c(estimate, se, statistic, 2 * stats::pt(-abs(statistic), df)), length(estimate), 4L,
     dimnames = list(
@@ -93,13 +93,23 @@ coef_table <- function(estimate, se, df = Inf) {
 
 #' @export
 print.latentpanel_result <- function(x, ...) {
-  print(describe_result(check_fit(x), full = FALSE), ...)
+  print(report_result(check_fit(x), full = FALSE), ...)
   invisible(x)
 }
 
 #' @export
 summary.latentpanel_result <- function(object, ...) {
-  describe_result(check_fit(object), full = TRUE)
+  warn_dots_unused()
+  report_result(check_fit(object), full = TRUE)
+}
+
+#' A result's own report, with the checks that it fails as the first notes
+#' @inheritParams describe_result
+#' @noRd
+report_result <- function(x, full) {
+  report <- describe_result(x, full)
+  report["notes"] <- list(c(failed_checks(x), report$notes))
+  report
 }
 
 #' The report of a regression: the shared lines around the family's own
@@ -109,21 +119,28 @@ summary.latentpanel_result <- function(object, ...) {
 #' @return A report with the further element `coefficients`.
 #' @noRd
 report_fit <- function(fit, variance, full) {
-  own <- describe_result(fit, full)
-  table <- coef_table(fit$coefficients, standard_errors(variance$matrix), fit$df)
+  own <- report_result(fit, full)
+  table <- coef_table(fit$coefficients, standard_errors(variance$matrix), variance$df)
+  draws <- full && !is.null(fit[["bootstrap"]]) && variance$type != "bootstrap"
+  draws <- if (draws && nrow(table) > 0L) resolve_vcov(fit, "bootstrap")
   facts <- c(
     Formula = deparse1(fit$panel$formula),
     Sample = describe_sample(fit$panel),
     own$facts,
     Objective = format_number(fit$objective, 7L),
     Search = describe_search(fit$search),
-    `Std. errors` = if (nrow(table) > 0L) variance$label
+    `Std. errors` = if (nrow(table) > 0L) variance$label,
+    `Boot. Error` = draws$label
   )
   shown <- if (nrow(table) > 0L) table[, if (full) 1:4 else 1:2, drop = FALSE]
+  if (!is.null(draws)) {
+    shown <- cbind(shown, `Boot. Error` = standard_errors(draws$matrix))
+    shown <- shown[, c(1:2, 5L, 3:4), drop = FALSE]
+  }
   report <- new_report(
     own$title, facts[!duplicated(names(facts))],
     tables = c(if (is.null(own$tables[["Coefficients"]])) list(Coefficients = shown), own$tables),
-    notes = c(own$notes, search_note(fit$search), variance_note(fit, variance, full))
+    notes = c(own$notes, variance_note(fit, variance, full))
   )
   report$coefficients <- table
   report
@@ -134,17 +151,10 @@ report_fit <- function(fit, variance, full) {
 #' @return A character vector, or `NULL`.
 #' @noRd
 variance_note <- function(fit, variance, full) {
-  if (variance$type == "cluster" && fit$panel$n_clusters < 2L) {
+  if (variance$type == "cluster" && min(variance$clusters$counts) < 2L) {
     return("Clustered standard errors need at least two clusters.")
   }
-  if (!full || all(is.na(fit$coefficients))) {
-    return(NULL)
-  }
-  unused <- !is.null(fit[["bootstrap"]]) && variance$type != "bootstrap"
-  c(
-    variance_caveat(fit, variance$type),
-    if (unused) "The fit holds bootstrap draws: use them with summary(fit, vcov = \"bootstrap\")."
-  )
+  if (full && !all(is.na(fit$coefficients))) variance_caveat(fit, variance$type)
 }
 
 #' A family's caution about a kind of standard error, for `summary()`
@@ -185,19 +195,6 @@ describe_sample <- function(panel) {
 describe_search <- function(search) {
   if (isTRUE(search$starts > 0)) {
     paste(format_count(search$hits), "of", count_of(search$starts, "start"), "reached this value")
-  }
-}
-
-#' A caution about a search whose best value was found only once
-#' @inheritParams describe_search
-#' @return A string, or `NULL`.
-#' @noRd
-search_note <- function(search) {
-  if (isTRUE(search$starts > 1 && search$hits <= 1)) {
-    paste0(
-      "Only one start reached the best value, so a better one may exist. To search harder, use ",
-      "control = search_control(starts = ", sprintf("%.0f", 4 * search$starts), ")."
-    )
   }
 }
 

@@ -1,89 +1,164 @@
-# What the sandwich package needs from a regression.
-
-#' Scores and bread, for the sandwich package
-#'
-#' These methods let [sandwich::vcovCL()] and its relatives compute other variances for a fit, such
-#' as one clustered in two ways. The effects are concentrated out, and the groups are taken as known
-#' where units are assigned to them.
-#'
-#' `sandwich::vcovCL(fit)` clusters as the fit does. It differs from `vcov(fit)` only in the
-#' small-sample factor, since sandwich counts the slopes but not the effects.
-#'
-#' Its `cluster` may be a formula, or a vector with an element for each row of the data or for each
-#' row that was used. sandwich evaluates the model's formula again when `cluster` is a formula, and
-#' does not know the panel's `lead()` and `diff()`: with those, pass a vector.
-#'
-#' @param x A fit from [gfe()], [wgfe()], [ggfe()], [gfe_twostep()] or [fcm_reg()].
-#' @param ... Ignored.
-#' @return `estfun()` gives a matrix with a row for each row used, in the order of the data, and a
-#'   column for each estimated coefficient. `bread()` gives the inverse of the mean Hessian.
-#' @examplesIf requireNamespace("sandwich", quietly = TRUE)
-#' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
-#' two_way <- sandwich::vcovCL(fit, cluster = ~ country + year)
-#' summary(fit, vcov = two_way)
-#' @name latentpanel-sandwich
-NULL
-
-#' @rdname latentpanel-sandwich
-#' @exportS3Method sandwich::estfun
-estfun.latentpanel_fit <- function(x, ...) {
-  x <- check_fit(x)
-  scores <- fit_scores(x)$scores
-  colnames(scores) <- colnames(scores) %||% names(stats::coef(x, complete = FALSE))
-  by_row(x$panel, scores)
-}
-
-#' @rdname latentpanel-sandwich
-#' @exportS3Method sandwich::bread
-bread.latentpanel_fit <- function(x, ...) {
-  x <- check_fit(x)
-  bread <- x$panel$n_rows * fit_scores(x)$bread
-  dimnames(bread) <- dimnames(bread) %||% rep(list(names(stats::coef(x, complete = FALSE))), 2L)
-  bread
-}
+# The one sandwich. A family gives its scores and bread, and every clustered variance is made here.
 
 #' The pieces of a fit's sandwich
+#'
+#' The parameters may be the slopes, with all else concentrated out, or any others from which the
+#' slopes follow. An observation's influence on the slopes is `bread %*% score`.
 #' @param fit A `latentpanel_fit`.
-#' @return A list of `scores`, the panel's rows by the estimated coefficients, and `bread`, the
-#'   inverse Hessian of the summed criterion.
+#' @param by_row A flag: give a score for each of the panel's rows, and not for each unit?
+#' @param effects A flag: add `effects`? It comes only with `by_row`.
+#' @return A list:
+#' * `scores`, a double matrix with a column for each parameter. To keep it narrow, give `group`,
+#'   the group of each of its rows, and `at`, the parameter that each column stands for in each
+#'   group, as from `map_positions()`.
+#' * `bread`, the solver's slopes by the parameters. A row is `NA` if its variance is undetermined.
+#'   If the parameters are not the slopes, add `inverse`, the slopes' block of the inverse Hessian.
+#' * For the small-sample factor, each optional: `n_obs` and `n_parameters`, which give that of
+#'   HC1; `n_nested`, the parameters not to count where clusters hold whole units; `informative`,
+#'   a logical vector of the rows of `scores` whose clusters count; and `unadjusted`, `TRUE` for no
+#'   factor at all where the clusters are the units.
+#' * `effects`: a list with `bread`, the effects by the parameters, and with `at`, the effect of
+#'   each element of `fit$effects`, if they are not the same. Effects that were concentrated out
+#'   move with their own rows too: by `scores` (a vector or matrix on the rows), which belong to the
+#'   effects in `position` (shaped alike), times the block-diagonal `blocks`, a list of symmetric
+#'   matrices that may be left out.
 #' @noRd
-fit_scores <- function(fit) {
+fit_scores <- function(fit, by_row = FALSE, effects = FALSE) {
   UseMethod("fit_scores")
 }
 
 #' @export
-fit_scores.default <- function(fit) {
+fit_scores.default <- function(fit, by_row = FALSE, effects = FALSE) {
   abort(c(
     "A fit from {.fn {fit$estimator}} has no scores for a sandwich.",
     i = "Use {.fn add_bootstrap} for its variance."
   ), call = NULL)
 }
 
-#' A formula from whose environment the name of its data can be evaluated
-#'
-#' That is where [stats::expand.model.frame()] looks, for sandwich's `cluster = ~ column`. The name
-#' gives the user's data if a caller still has them unchanged, and otherwise the kept columns.
-#' @param formula A formula.
-#' @param name The expression that gave the data.
-#' @param kept A data frame, the columns that the fit kept.
-#' @return A formula.
+#' The clustered sandwich
+#' @param parts A list as from `fit_scores()`. Without `bread`, the scores are the influence.
+#' @param clusters A list from `fit_clusters()`, on the rows of the scores.
+#' @return A symmetric matrix over the rows of the bread. It is `NA` with one cluster, or with no
+#'   degrees of freedom left.
 #' @noRd
-formula_with_data <- function(formula, name, kept) {
-  force(kept)
-  if (!is.name(name)) {
-    return(formula)
+cluster_sandwich <- function(parts, clusters) {
+  meat <- sum_over_clusterings(parts, clusters, function(code) score_meat(parts, code))
+  variance <- if (is.null(parts$bread)) meat else parts$bread %*% tcrossprod(meat, parts$bread)
+  variance <- (variance + t(variance)) / 2
+  if (length(clusters$codes) > 1L) variance <- without_negative_variances(variance)
+  diag(variance) <- pmax(diag(variance), 0)
+  variance
+}
+
+#' Add up a quadratic form over one clustering, or over two less their intersection
+#'
+#' Each part has its own small-sample factor, as in `sandwich::vcovCL()`.
+#' @inheritParams cluster_sandwich
+#' @param form A function of an integer vector of clusters that returns a numeric array.
+#' @noRd
+sum_over_clusterings <- function(parts, clusters, form) {
+  n_parameters <- (parts$n_parameters %||% 1) - clusters$nest_units * (parts$n_nested %||% 0)
+  terms <- Map(function(code, sign) {
+    count <- if (is.null(parts$informative)) max(code) else sum(tabulate(code[parts$informative]) > 0L)
+    plain <- isTRUE(parts$unadjusted) && clusters$are_units && count > 1L
+    sign * form(code) * if (plain) 1 else cluster_factor(count, parts$n_obs, n_parameters)
+  }, clusters$codes, c(1, 1, -1)[seq_along(clusters$codes)])
+  Reduce(`+`, terms)
+}
+
+#' The small-sample factor of the clustered sandwich
+#' @param n_clusters A number.
+#' @param n_obs,n_parameters Numbers, for the factor of HC1. Without `n_obs` it is that of HC0.
+#' @return A number, or `NA`.
+#' @noRd
+cluster_factor <- function(n_clusters, n_obs = NULL, n_parameters = 1) {
+  if (n_clusters < 2L || (n_obs %||% Inf) <= n_parameters) {
+    return(NA_real_)
   }
-  name <- as.character(name)
-  is_original <- function(data) {
-    is.data.frame(data) && nrow(data) == nrow(kept) && all(names(kept) %in% names(data)) &&
-      !any(vapply(names(kept), function(j) columns_differ(data[[j]], kept[[j]]), NA))
+  n_clusters / (n_clusters - 1) * if (is.null(n_obs)) 1 else (n_obs - 1) / (n_obs - n_parameters)
+}
+
+#' The sum over clusters of the outer products of their scores
+#' @inheritParams cluster_sandwich
+#' @param code An integer vector, the cluster of each row of the scores.
+#' @return A square double matrix over the parameters.
+#' @noRd
+score_meat <- function(parts, code) {
+  scores <- parts$scores
+  n_clusters <- max(code)
+  merged <- n_clusters < length(code) && ncol(scores) > 0L
+  if (is.null(parts$at) || ncol(scores) == 0L) {
+    return(crossprod(if (merged) sum_by(scores, code, n_clusters) else scores))
   }
-  find <- function() {
-    frames <- c(rev(sys.frames()), globalenv())
-    holders <- Filter(function(frame) exists(name, frame, inherits = FALSE), frames)
-    Find(is_original, lapply(holders, find_value, name = name), nomatch = kept)
+  size <- ncol(parts$bread)
+  members <- split(seq_along(code), factor(parts$group, seq_len(ncol(parts$at))))
+  sums <- matrix(0, if (merged) n_clusters else size, size)
+  for (g in seq_along(members)) {
+    at <- parts$at[, g]
+    own <- scores[members[[g]], , drop = FALSE]
+    if (merged) {
+      sums[, at] <- sums[, at] + sum_by(own, code[members[[g]]], n_clusters)
+    } else {
+      sums[at, at] <- sums[at, at] + crossprod(own)
+    }
   }
-  environment(formula) <- new.env(parent = environment(formula))
-  delayedAssign(name, find(), assign.env = environment(formula))
-  formula
+  if (merged) crossprod(sums) else sums
+}
+
+#' Mend a two-way variance that is negative for some coefficient, and say so
+#'
+#' Negative eigenvalues are set to zero (Cameron, Gelbach and Miller 2011), on a scale that does
+#' not depend on the units of measure.
+#' @param variance A symmetric double matrix, which may have `NA` rows.
+#' @noRd
+without_negative_variances <- function(variance) {
+  if (!any(diag(variance) < 0, na.rm = TRUE)) {
+    return(variance)
+  }
+  warn(c(
+    "The two-way variance is negative for some estimate, so its negative part is set to zero.",
+    i = "There are too few clusters in one of the ways. Cluster in the other alone."
+  ), class = "latentpanel_warning_two_way")
+  at <- which(diag(variance) != 0)
+  scale <- tcrossprod(sqrt(abs(diag(variance)[at])))
+  spectrum <- eigen(variance[at, at, drop = FALSE] / scale, symmetric = TRUE)
+  variance[at, at] <- scale * crossprod(sqrt(pmax(spectrum$values, 0)) * t(spectrum$vectors))
+  variance
+}
+
+#' The clustered standard errors of a fit's effects
+#'
+#' A cluster moves an effect through the parameters, and through its own rows in the effect's cell.
+#' Only the diagonal is formed, since there may be an effect for each unit.
+#' @inheritParams cluster_sandwich
+#' @return A double vector, like `fit$effects`.
+#' @noRd
+effect_sandwich <- function(parts, clusters) {
+  effects <- parts$effects
+  variance <- sum_over_clusterings(parts, clusters, function(code) {
+    through <- rowSums(effects$bread %*% score_meat(parts, code) * effects$bread)
+    if (is.null(effects$scores)) {
+      return(through)
+    }
+    by_cluster <- function(values, position, size) {
+      Matrix::sparseMatrix(
+        rep(code, NCOL(values)), c(position),
+        x = as.double(values), dims = c(max(code), size)
+      )
+    }
+    own <- by_cluster(effects$scores, effects$position, length(through))
+    if (!is.null(effects$blocks)) own <- own %*% Matrix::bdiag(effects$blocks)
+    position <- if (is.null(parts$at)) col(parts$scores) else t(parts$at)[parts$group, ]
+    both <- Matrix::crossprod(own, by_cluster(parts$scores, position, ncol(effects$bread)))
+    through + Matrix::colSums(own^2) + 2 * rowSums(as.matrix(both) * effects$bread)
+  })
+  if (length(clusters$codes) > 1L) variance[variance < 0] <- NA
+  sqrt(pmax(variance, 0))[effects$at %||% seq_along(variance)]
+}
+
+#' Standard errors (a double vector, `NA` where the variance is negative) from a square matrix
+#' @noRd
+standard_errors <- function(variance) {
+  values <- diag(variance)
+  sqrt(ifelse(values < 0, NA_real_, values))
 }

@@ -24,10 +24,12 @@ generics::augment
 #' @param conf.int A flag: add `conf.low` and `conf.high`?
 #' @param conf.level A number between 0 and 1, the confidence level.
 #' @inheritParams latentpanel-methods
+#' @param exponentiate A flag: give the exponentials of the estimates and of their intervals, as for
+#'   odds ratios? Standard errors and tests stay on the scale of the coefficients.
 #' @param data A data frame with the same rows as the data that were fitted, or `NULL` for the
 #'   columns that the fit kept.
 #' @param newdata A data frame to predict for instead, or `NULL`.
-#' @param ... Ignored, except that `augment()` passes them to `predict()` with `newdata`.
+#' @param ... `augment()` passes them to `predict()` with `newdata`. Otherwise they give a warning.
 #' @return A data frame.
 #'
 #' * `tidy()`: `term` (or the group and period), `estimate`, `std.error`, `statistic`, `p.value`.
@@ -44,21 +46,39 @@ generics::augment
 #' @export
 tidy.latentpanel_fit <- function(x, what = "coefficients",
                                  conf.int = FALSE, conf.level = 0.95, # nolint: object_name_linter.
-                                 vcov = NULL, ...) {
+                                 vcov = NULL, ..., cluster = NULL, data = NULL,
+                                 exponentiate = FALSE) {
+  warn_dots_unused(allow = table_arguments)
   x <- check_fit(x)
   parts <- c(list(coefficients = tidy_coefficients), tidy_parts(x))
-  table <- parts[[check_choice(what, names(parts))]](x, vcov)
+  request <- list(
+    vcov = vcov, cluster = cluster, data = data, call = environment(), env = parent.frame()
+  )
+  table <- parts[[check_choice(what, names(parts))]](x, request)
   if (is.null(table[["std.error"]])) {
     return(table)
   }
   interval <- tidy_interval(list(conf.int = conf.int, conf.level = conf.level))
-  tidy_estimates(table, x$df, interval$conf_int, interval$conf_level)
+  df <- attr(table, "df") %||% x$df
+  table <- tidy_estimates(structure(table, df = NULL), df, interval$conf_int, interval$conf_level)
+  if (check_flag(exponentiate)) {
+    scaled <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
+    table[scaled] <- exp(table[scaled])
+  }
+  table
 }
+
+#' What the packages that make tables pass to every `tidy()` and `glance()` method
+#' @noRd
+table_arguments <- c(
+  "conf.int", "conf.level", "conf_level", "coef_rename", "gof_map", "metrics", "shape", "verbose"
+)
 
 #' The parts of a fit that `tidy()` can give, beside the coefficients
 #' @param fit A `latentpanel_fit`.
-#' @return A named list of functions of the fit and of the user's `vcov`. Each returns a data frame,
-#'   to which tests are added if it has `estimate` and `std.error`.
+#' @return A named list of functions of the fit and of `request`, a list of further arguments for
+#'   `choose_vcov()`. Each returns a data frame, to which tests are added if it has `estimate` and
+#'   `std.error`, with the degrees of freedom in its attribute `df` or else the fit's.
 #' @noRd
 tidy_parts <- function(fit) {
   UseMethod("tidy_parts")
@@ -66,19 +86,24 @@ tidy_parts <- function(fit) {
 
 #' @export
 tidy_parts.default <- function(fit) {
-  list()
+  c(
+    if (!is.null(fit[["effects"]])) list(effects = tidy_effects),
+    if (!is.null(fit[["group"]])) list(groups = function(fit, request) group_table(fit))
+  )
 }
 
 #' The coefficients and their standard errors
-#' @inheritParams resolve_vcov
+#' @param fit A `latentpanel_fit`.
+#' @param request A list, as in `tidy_parts()`.
 #' @return A data frame.
 #' @noRd
-tidy_coefficients <- function(fit, vcov) {
-  variance <- resolve_vcov(fit, vcov, required = FALSE, call = parent.frame())
-  data.frame(
+tidy_coefficients <- function(fit, request) {
+  variance <- do.call(resolve_vcov, c(list(fit, required = FALSE), request))
+  table <- data.frame(
     term = names(fit$coefficients), estimate = unname(fit$coefficients),
     std.error = as.double(standard_errors(variance$matrix))
   )
+  structure(table, df = variance$df)
 }
 
 #' Read and check broom's arguments for intervals
@@ -105,8 +130,8 @@ tidy_estimates <- function(table, df = Inf, conf_int = FALSE, conf_level = 0.95)
   tests <- coef_table(table$estimate, table$std.error, df)
   table[c("statistic", "p.value")] <- list(unname(tests[, 3L]), unname(tests[, 4L]))
   if (conf_int) {
-    reach <- stats::qt((1 + conf_level) / 2, df) * table$std.error
-    table[c("conf.low", "conf.high")] <- list(table$estimate - reach, table$estimate + reach)
+    margin <- stats::qt((1 + conf_level) / 2, df) * table$std.error
+    table[c("conf.low", "conf.high")] <- list(table$estimate - margin, table$estimate + margin)
   }
   rownames(table) <- NULL
   table
@@ -115,6 +140,7 @@ tidy_estimates <- function(table, df = Inf, conf_int = FALSE, conf_level = 0.95)
 #' @rdname tidy.latentpanel_fit
 #' @export
 glance.latentpanel_fit <- function(x, ...) {
+  warn_dots_unused(allow = c(table_arguments, "vcov", "cluster", "exponentiate"))
   x <- check_fit(x)
   shared <- list(
     nobs = x$panel$n_rows, units = x$panel$n_units, periods = x$panel$n_periods,
@@ -128,8 +154,15 @@ glance.latentpanel_fit <- function(x, ...) {
 augment.latentpanel_fit <- function(x, data = NULL, newdata = NULL, ...) {
   x <- check_fit(x)
   if (!is.null(newdata)) {
-    return(add_columns(newdata, list(.fitted = stats::predict(x, newdata = newdata, ...))))
+    # On the scale of the fitted values, which a model with a link does not predict by default.
+    fitted <- if (!is.null(x[["family"]]) && !"type" %in% ...names()) {
+      stats::predict(x, newdata = newdata, type = "response", ...)
+    } else {
+      stats::predict(x, newdata = newdata, ...)
+    }
+    return(add_columns(newdata, list(.fitted = fitted)))
   }
+  warn_dots_unused()
   columns <- c(list(.fitted = x$fitted, .resid = x$residuals), augment_columns(x))
   augment_rows(x$panel, columns, data)
 }

@@ -1,4 +1,4 @@
-# The variance of a regression's coefficients: which kinds a fit has, and the clustered sandwich.
+# The kinds of variance that a fit has, and the one that a user asks for.
 
 #' Variance of the coefficients
 #'
@@ -13,7 +13,19 @@
 #'
 #'   An estimator's help page lists any others that it has.
 #' @param complete A flag: keep a row and a column of `NA` for each term that was dropped?
-#' @param ... Ignored, for the sake of other packages that call this method.
+#' @param ... Not used. An argument here gives a warning.
+#' @param cluster A one-sided formula of one or two columns to cluster by, such as `~ firm + year`,
+#'   or `NULL` for the fit's own clusters. They need not hold whole units. [tfe()] has no sandwich,
+#'   and does not take it.
+#' @param data A data frame with the rows that were fitted, for a column of `cluster` that the fit
+#'   has not kept. Without it, the data are looked for as [update()][update.latentpanel_fit] does.
+#' @details
+#' Two ways of clustering give the sum of their variances less that of their intersection (Cameron,
+#' Gelbach and Miller 2011), each with the small-sample factor of [sandwich::vcovCL()]. Unit effects
+#' do not count in that factor where the clusters hold whole units.
+#'
+#' Give `cluster` to `summary()`, `confint()` or `tidy()` directly, and they use one degree of
+#' freedom less than the fewest clusters. A matrix does not carry its degrees of freedom.
 #' @return A symmetric matrix, named by the coefficients.
 #' @seealso [latentpanel-methods] for `summary()`, `confint()` and `tidy()`, which take a type or a
 #'   matrix as `vcov`.
@@ -21,17 +33,22 @@
 #' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
 #' sqrt(diag(vcov(fit)))
 #' sqrt(diag(vcov(fit, type = "fixed_t")))
+#' summary(fit, cluster = ~ country + year)
 #' @export
-vcov.latentpanel_fit <- function(object, type = NULL, complete = TRUE, ...) {
+vcov.latentpanel_fit <- function(object, type = NULL, complete = TRUE, ..., cluster = NULL,
+                                 data = NULL) {
+  warn_dots_unused(allow = "vcov")
   object <- check_fit(object)
-  variance <- resolve_vcov(object, type %||% list(...)[["vcov"]], arg = "type")$matrix
+  type <- type %||% list(...)[["vcov"]]
+  variance <- resolve_vcov(object, type, cluster, data, arg = "type")$matrix
   kept <- check_flag(complete) | !is.na(object$coefficients)
   variance[kept, kept, drop = FALSE]
 }
 
-#' The kinds of variance that a fit computes on demand
+#' The kinds of variance that a fit has beside the bootstrap's
 #' @param fit A `latentpanel_fit`.
-#' @return A named list of functions of the fit, each of which returns a matrix with dimnames.
+#' @return A named list of results of `variance_type()`, the default first. A method adds its own to
+#'   `NextMethod()`, or returns an empty list if the fit has no sandwich.
 #' @noRd
 vcov_methods <- function(fit) {
   UseMethod("vcov_methods")
@@ -39,172 +56,153 @@ vcov_methods <- function(fit) {
 
 #' @export
 vcov_methods.default <- function(fit) {
-  list()
+  list(cluster = variance_type())
 }
 
-#' The kinds of variance that a fit has
-#' @param fit A `latentpanel_fit`.
-#' @return A character vector, the default first.
+#' A kind of variance
+#' @param label A string for the printed report, or `NULL`. The clusters are added to it.
+#' @param scores A function like `fit_scores()`, if the variance is a sandwich.
+#' @param compute Otherwise, a function of the fit and a list from `fit_clusters()`. It returns a
+#'   list of `matrix`, over the solver's slopes, and perhaps their `df`.
+#' @param clustered A flag: does it use the clusters?
+#' @return A list of these.
 #' @noRd
-vcov_types <- function(fit) {
-  unique(c(names(fit$vcov), names(vcov_methods(fit)), "bootstrap"))
+variance_type <- function(label = NULL, scores = if (is.null(compute)) fit_scores, compute = NULL,
+                          clustered = TRUE) {
+  list(label = label, scores = scores, compute = compute, clustered = clustered)
 }
 
-#' The variance that a `vcov` argument asks for
+#' Read the arguments that ask for a variance, without computing it
 #'
 #' @param fit A `latentpanel_fit`.
-#' @param vcov `NULL` for the default, a string, a matrix, or a function of the fit.
-#' @param required A flag. If `FALSE`, a fit that has no default gets a matrix of `NA`.
-#' @param arg A string, the argument's name.
-#' @param call The frame or call to blame.
-#' @return A list of `matrix`, named by the coefficients; `type`, which may be `"user"` or
-#'   `"none"`; and `label`, words for a printed report.
+#' @param vcov `NULL` for the default, a string, a formula of clusters, a matrix, or a function of
+#'   the fit that returns one.
+#' @inheritParams fit_clusters
+#' @param arg A string, the name of the argument that gave `vcov`.
+#' @return A list: `type`, which may be `"user"`; `label`, words for a printed report; `df`;
+#'   `clusters`; `own`, a flag for the fit's own clusters; and `method`, from `variance_type()`, or
+#'   the user's `matrix`.
 #' @noRd
-resolve_vcov <- function(fit, vcov = NULL, required = TRUE, arg = "vcov", call = parent.frame()) {
-  terms <- names(fit$coefficients)
-  if (is.function(vcov)) {
-    vcov <- vcov(fit)
+choose_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, arg = "vcov",
+                        call = parent.frame(), env = parent.frame(2L)) {
+  if (inherits(vcov, "formula") && is.null(cluster)) {
+    cluster <- vcov
+    vcov <- NULL
   }
-  if (is.matrix(vcov)) {
-    variance <- check_user_vcov(vcov, fit$coefficients, arg, call)
-    return(list(matrix = variance, type = "user", label = "from the matrix supplied"))
+  if (is.function(vcov)) vcov <- vcov(fit)
+  methods <- vcov_methods(fit)
+  type <- if (is.matrix(vcov)) "user" else check_vcov_type(vcov, names(methods), fit, arg, call)
+  method <- methods[[type]]
+  if (!is.null(cluster) && !isTRUE(method$clustered)) {
+    what <- if (type == "user") "A variance matrix" else "The {.val {type}} variance"
+    abort(c(
+      paste(what, "can't be clustered afterwards."),
+      i = if (type == "bootstrap") "To draw other clusters, give {.arg cluster} to the estimator."
+    ), class = "latentpanel_error_argument", call = call)
   }
-  types <- vcov_types(fit)
-  type <- if (is.null(vcov)) types[1L] else check_vcov_type(vcov, types, fit, arg, call)
-  if (type == "bootstrap" && is.null(fit[["bootstrap"]] %||% vcov) && !required) {
-    label <- "none yet; get them with add_bootstrap()"
-    return(list(matrix = align_vcov(NULL, terms), type = "none", label = label))
-  }
-  variance <- align_vcov(vcov_of_type(fit, type, call), terms)
-  list(matrix = variance, type = type, label = describe_vcov(fit, type))
+  clusters <- fit_clusters(fit, cluster, data, env, call)
+  label <- switch(type,
+    user = "from the matrix supplied",
+    bootstrap = if (!is.null(fit[["bootstrap"]])) describe_bootstrap(fit$bootstrap, clusters$names),
+    paste(c(method$label, if (method$clustered) describe_clusters(clusters)), collapse = "; ")
+  )
+  list(
+    type = type, label = label, df = clusters$df, clusters = clusters, own = is.null(cluster),
+    method = method, matrix = if (type == "user") check_user_vcov(vcov, fit, arg, call)
+  )
 }
 
-#' One of a fit's variances, stored or computed now
-#' @param type A string among `vcov_types(fit)`.
-#' @inheritParams resolve_vcov
-#' @return A square matrix.
+#' The variance of the coefficients that a user asks for
+#' @inheritParams choose_vcov
+#' @param required A flag. If `FALSE`, a fit that has no default gets a matrix of `NA`.
+#' @return The list of `choose_vcov()` with `matrix`, named by the coefficients. Its `type` may be
+#'   `"none"`, and its `df` may have an element for each coefficient.
 #' @noRd
-vcov_of_type <- function(fit, type, call) {
-  if (type == "bootstrap") {
-    return(stats::var(stored_draws(fit, call = call)))
+resolve_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, required = TRUE,
+                         arg = "vcov", call = parent.frame(), env = parent.frame(2L)) {
+  chosen <- choose_vcov(fit, vcov, cluster, data, arg, call, env)
+  method <- chosen$method
+  if (chosen$type == "bootstrap" && is.null(fit[["bootstrap"]] %||% vcov) && !required) {
+    chosen[c("type", "label")] <- list("none", "none yet; get them with add_bootstrap()")
+    chosen$matrix <- NA * outer(fit$coefficients, fit$coefficients)
+  } else if (chosen$type == "bootstrap") {
+    chosen$matrix <- stats::var(stored_draws(fit, call = call))
+    dimnames(chosen$matrix) <- rep(list(names(fit$coefficients)), 2L)
+  } else if (chosen$own && !is.null(fit$vcov[[chosen$type]])) {
+    chosen$matrix <- fit$vcov[[chosen$type]]
+  } else if (!is.null(method$scores)) {
+    parts <- method$scores(fit, chosen$clusters$by_row)
+    chosen$matrix <- by_coefficient(fit, cluster_sandwich(parts, chosen$clusters))
+  } else if (!is.null(method)) {
+    found <- method$compute(fit, chosen$clusters)
+    chosen$matrix <- by_coefficient(fit, found$matrix)
+    if (!is.null(found$df)) chosen$df <- unname(by_coefficient(fit, found$df))
   }
-  fit$vcov[[type]] %||% vcov_methods(fit)[[type]](fit)
+  chosen
+}
+
+#' The standard errors of quantities that depend on more than the coefficients
+#'
+#' @param fit A `latentpanel_fit`.
+#' @param chosen A list from `choose_vcov()`.
+#' @param name A string: the element of the bootstrap's draws that holds the quantities.
+#' @param influence A function of `scores`, a function like `fit_scores()`, and of `clusters`. It
+#'   returns the standard errors from a sandwich, as a rule by `cluster_sandwich()`.
+#' @param call The frame or call to blame.
+#' @return A double vector.
+#' @noRd
+derived_errors <- function(fit, chosen, name, influence, call = parent.frame()) {
+  if (chosen$type == "bootstrap") {
+    draws <- stored_draws(fit, name, call) %||% abort(c(
+      "The fit's bootstrap draws do not hold these estimates.",
+      i = "Draw again with {.code fit <- add_bootstrap(fit)}."
+    ), class = "latentpanel_error_no_draws", call = call)
+    return(unname(apply(draws, 2L, stats::sd, na.rm = TRUE)))
+  }
+  if (is.null(chosen$method$scores)) {
+    what <- if (chosen$type == "user") "A matrix" else "The {.val {chosen$type}} variance"
+    abort(c(
+      paste(what, "in {.arg vcov} covers only the slopes."),
+      i = "Name a type such as {.val cluster} or {.val bootstrap}, or a formula of clusters."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  influence(chosen$method$scores, chosen$clusters)
 }
 
 #' Check the name of a kind of variance
-#' @param type The value to check.
-#' @param types A character vector, the kinds that the fit has.
-#' @inheritParams resolve_vcov
-#' @return A string among `types`.
+#' @param type The value to check, or `NULL` for the default.
+#' @param types A character vector, the kinds that the fit has beside the bootstrap's.
+#' @inheritParams choose_vcov
+#' @return A string.
 #' @noRd
 check_vcov_type <- function(type, types, fit, arg, call) {
+  types <- c(types, "bootstrap")
   if (is.character(type) && isTRUE(type %in% setdiff(c("cluster", "fixed_t"), types))) {
     abort(c(
       "A fit from {.fn {fit$estimator}} has no {.val {type}} variance.",
       i = "It has {.val {types}}."
     ), class = "latentpanel_error_argument", call = call)
   }
-  if (inherits(type, "formula")) {
-    hint <- c(i = "To cluster at another level, use {.code update(fit, cluster = ~ column)}.")
-    abort_argument(type, "a type of variance or a matrix", arg, call, hint)
-  }
-  check_choice(type, types, arg = arg, call = call)
+  check_choice(type %||% types[1L], types, arg = arg, call = call)
 }
 
 #' Check a variance matrix from the user
 #' @param variance A matrix, with or without the rows of the dropped terms.
-#' @param coefficients A named double vector.
-#' @inheritParams resolve_vcov
+#' @inheritParams choose_vcov
 #' @return A matrix named by all the coefficients.
 #' @noRd
-check_user_vcov <- function(variance, coefficients, arg, call) {
-  terms <- names(coefficients)
-  estimated <- terms[!is.na(coefficients)]
+check_user_vcov <- function(variance, fit, arg, call) {
+  terms <- names(fit$coefficients)
+  estimated <- terms[!is.na(fit$coefficients)]
   square <- is.numeric(variance) && nrow(variance) == ncol(variance)
   given <- rownames(variance) %||% colnames(variance) %||%
     Find(function(names) length(names) == nrow(variance), list(terms, estimated))
-  if (!square || !all(estimated %in% given)) {
+  if (!square || !all(estimated %in% given) || anyDuplicated(given[given %in% terms]) > 0L) {
     abort(c(
-      "{.arg {arg}} must be a square matrix with a row for each coefficient.",
+      "{.arg {arg}} must be a square matrix with one row for each coefficient.",
       x = "It is {describe_value(variance)}, and the coefficients are {.code {estimated}}."
     ), class = "latentpanel_error_argument", call = call)
   }
-  dimnames(variance) <- list(given, given)
-  align_vcov(variance, terms)
-}
-
-#' Put a variance matrix in the order of the coefficients, with `NA` for those that it lacks
-#' @param variance A square matrix with dimnames, or `NULL`. Without names, it must be in order.
-#' @param terms A character vector.
-#' @return A matrix named by `terms`.
-#' @noRd
-align_vcov <- function(variance, terms) {
-  aligned <- matrix(NA_real_, length(terms), length(terms), dimnames = list(terms, terms))
-  if (length(variance) > 0L) {
-    at <- match(terms, rownames(variance) %||% terms)
-    aligned[] <- variance[at, at]
-  }
-  aligned
-}
-
-#' Words for a kind of variance
-#' @param fit A `latentpanel_fit`.
-#' @param type A string.
-#' @return A string.
-#' @noRd
-describe_vcov <- function(fit, type) {
-  panel <- fit$panel
-  level <- panel$cluster_name %||% if (!panel$cross_section) panel$index[1L]
-  clustered <- if (is.null(level)) {
-    "robust to heteroskedasticity"
-  } else {
-    paste0("clustered by ", level, " (", count_of(panel$n_clusters, "cluster"), ")")
-  }
-  switch(type,
-    cluster = clustered,
-    fixed_t = paste("fixed-T, allowing for misclassification;", clustered),
-    fixed_weights = paste("taking the weights as given;", clustered),
-    bootstrap = describe_bootstrap(fit$bootstrap, level),
-    type
-  )
-}
-
-#' The clustered sandwich
-#'
-#' With `n_obs` and `n_parameters` it has the small-sample factor of `sandwich::vcovCL()` with
-#' `type = "HC1"`, and without them that of `"HC0"`.
-#' @param bread A square double matrix, the inverse Hessian of the summed criterion.
-#' @param scores A double matrix with a column for each parameter, and a row for each row or unit.
-#' @param cluster An integer vector with a code for each row of `scores`, or `NULL` if the rows are
-#'   the clusters.
-#' @param n_obs,n_parameters Numbers: the observations, and the parameters with all effects counted.
-#' @return A symmetric matrix with the dimnames of `bread`. It is `NA` with one cluster, or with no
-#'   degrees of freedom left.
-#' @noRd
-cluster_sandwich <- function(bread, scores, cluster = NULL, n_obs = NULL, n_parameters = 1) {
-  if (!is.null(cluster) && ncol(scores) > 0L) {
-    scores <- rowsum(scores, cluster, reorder = FALSE)
-  }
-  cluster_factor(nrow(scores), n_obs, n_parameters) * crossprod(tcrossprod(scores, bread))
-}
-
-#' The small-sample factor of the clustered sandwich
-#' @param n_clusters A number.
-#' @inheritParams cluster_sandwich
-#' @return A number, or `NA`.
-#' @noRd
-cluster_factor <- function(n_clusters, n_obs = NULL, n_parameters = 1) {
-  if (n_clusters < 2L || (n_obs %||% Inf) <= n_parameters) {
-    return(NA_real_)
-  }
-  n_clusters / (n_clusters - 1) * if (is.null(n_obs)) 1 else (n_obs - 1) / (n_obs - n_parameters)
-}
-
-#' Standard errors from a variance matrix
-#' @param variance A square matrix.
-#' @return A double vector, `NA` where the variance is negative.
-#' @noRd
-standard_errors <- function(variance) {
-  values <- diag(variance)
-  sqrt(ifelse(values < 0, NA_real_, values))
+  at <- match(terms, given)
+  matrix(as.double(variance[at, at]), length(at), length(at), dimnames = list(terms, terms))
 }
