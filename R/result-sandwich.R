@@ -59,7 +59,8 @@ cluster_sandwich <- function(parts, clusters) {
 sum_over_clusterings <- function(parts, clusters, form) {
   n_parameters <- (parts$n_parameters %||% 1) - clusters$nest_units * (parts$n_nested %||% 0)
   terms <- Map(function(code, sign) {
-    count <- if (is.null(parts$informative)) max(code) else sum(tabulate(code[parts$informative]) > 0L)
+    count <- max(code)
+    if (!is.null(parts$informative)) count <- sum(tabulate(code[parts$informative]) > 0L)
     plain <- isTRUE(parts$unadjusted) && clusters$are_units && count > 1L
     sign * form(code) * if (plain) 1 else cluster_factor(count, parts$n_obs, n_parameters)
   }, clusters$codes, c(1, 1, -1)[seq_along(clusters$codes)])
@@ -87,8 +88,8 @@ score_meat <- function(parts, code) {
   scores <- parts$scores
   n_clusters <- max(code)
   merged <- n_clusters < length(code) && ncol(scores) > 0L
-  if (is.null(parts$at) || ncol(scores) == 0L) {
-    return(crossprod(if (merged) sum_by(scores, code, n_clusters) else scores))
+  if (is.null(parts$at) || nrow(parts$at) == 0L) {
+    return(score_products(if (merged) sum_by(scores, code, n_clusters) else scores))
   }
   size <- ncol(parts$bread)
   members <- split(seq_along(code), factor(parts$group, seq_len(ncol(parts$at))))
@@ -99,10 +100,16 @@ score_meat <- function(parts, code) {
     if (merged) {
       sums[, at] <- sums[, at] + sum_by(own, code[members[[g]]], n_clusters)
     } else {
-      sums[at, at] <- sums[at, at] + crossprod(own)
+      sums[at, at] <- sums[at, at] + score_products(own)
     }
   }
-  if (merged) crossprod(sums) else sums
+  if (merged) score_products(sums) else sums
+}
+
+#' `crossprod()` of a double matrix. The reference BLAS is several times slower on a large one.
+#' @noRd
+score_products <- function(x) {
+  if (length(x) < 1e4) crossprod(x) else .Call(ffi_crossprod, x, native_run("Summing", FALSE))
 }
 
 #' Mend a two-way variance that is negative for some coefficient, and say so

@@ -6,27 +6,31 @@ toy_fit <- function(formula, data, index = c("id", "t"), ..., groups = NULL, wei
     weights = substitute(weights), subset = substitute(subset), cluster = cluster,
     extras = list(groups = groups)
   )
+  panel <- suppressMessages(drop_collinear(panel))
   classes <- if (!is.null(groups)) panel_classes(panel, "groups")
+  map <- coef_map(rep(!is.null(groups), ncol(panel$x)), max(classes$code, 1L))
   x <- panel$x
-  if (!is.null(classes)) {
-    own <- outer(classes$code[panel$unit], seq_along(classes$labels), "==")
-    x <- do.call(cbind, lapply(seq_len(ncol(x)), function(j) x[, j] * own))
-    colnames(x) <- group_coef_names(colnames(panel$x), classes$labels)
-  }
-  x <- cbind(`(Intercept)` = 1, x)
-  w <- panel$weights %||% rep(1, panel$n_rows)
-  ls <- stats::lm.wfit(x, panel$y, w)
-  kept <- x[, !is.na(ls$coefficients), drop = FALSE]
-  variance <- cluster_sandwich(
-    solve(crossprod(kept, w * kept)), w * ls$residuals * kept, panel$cluster[panel$unit],
-    panel$n_rows, ncol(kept)
-  )
-  new_fit("toy_fit", spec, panel, ls$coefficients, list(cluster = variance),
+  if (!is.null(groups)) x <- spread_by_group(x, classes$code[panel$unit], map_positions(map))
+  x <- cbind(1, x)
+  ls <- stats::lm.wfit(x, panel$y, panel$weights %||% rep(1, panel$n_rows))
+  new_fit("toy_fit", spec, panel, ls$coefficients[-1],
     fitted = unname(ls$fitted.values), residuals = unname(ls$residuals),
-    objective = sum(w * ls$residuals^2), group = classes$code, group_labels = classes$labels,
-    stats = list(r.squared = r_squared(panel, ls$residuals))
+    objective = sum(ls$weights * ls$residuals^2), map = map, design = x, group = classes$code,
+    group_labels = classes$labels, stats = list(r.squared = r_squared(panel, ls$residuals))
   )
 }
+
+registerS3method("fit_scores", "toy_fit", function(fit, by_row = FALSE, effects = FALSE) {
+  x <- fit$design
+  w <- fit$panel$weights %||% 1
+  inverse <- solve(crossprod(x, w * x))
+  scores <- w * fit$residuals * x
+  list(
+    scores = if (by_row) scores else rowsum(scores, fit$panel$unit),
+    bread = inverse[-1, , drop = FALSE], inverse = inverse[-1, -1, drop = FALSE],
+    n_obs = nrow(x), n_parameters = ncol(x)
+  )
+}, envir = asNamespace("latentpanel"))
 
 registerS3method("describe_result", "toy_fit", function(x, full) new_report("Toy fit"),
   envir = asNamespace("latentpanel")

@@ -3,7 +3,7 @@ toy <- toy_data()
 refit_toy <- function(fit) {
   function(units) {
     panel <- panel_take_units(fit$panel, units)
-    list(coefficients = lm.fit(cbind(`(Intercept)` = 1, panel$x), panel$y)$coefficients)
+    list(coefficients = lm.fit(cbind(1, panel$x), panel$y)$coefficients[-1])
   }
 }
 
@@ -31,6 +31,9 @@ test_that("the draws feed the variance and the percentile intervals", {
   limits <- confint(fit, "x", method = "percentile")
   expect_equal(c(limits), unname(quantile(slopes, c(0.025, 0.975))))
   expect_output(print(summary(fit, "bootstrap")), "bootstrap by id, 200 replicates")
+  expect_output(print(summary(fit), digits = 2), paste0("Boot. Error.*", signif(sd(slopes), 2)))
+  expect_error(vcov(fit, "bootstrap", cluster = ~region), "can't be clustered afterwards")
+  expect_error(bootstrap_fit(fit, 1e9, refit_toy(fit)), "the limit is 1,000,000")
 })
 
 test_that("failed replicates are counted and named", {
@@ -40,7 +43,7 @@ test_that("failed replicates are counted and named", {
     tried <<- tried + 1
     warning("muffled")
     if (tried <= 3) stop("no luck")
-    list(coefficients = c(0, if (tried == 4) NA else tried), share = factor(tried %% 2, 0:1))
+    list(coefficients = if (tried == 4) NA else tried, share = factor(tried %% 2, 0:1))
   }
   expect_warning(fit <- bootstrap_fit(fit, 10, flaky, "share"), "4 of 10.*no luck")
   expect_equal(fit$bootstrap$draws$coefficients[, "x"], 5:10)

@@ -19,7 +19,7 @@ test_that("pairwise and joint tests equal car's", {
 test_that("a unit has the slopes of its group", {
   fit <- toy_fit(y ~ x, toy, groups = ~kind)
   slopes <- coef(lm(y ~ x:kind, toy))
-  expect_equal(unit_coef(fit)["4", ], slopes[c(1, 3)], ignore_attr = TRUE)
+  expect_equal(unit_coef(fit)["4", ], slopes[3], ignore_attr = TRUE)
   expect_equal(group_membership(fit, "weights")["4", ], c(a = 0, b = 1, c = 0))
   expect_identical(as.character(augment(fit)$.group), toy$kind)
   expect_error(unit_types(fit), "tfe")
@@ -28,7 +28,7 @@ test_that("a unit has the slopes of its group", {
 test_that("long-run effects equal car's delta method", {
   skip_if_not_installed("car")
   by_car <- function(fit, expression) {
-    b <- setNames(coef(fit), paste0("b", seq_along(coef(fit))))
+    b <- setNames(coef(fit), paste0("b", 1 + seq_along(coef(fit))))
     unlist(car::deltaMethod(b, expression, vcov. = unname(vcov(fit)))[1:2], use.names = FALSE)
   }
   ours <- function(table, term) unlist(table[table$term == term, 2:3], use.names = FALSE)
@@ -51,4 +51,22 @@ test_that("a ready-made lag is recognised, and a model without one is refused", 
   expect_error(long_run(toy_fit(y ~ lag(y) * x, toy)), "linearly")
   toy$y <- (-1.5)^toy$t + toy$x / 10
   expect_warning(long_run(toy_fit(y ~ lag(y) + x, toy)), "not stable")
+})
+
+test_that("a model has the same long run in levels and in error-correction form", {
+  levels <- long_run(toy_fit(y ~ lag(y) + lag(y, 2) + x + lag(x), toy))
+  corrected <- toy_fit(diff(y) ~ lag(y) + lag(diff(y)) + diff(x) + lag(x), toy)
+  expect_equal(long_run(corrected)[-1], levels[-1])
+  expect_equal(long_run(corrected, lags = "lag(y)")[-1], levels[-1])
+  expect_equal(long_run(toy_fit(y ~ lag(y) + diff(lag(y)) + x + diff(x), toy)), levels)
+  toy$before <- toy$y[match(paste(toy$id, toy$t - 1), paste(toy$id, toy$t))]
+  ready_made <- toy_fit(I(y - before) ~ before + x, toy)
+  expect_equal(long_run(ready_made), long_run(toy_fit(y ~ lag(y) + x, toy)))
+  toy$y <- 1.5^toy$t + toy$z / 10
+  expect_warning(long_run(toy_fit(diff(y) ~ lag(y) + x, toy)), "not stable")
+})
+
+test_that("a model in differences alone has the long run of its differences", {
+  fit <- toy_fit(diff(y) ~ lag(diff(y)) + diff(x), toy)
+  expect_equal(long_run(fit)$estimate, unname(coef(fit)[2] / (1 - coef(fit)[1])))
 })

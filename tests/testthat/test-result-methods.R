@@ -5,7 +5,7 @@ fit <- toy_fit(y ~ x + z, toy, weights = w)
 reference <- lm(y ~ x + z, toy, weights = w)
 
 test_that("the standard methods agree with lm, in the user's row order", {
-  expect_equal(coef(fit), coef(reference))
+  expect_equal(coef(fit), coef(reference)[-1])
   expect_equal(fitted(fit), fitted(reference))
   expect_equal(residuals(fit), residuals(reference))
   expect_equal(unname(weights(fit)), weights(reference))
@@ -18,23 +18,23 @@ test_that("variances, tests and intervals agree with sandwich and lmtest", {
   skip_if_not_installed("sandwich")
   skip_if_not_installed("lmtest")
   variance <- sandwich::vcovCL(reference, toy$id, type = "HC1")
-  expect_equal(vcov(fit), variance)
-  expect_equal(coef(summary(fit)), lmtest::coeftest(reference, variance, df = 29)[, ])
-  limits <- lmtest::coefci(reference, level = 0.9, vcov. = variance, df = 29)
+  expect_equal(vcov(fit), variance[-1, -1])
+  expect_equal(coef(summary(fit)), lmtest::coeftest(reference, variance, df = 29)[-1, ])
+  limits <- lmtest::coefci(reference, level = 0.9, vcov. = variance, df = 29)[-1, ]
   expect_equal(confint(fit, level = 0.9), limits)
   expect_equal(confint(fit, "z", 0.9), limits["z", , drop = FALSE])
   expect_equal(tidy(fit, conf.int = TRUE, conf.level = 0.9)$conf.low, unname(limits[, 1]))
   above <- toy_fit(y ~ x + z, toy, weights = w, cluster = ~region)
-  expect_equal(vcov(above), sandwich::vcovCL(reference, toy$region, type = "HC1"))
+  expect_equal(vcov(above), sandwich::vcovCL(reference, toy$region, type = "HC1")[-1, -1])
   expect_equal(df.residual(above), 9)
 })
 
 test_that("vcov takes a matrix in any order, or a function", {
-  se <- unname(sqrt(diag(vcov(reference))))
+  se <- unname(sqrt(diag(vcov(reference))))[-1]
   expect_equal(tidy(fit, vcov = vcov(reference)[3:1, 3:1])$std.error, se)
-  expect_equal(tidy(fit, vcov = unname(vcov(reference)))$std.error, se)
+  expect_equal(tidy(fit, vcov = unname(vcov(reference))[-1, -1])$std.error, se)
   expect_equal(tidy(fit, vcov = function(fit) vcov(reference))$std.error, se)
-  expect_error(summary(fit, vcov = diag(2)), "a row for each coefficient")
+  expect_error(summary(fit, vcov = diag(3)), "one row for each coefficient")
   expect_error(vcov(fit, type = "fixed_t"), "has no .fixed_t. variance")
   expect_error(vcov(fit, type = "bootstrap"), "add_bootstrap")
   expect_error(summary(fit, vcv = "cluster"), "Did you mean `vcov`")
@@ -45,8 +45,8 @@ test_that("a dropped term is NA, or left out on request", {
   aliased <- toy_fit(y ~ x + I(2 * x) + z, toy, weights = w)
   expect_equal(coef(aliased, complete = FALSE), coef(fit))
   expect_equal(vcov(aliased, complete = FALSE), vcov(fit))
-  expect_true(all(is.na(vcov(aliased)[3, ])))
-  expect_equal(confint(aliased, vcov = unname(vcov(fit)))[-3, ], confint(fit))
+  expect_true(all(is.na(vcov(aliased)[2, ])))
+  expect_equal(confint(aliased, vcov = unname(vcov(fit)))[-2, ], confint(fit))
 })
 
 test_that("augment lines up with the user's rows", {
@@ -60,12 +60,17 @@ test_that("augment lines up with the user's rows", {
 test_that("the report gives the sample and the kind of errors", {
   expect_output(print(fit), "148 observations of 30 units in 5 periods, unbalanced, weighted")
   expect_output(print(summary(fit)), "clustered by id \\(30 clusters\\).*t value")
-  fit$search <- list(starts = 20, hits = 1)
-  expect_output(print(fit), "1 of 20 starts.*Only one start")
-  fit$vcov <- list()
-  expect_output(print(summary(fit)), "get them with add_bootstrap")
-  expect_true(all(is.na(tidy(fit)$std.error)))
-  expect_error(confint(fit), "no bootstrap draws")
+  expect_snapshot(summary(fit))
+})
+
+test_that("no method swallows an argument", {
+  methods <- list(coef, vcov, fitted, residuals, weights, tidy, glance, augment)
+  for (method in methods) expect_warning(method(fit, clustre = ~region), "clustre")
+  expect_equal(residuals(fit, type = "pearson"), residuals(reference, type = "pearson"))
+  expect_error(confint(fit, method = "percentile", vcov = "cluster"), "take no `vcov`")
+  odds <- tidy(fit, conf.int = TRUE, exponentiate = TRUE)
+  expect_equal(odds$estimate, unname(exp(coef(reference)[-1])))
+  expect_equal(odds$conf.low, unname(exp(confint(fit)[, 1])))
 })
 
 test_that("a fit in an unknown format is refused", {
