@@ -7,6 +7,8 @@
 #' number of observations, the statistic of Rivero (2024, section 3.2.4) is
 #' \deqn{\tau = 2 n (S / n - Q^2) / Q^2.}{tau = 2 n (S / n - Q^2) / Q^2.}
 #' Weights are scaled to a mean of 1. The estimator that `fit` did not use is fitted here.
+#' A group of one unit has no variance to compare, so both estimators keep at least two units in
+#' each group. If `fit` has a smaller one, its groups are searched for again, with a message.
 #'
 #' The statistic is chi-squared with \eqn{G - 1} degrees of freedom only if the errors are normal
 #' and independent and the groups are far apart. Otherwise that test rejects far too often, so the
@@ -42,9 +44,14 @@ variance_test <- function(fit, method = c("bootstrap", "asymptotic"), replicates
   n_groups <- check_testable(fit)
 
   problem <- partition_problem(fit$panel, fit$design)
+  problem$least_size <- 2L
+  lone <- min(tabulate(fit$group)) < 2L
+  if (lone) {
+    inform(c(i = "The fit has a group of one unit. The test compares groups of two or more."))
+  }
   control <- fit$arguments$control %||% search_control()
   both <- lapply(c(gfe = FALSE, wgfe = TRUE), function(by_deviation) {
-    if (by_deviation == problem$by_deviation) {
+    if (by_deviation == problem$by_deviation && !lone) {
       return(c(fit$estimates, list(group = fit$group)))
     }
     problem$by_deviation <- by_deviation
@@ -55,6 +62,12 @@ variance_test <- function(fit, method = c("bootstrap", "asymptotic"), replicates
     }
     c(fit_partition(problem, group, n_groups), list(group = group))
   })
+  if (any(both$wgfe$collapsed)) {
+    warn(c(
+      "{.fn wgfe} fits a group exactly, so the test may reject for that reason alone.",
+      i = "If the group is small, use fewer groups or let fewer slopes vary."
+    ), class = "latentpanel_warning_collapse")
+  }
   tau <- variance_statistic(problem, both$gfe$objective, both$wgfe$objective)
   test <- list(
     statistic = c(tau = tau), parameter = c(df = n_groups - 1),
@@ -99,7 +112,7 @@ check_testable <- function(fit, call = parent.frame()) {
 
 #' The statistic tau
 #'
-#' It is negative only if `gfe()` has a group of one unit, which `wgfe()` does not allow.
+#' At the minima it is not negative, but for rounding.
 #' @param problem A list from `partition_problem()`.
 #' @param squares,deviation Numbers, the objectives of `gfe()` and `wgfe()`.
 #' @return A number, at least 0.

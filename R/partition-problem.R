@@ -4,7 +4,8 @@
 #' @param panel A list from `build_panel()`.
 #' @param settings A list: `estimator` (`"gfe"` or `"wgfe"`), `effects` (`"time"` or `"constant"`),
 #'   `unit_effects` (a flag) and `varying` (a logical for each column of `panel$x`).
-#' @return A list. `columns` orders the regressors with those that vary first.
+#' @return A list. `columns` orders the regressors with those that vary first. `by_deviation` asks
+#'   for the criterion of `wgfe()`. A caller may add `least_size`, the fewest units in a group.
 #' @noRd
 partition_problem <- function(panel, settings) {
   list(

@@ -30,8 +30,8 @@ partition_effort <- function(problem, n_groups, control) {
 check_search_memory <- function(problem, n_groups, call) {
   p <- length(problem$columns) + 1
   cells <- as.double(problem$n_cells)
-  state <- n_groups * (2 * p^2 + cells * (2 * p + 3 + problem$unit_effects * cells))
-  bytes <- 8 * (length(problem$y) * (p + 2) + thread_count() * (2 * state + 6 * problem$n_units))
+  per_state <- n_groups * (2 * p^2 + cells * (2 * p + 3 + problem$unit_effects * cells))
+  bytes <- 8 * (length(problem$y) * (p + 2) + thread_count() * (2 * per_state + 6 * problem$n_units))
   check_memory(bytes, "The search for groups", "Use fewer groups, periods or regressors.", call)
 }
 
@@ -49,7 +49,10 @@ search_groups <- function(problem, n_groups, control = search_control(), given =
   check_search_memory(problem, n_groups, call)
   plan <- c(
     partition_effort(problem, n_groups, control),
-    list(groups = n_groups, by_deviation = problem$by_deviation, given = as.integer(given))
+    list(
+      groups = n_groups, by_deviation = problem$by_deviation, given = as.integer(given),
+      least_size = max(problem$least_size, 1L + problem$by_deviation)
+    )
   )
   found <- .Call(ffi_partition_search, problem, plan, native_run(paste("Forming", n_groups, "groups")))
   if (found$status != "ok") {

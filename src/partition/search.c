@@ -201,8 +201,10 @@ static searcher *new_searcher(const search_context *search, bool avx2, lp_arena 
   const lp_partition_plan *plan = search->plan;
   searcher *s = LP_NEW(arena, searcher, 1);
   if (s == NULL) return NULL;
-  lp_state_init(&s->walk.state, search->data, plan->n_groups, plan->by_deviation, avx2, arena);
-  lp_state_init(&s->best, search->data, plan->n_groups, plan->by_deviation, avx2, arena);
+  lp_state_init(&s->walk.state, search->data, plan->n_groups, plan->by_deviation, plan->least_size,
+                avx2, arena);
+  lp_state_init(&s->best, search->data, plan->n_groups, plan->by_deviation, plan->least_size, avx2,
+                arena);
   lp_sweeper_init(&s->walk.sweeper, &s->walk.state, arena);
   return s;
 }

@@ -5,7 +5,8 @@
 #include "partition/panel.h"
 
 typedef struct {
-  size_t n_groups;   /* at least 2; at most the units, or half of them if by_deviation */
+  size_t n_groups;   /* at least 2; at most the units over least_size */
+  size_t least_size; /* the fewest units in a group; at least 2 if by_deviation */
   bool by_deviation; /* minimise sum P_g sigma_g in place of the sum of squares */
   lp_effort effort;
   size_t patience; /* failed jumps in a row that end a start */

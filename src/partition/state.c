@@ -32,15 +32,15 @@ static void lay_out(lp_state *s) {
   s->changed = carve(s, s->n_groups);
 }
 
-void lp_state_init(lp_state *state, const lp_partition_data *data, size_t n_groups, bool by_deviation,
-                   bool avx2, lp_arena *arena) {
+void lp_state_init(lp_state *state, const lp_partition_data *data, size_t n_groups,
+                   bool by_deviation, size_t least_size, bool avx2, lp_arena *arena) {
   const bool two_way = data->layout == LP_TWO_WAY;
   const size_t p = data->n_columns, order = two_way && data->n_cells > p ? data->n_cells : p;
   *state = (lp_state){.data = data,
                       .n_groups = n_groups,
                       .width = lp_padded(n_groups),
                       .by_deviation = by_deviation,
-                      .least_size = by_deviation ? 2 : 1,
+                      .least_size = least_size,
                       .avx2 = avx2};
   lay_out(state);
   state->block = LP_NEW(arena, char, state->block_size);

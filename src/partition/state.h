@@ -40,7 +40,7 @@ typedef struct {
 } lp_state;
 
 void lp_state_init(lp_state *state, const lp_partition_data *data, size_t n_groups,
-                   bool by_deviation, bool avx2, lp_arena *arena);
+                   bool by_deviation, size_t least_size, bool avx2, lp_arena *arena);
 /* Empties the groups, zeroes the slopes, and puts units [begin, end) in play. */
 void lp_state_clear(lp_state *state, size_t begin, size_t end);
 void lp_state_copy(lp_state *to, const lp_state *from);

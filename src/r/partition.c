@@ -48,7 +48,8 @@ static lp_partition_plan unpack_plan(SEXP list, size_t n_units) {
                             .by_deviation = lp_flag(lp_field(list, "by_deviation")),
                             .effort = lp_unpack_effort(list),
                             .patience = lp_count(lp_field(list, "patience"), 0)};
-  const size_t least = plan.n_groups * (plan.by_deviation ? 2 : 1);
+  plan.least_size = lp_count(lp_field(list, "least_size"), plan.by_deviation ? 2 : 1);
+  const size_t least = plan.n_groups * plan.least_size;
   if (n_units < least) Rf_error("Internal error: too few units for the groups.");
   plan.sample = lp_count(lp_field(list, "sample"), least);
   SEXP given = lp_field(list, "given");
