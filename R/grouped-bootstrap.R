@@ -29,13 +29,13 @@ replicate_control <- function(problem, control) {
 #' @noRd
 grouped_refit <- function(fit, control) {
   # This is all that a worker is sent.
-  fit <- structure(fit[c("panel", "design", "group", "group_labels", "known")], class = class(fit))
+  parts <- c("panel", "settings", "group", "group_labels", "known")
+  fit <- structure(fit[parts], class = class(fit))
   fit$panel$source <- NULL
   n_groups <- length(fit$group_labels)
-  problem <- partition_problem(fit$panel, fit$design)
+  problem <- partition_problem(fit$panel, fit$settings)
   control <- replicate_control(problem, control)
-  positions <- slope_positions(fit$design$varying, n_groups)
-  terms <- slope_names(colnames(fit$panel$x), fit$design$varying, fit$group_labels)
+  positions <- group_positions(fit, n_groups)
 
   function(units) {
     estimates <- estimate_resample(fit, problem, units, control)
@@ -47,8 +47,8 @@ grouped_refit <- function(fit, control) {
       order <- match_partitions(fit$group, group, n_groups, n_groups)
       group <- match(group, order)
     }
-    coefficients <- stats::setNames(rep(NA_real_, length(terms)), terms)
-    own <- slope_positions(fit$design$varying, nrow(estimates$effects))[, order, drop = FALSE]
+    coefficients <- rep(NA_real_, max(positions, 0L))
+    own <- group_positions(fit, nrow(estimates$effects))[, order, drop = FALSE]
     coefficients[positions[!is.na(own)]] <- estimates$coefficients[own[!is.na(own)]]
     list(
       coefficients = coefficients, effects = estimates$effects[order, , drop = FALSE],
@@ -68,7 +68,7 @@ grouped_refit <- function(fit, control) {
 #' @return A list as from `fit_partition()`, with `present`: the known groups that were drawn.
 #' @noRd
 estimate_resample <- function(fit, problem, units, control) {
-  generalized <- fit$design$estimator == "ggfe"
+  generalized <- fit$settings$estimator == "ggfe"
   times <- tabulate(units, problem$n_units)
   units <- which(times > 0L)
   problem <- resample_model(problem, fit$panel$unit_start, units, times[units])
@@ -95,7 +95,7 @@ estimate_resample <- function(fit, problem, units, control) {
   c(estimates, list(present = present))
 }
 
-#' A model of some of the units
+#' The problem for some of the units
 #' @param problem A list from `partition_problem()`.
 #' @param unit_start An integer vector, as in a panel.
 #' @param units An integer vector of unit codes.

@@ -65,8 +65,9 @@ grouping_title <- function(x, expression, default) {
 #' @noRd
 as_grouping <- function(x, arg, call = parent.frame()) {
   if (inherits(x, "latentpanel_fit")) {
-    labels <- group_labels(x)
-    return(factor(group_membership(x), seq_along(labels), labels))
+    group <- group_membership(x)
+    labels <- make.unique(group_labels(x))
+    return(factor(group, seq_along(labels), labels))
   }
   if (!is.atomic(x) || length(x) == 0L || length(dim(x)) > 1L) {
     abort_argument(x, "a fit with groups, or a vector of group labels", arg, call)
@@ -75,7 +76,7 @@ as_grouping <- function(x, arg, call = parent.frame()) {
   if (length(repeated) > 0L) {
     abort("{.arg {arg}} names the unit {.val {repeated}} twice.", call = call)
   }
-  grouping <- factor(x)
+  grouping <- stats::setNames(factor(plain_column(x, exact = TRUE)), names(x))
   check_limit(nlevels(grouping), 2000, "groups", "Give one group label for each unit.", call)
   grouping
 }
@@ -119,7 +120,7 @@ adjusted_rand <- function(counts) {
 #' @export
 describe_result.group_comparison <- function(x, full) {
   moved <- x$units[!x$units$agree, c("unit", "a", "b")]
-  moved <- stats::setNames(moved[order(moved$a, moved$b), ], c("unit", names(dimnames(x$table))))
+  moved <- stats::setNames(moved[order(moved$a, moved$b), ], make.unique(c("unit", names(dimnames(x$table)))))
   most <- 100L
   new_report(
     "Comparison of two groupings",
@@ -141,6 +142,7 @@ describe_result.group_comparison <- function(x, full) {
 
 #' @export
 tidy.group_comparison <- function(x, ...) {
+  warn_dots_unused(allow = table_arguments)
   check_fit(x)$units
 }
 

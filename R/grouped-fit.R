@@ -1,4 +1,4 @@
-#' Make the result of `gfe()` or `wgfe()`
+#' Make the result of `gfe()`, `wgfe()` or `ggfe()`
 #'
 #' @param spec A list from `capture_call()`.
 #' @param panel A list from `build_panel()`.
@@ -19,67 +19,62 @@ new_grouped_fit <- function(spec, panel, settings, group, labels = NULL, estimat
   estimates <- estimates %||% fit_partition(problem, group, n_groups)
   known <- !is.null(labels)
   labels <- labels %||% as.character(seq_len(n_groups))
-  selection <- selection %||% selection_table(panel, settings, list(estimates), n_assigned = 0)
-  names(estimates$coefficients) <- slope_names(colnames(panel$x), settings$varying, labels)
-  report_estimates(estimates, labels)
-
   rows <- partition_residuals(problem, group, estimates)
   periods <- if (settings$effects == "time" && !panel$cross_section) panel$time_labels
-  fit <- new_fit(
-    c(settings$estimator, "latentpanel_grouped"), spec, panel,
-    coefficients = with_dropped_terms(panel, estimates$coefficients, settings$varying, n_groups),
-    vcov = list(), fitted = panel$y - rows$residuals, residuals = rows$residuals,
+  new_fit(
+    c(settings$estimator, "latentpanel_grouped"), spec, panel, estimates$coefficients,
+    map = coef_map(settings$varying, n_groups),
+    fitted = panel$y - rows$residuals, residuals = rows$residuals,
     objective = estimates$objective, search = search,
-    stats = list(
-      groups = n_groups, r.squared = 1 - sum(estimates$squares) / total_squares(problem),
-      BIC = selection$criterion[selection$groups == n_groups]
+    stats = c(
+      list(groups = n_groups, r.squared = r_squared(panel, rows$residuals)),
+      grouped_likelihood(panel, settings, group, estimates)
     ),
-    group = group, group_labels = labels, known = known, design = settings, estimates = estimates,
+    group = group, group_labels = labels, known = known, settings = settings, estimates = estimates,
     effects = structure(estimates$effects, dimnames = list(labels, periods %||% "(Intercept)")),
-    unit_levels = rows$unit_effects, selection = selection, path = path
+    unit_levels = rows$unit_effects, path = path,
+    selection = selection %||% selection_table(panel, settings, list(estimates), n_assigned = 0)
   )
-  fit$vcov$cluster <- align_vcov(slope_variance(fit), names(fit$coefficients))
-  unmeasured <- unmeasured_slopes(fit)
-  if (length(unmeasured) > 0L) {
-    warn(c(
-      "The standard error{?s} of {.code {unmeasured}} {?is/are} far too small.",
-      x = "Clustering can't measure the noise in a slope whose group has so few units or clusters.",
-      i = "Use fewer groups, let fewer slopes vary, or cluster more finely."
-    ), class = "latentpanel_warning_one_cluster")
-  }
-  fit
 }
 
-#' The outcome's weighted sum of squares about its mean
-#' @param problem A list from `partition_problem()`.
-#' @return A number.
-#' @noRd
-total_squares <- function(problem) {
-  sum(outcome_moments(problem, rep(1L, problem$n_units), 1L)$squares)
-}
-
-#' Say what the partition leaves unidentified or unsettled
+#' The normal likelihood at a fit's groups and estimates
+#'
+#' `gfe()` has one variance, as `lm()` has. `wgfe()` has one for each group, and `ggfe()` a matrix.
 #' @inheritParams new_grouped_fit
-#' @return Nothing.
+#' @return A list of numbers: `logLik`, `parameters`, `deviance` and `sigma`.
 #' @noRd
-report_estimates <- function(estimates, labels) {
-  aliased <- names(which(is.na(estimates$coefficients)))
-  if (length(aliased) > 0L) {
-    inform(c(i = "Dropped {.code {aliased}}: collinear with the group effects or the other
-                  regressors, at the groups found."), class = "latentpanel_message_collinear")
+grouped_likelihood <- function(panel, settings, group, estimates) {
+  n <- panel$n_rows
+  deviance <- sum(estimates$squares)
+  rows <- sum_by(as.double(diff(panel$unit_start)), group, max(group))[, 1L]
+  log_variances <- switch(settings$estimator,
+    gfe = log(deviance / n),
+    wgfe = log(estimates$squares / rows),
+    ggfe = apply(estimates$covariances, 3L, function(x) determinant(x)$modulus / nrow(x))
+  )
+  n_variances <- length(log_variances) *
+    if (settings$estimator == "ggfe") choose(panel$n_periods + 1, 2) else 1
+  list(
+    logLik = (sum(log(panel$weights %||% 1)) - sum(rows * (log(2 * pi) + 1 + log_variances))) / 2,
+    parameters = estimates$n_parameters + n_variances, deviance = deviance,
+    sigma = if (n > estimates$n_parameters) sqrt(deviance / (n - estimates$n_parameters)) else NaN
+  )
+}
+
+#' @export
+upgrade_format_1.latentpanel_grouped <- function(fit) {
+  names(fit)[names(fit) == "design"] <- "settings"
+  clashed <- duplicated(names(fit$coefficients))
+  map <- coef_map(fit$settings$varying, length(fit$group_labels))
+  fit <- set_coefficients(fit, fit$estimates$coefficients, map)
+  fit$stats <- c(
+    fit$stats[c("groups", "r.squared")],
+    grouped_likelihood(fit$panel, fit$settings, fit$group, fit$estimates)
+  )
+  if (!is.null(fit[["bootstrap"]])) {
+    # Format 1 holds, for a repeated name, the draws of the first coefficient that had it.
+    fit$bootstrap$draws$coefficients[, clashed] <- NA
+    colnames(fit$bootstrap$draws$coefficients) <- names(fit$coefficients)
   }
-  collapsed <- labels[estimates$collapsed]
-  if (length(collapsed) > 0L) {
-    warn(c(
-      "The variance of group{?s} {collapsed} collapses to zero.",
-      x = "The estimator gives a group that it fits exactly, in some direction, all the weight. So
-           the slopes and their standard errors may rest on that group alone.",
-      i = "Use fewer groups, or {.fn gfe}."
-    ), class = "latentpanel_warning_collapse")
-  } else if (!estimates$converged) {
-    warn(
-      "The reweighting did not converge, so the slopes are approximate.",
-      class = "latentpanel_warning_convergence"
-    )
-  }
+  set_variance(fit)
 }

@@ -28,13 +28,14 @@
 #' The bandwidth is \eqn{b = 1.06 s N^{-1/5}}{b = 1.06 s N^(-1/5)}, where \eqn{s} is the least, over
 #' pairs of groups, of the standard deviation of all units' signed distances to the pair's boundary.
 #' That is capped at four times their standard deviation within groups: otherwise groups that are
-#' far apart would get a bandwidth that reaches units nowhere near a boundary.
+#' far apart would get a bandwidth that takes in units nowhere near a boundary.
 #'
 #' Where two groups' fitted values nearly coincide, as where their lines cross in a cross-section,
 #' the division by \eqn{D_i} would let one unit swamp the sum. So a unit with \eqn{D_i < b / 4} has
 #' its gradients taken at the nearest point of the boundary, which is what the kernel stands for.
 #' With `cluster`, the gradients are summed within each of the \eqn{C} clusters, and the variance is
-#' multiplied by \eqn{C / (C - 1)}.
+#' multiplied by \eqn{C / (C - 1)}. Clusters may also be named afterwards, as in
+#' `vcov(fit, "fixed_t", cluster = ~ region)`. The theory needs many clusters.
 #'
 #' The boundary term is a density estimate, so it needs many units for each group. With few, and
 #' groups that are fairly well apart, it overstates the variance. If
@@ -70,27 +71,30 @@ NULL
 
 #' @export
 vcov_methods.gfe <- function(fit) {
-  list(fixed_t = function(fit) fixed_t_variance(fit)$slopes)
+  fixed_t <- variance_type("fixed-T, allowing for misclassification", fixed_t_scores)
+  c(NextMethod(), list(fixed_t = fixed_t))
 }
 
-#' The variance of `gfe()` for a fixed number of periods
+#' The sandwich of `gfe()` for a fixed number of periods
 #'
 #' Each group's regressors are taken net of its effects. That changes the effects by a known
 #' multiple of the slopes, and makes the first term of Gamma block diagonal, with an inverse that
 #' the fit already holds.
 #' @param fit A fit from `gfe()`.
-#' @return A list: `slopes`, the variance of the identified slopes; `effects`, their standard
-#'   errors, like `fit$effects`; and `bandwidth`.
+#' @inheritParams fit_scores
+#' @return A list as from `fit_scores()`, and `bandwidth`. The parameters are the slopes, and then
+#'   the elements of `fit$effects`.
 #' @noRd
-fixed_t_variance <- function(fit) {
-  terms <- names(which(!is.na(fit$estimates$coefficients)))
+fixed_t_scores <- function(fit, by_row = FALSE, effects = FALSE) {
   n_groups <- length(fit$group_labels)
-  size <- length(terms) + length(fit$effects)
+  slopes <- seq_along(fit$estimates$coefficients)
+  size <- length(slopes) + length(fit$effects)
   check_limit(size, 4000, "slopes and effects", "Use add_bootstrap() instead.", call = NULL)
-  check_memory(32 * fit$panel$n_rows * as.double(n_groups), "The fixed-T variance", call = NULL)
+  width <- as.double(n_groups + by_row * ncol(fit$effects))
+  check_memory(32 * fit$panel$n_rows * width, "The fixed-T variance", call = NULL)
 
-  own <- unit_gradients(fit, fit$residuals, fit$group)
-  boundary <- if (!fit$known && n_groups > 1L) boundary_term(fit, size)
+  at <- rbind(group_positions(fit), length(slopes) + t(matrix(seq_along(fit$effects), n_groups)))
+  boundary <- if (!fit$known && n_groups > 1L) boundary_term(fit, at)
   root <- inverse_hessian_root(fit)
   gamma <- diag(ncol(root)) - if (is.null(boundary)) 0 else crossprod(root, boundary$term %*% root)
   factor <- tryCatch(chol(gamma), error = function(condition) NULL)
@@ -102,93 +106,50 @@ fixed_t_variance <- function(fit) {
     ), class = "latentpanel_error_fixed_t", call = NULL)
   }
   bread <- crossprod(backsolve(factor, t(root), transpose = TRUE))
-  variance <- bread %*% gradient_meat(fit, own, size) %*% bread
-
-  slopes <- seq_along(terms)
-  effects <- fit$effects
-  for (g in seq_len(n_groups)) {
-    at <- c(slopes, effect_positions(fit, g))
-    loading <- cbind(-cell_regressors(fit, g), diag(ncol(effects)))
-    effects[g, ] <- sqrt(pmax(rowSums((loading %*% variance[at, at]) * loading), 0))
-  }
-  variance <- variance[slopes, slopes, drop = FALSE]
+  on_slopes <- bread[slopes, , drop = FALSE]
   list(
-    slopes = structure((variance + t(variance)) / 2, dimnames = list(terms, terms)),
-    effects = replace(effects, is.na(fit$effects), NA), bandwidth = boundary$bandwidth
+    scores = unit_gradients(fit, fit$residuals, fit$group, by_row), at = at, bread = on_slopes,
+    group = if (by_row) fit$group[fit$panel$unit] else fit$group, unadjusted = TRUE,
+    effects = if (effects) {
+      own <- bread[length(slopes) + seq_along(fit$effects), , drop = FALSE]
+      list(bread = own - cell_regressors(fit) %*% on_slopes)
+    },
+    bandwidth = boundary$bandwidth
   )
 }
 
-#' Where a group's effects are among the parameters, which begin with the identified slopes
-#' @inheritParams fixed_t_variance
-#' @param g An integer scalar.
-#' @return An integer vector with an element for each cell.
-#' @noRd
-effect_positions <- function(fit, g) {
-  n_cells <- ncol(fit$effects)
-  sum(!is.na(fit$estimates$coefficients)) + (g - 1L) * n_cells + seq_len(n_cells)
-}
-
 #' Each unit's gradient in the parameters of one group, up to its sign
-#' @inheritParams fixed_t_variance
+#' @inheritParams fixed_t_scores
 #' @param errors A double vector: each row's residual in that group.
 #' @param group An integer vector: the group for each unit.
-#' @return A double matrix, units by regressors and then cells.
+#' @return A double matrix, units (or rows) by regressors and then cells.
 #' @noRd
-unit_gradients <- function(fit, errors, group) {
+unit_gradients <- function(fit, errors, group, by_row = FALSE) {
   panel <- fit$panel
   weighted <- errors * (panel$weights %||% 1)
-  x <- net_regressors(partition_problem(panel, fit$design), fit$estimates, group)
+  x <- net_regressors(partition_problem(panel, fit$settings), fit$estimates, group)
+  total <- function(values) if (by_row) values else sum_by(values, panel$unit, panel$n_units)
   if (ncol(fit$effects) == 1L) {
-    return(rowsum(cbind(weighted * x, weighted), panel$unit))
+    return(total(cbind(weighted * x, weighted)))
   }
-  cells <- matrix(0, panel$n_units, ncol(fit$effects))
-  cells[cbind(panel$unit, panel$time)] <- weighted
-  cbind(if (ncol(x) > 0L) rowsum(weighted * x, panel$unit), cells)
-}
-
-#' Put gradients in the parameters of some groups in their places among all the parameters
-#' @inheritParams fixed_t_variance
-#' @param gradients A double matrix: the columns of `unit_gradients()`, for each of `groups`.
-#' @param groups An integer vector.
-#' @return A list: `at`, the parameters' positions, and `values`, a column for each.
-#' @noRd
-place_gradients <- function(fit, gradients, groups) {
-  identified <- !is.na(fit$estimates$coefficients)
-  position <- unname(cumsum(identified) * identified)
-  slopes <- slope_positions(fit$design$varying, length(fit$group_labels))
-  at <- unlist(lapply(groups, function(g) c(position[slopes[, g]], effect_positions(fit, g))))
-  values <- rowsum(t(gradients[, at > 0L, drop = FALSE]), at[at > 0L])
-  list(at = sort(unique(at[at > 0L])), values = t(values))
-}
-
-#' The sum over clusters of the outer products of their gradients
-#' @inheritParams fixed_t_variance
-#' @param own A double matrix from `unit_gradients()`, for the units' own groups.
-#' @param size An integer scalar, the number of parameters.
-#' @return A double matrix, `size` by `size`.
-#' @noRd
-gradient_meat <- function(fit, own, size) {
-  panel <- fit$panel
-  nested <- panel$n_clusters < panel$n_units
-  total <- matrix(0, if (nested) panel$n_clusters else size, size)
-  for (units in split(seq_len(panel$n_units), fit$group)) {
-    part <- place_gradients(fit, own[units, , drop = FALSE], fit$group[units[1L]])
-    if (nested) {
-      cluster <- panel$cluster[units]
-      total[unique(cluster), part$at] <- total[unique(cluster), part$at] +
-        rowsum(part$values, cluster, reorder = FALSE)
-    } else {
-      total[part$at, part$at] <- total[part$at, part$at] + crossprod(part$values)
-    }
+  by_period <- function(values, row) {
+    replace(matrix(0, max(row), ncol(fit$effects)), cbind(row, panel$time), values)
   }
-  if (nested) cluster_factor(panel$n_clusters) * crossprod(total) else total
+  cells <- by_period(weighted, if (by_row) seq_along(weighted) else panel$unit)
+  if (by_row && fit$settings$unit_effects) {
+    # The period's dummy is taken net of its unit's mean, which cancels in a sum over the unit.
+    shares <- by_period(panel$weights %||% 1, panel$unit) / unit_totals(panel)
+    cells <- cells - weighted * shares[panel$unit, , drop = FALSE]
+  }
+  cbind(if (ncol(x) > 0L) total(weighted * x), cells)
 }
 
 #' The part of the Hessian that is due to units that cross a boundary
-#' @inheritParams gradient_meat
+#' @inheritParams fixed_t_scores
+#' @param at An integer matrix: the parameter of each column of the gradients, by groups.
 #' @return A list: `term`, a double matrix to subtract from the Hessian, and `bandwidth`.
 #' @noRd
-boundary_term <- function(fit, size) {
+boundary_term <- function(fit, at) {
   panel <- fit$panel
   errors <- group_errors(fit, panel, fit$estimates)
   weights <- panel$weights %||% rep(1, panel$n_rows)
@@ -218,11 +179,12 @@ boundary_term <- function(fit, size) {
     unit_gradients(fit, own + to_boundary, fit$group),
     -unit_gradients(fit, other + to_boundary, second)
   )
-  term <- matrix(0, size, size)
+  term <- diag(0, max(at))
   for (pair in split(units, fit$group + ncol(errors) * second)) {
-    groups <- c(fit$group[pair[1L]], second[pair[1L]])
-    part <- place_gradients(fit, gaps[pair, , drop = FALSE], groups)
-    term[part$at, part$at] <- term[part$at, part$at] + crossprod(part$values)
+    both <- c(at[, c(fit$group[pair[1L]], second[pair[1L]])])
+    merged <- rowsum(t(gaps[pair, , drop = FALSE]), both, reorder = FALSE)
+    both <- unique(both)
+    term[both, both] <- term[both, both] + tcrossprod(merged)
   }
   list(term = term, bandwidth = bandwidth)
 }
@@ -238,17 +200,18 @@ distance_spread <- function(distance, group) {
 }
 
 #' A factor of the inverse Hessian of least squares, with the groups taken as known
-#' @inheritParams fixed_t_variance
+#' @inheritParams fixed_t_scores
 #' @return A double matrix `R` with a row for each parameter, such that `R R'` is that inverse.
 #' @noRd
 inverse_hessian_root <- function(fit) {
   within <- fit$estimates$within
-  slopes <- seq_len(nrow(fit$estimates$unscaled))
-  root <- diag(0, length(slopes) + length(fit$effects))
+  n_slopes <- length(fit$estimates$coefficients)
+  slopes <- which(!is.na(fit$estimates$coefficients))
+  root <- diag(0, n_slopes + length(fit$effects))
   if (length(slopes) > 0L) root[slopes, slopes] <- t(chol(fit$estimates$unscaled))
   for (g in seq_along(fit$group_labels)) {
-    at <- effect_positions(fit, g)
-    if (fit$design$unit_effects) {
+    at <- n_slopes + which(row(fit$effects) == g)
+    if (fit$settings$unit_effects) {
       parts <- eigen(matrix(within$inverses[, g], length(at)), symmetric = TRUE)
       root[at, at] <- parts$vectors * rep(sqrt(pmax(parts$values, 0)), each = length(at))
     } else {

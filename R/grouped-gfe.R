@@ -35,6 +35,29 @@
 #' \eqn{S / n}. Through \eqn{s^2}{s2}, the choice depends on the largest \eqn{G} tried: try a
 #' generous range, and look at how the slopes move with [group_selection()].
 #'
+#' @section Likelihood:
+#' `logLik()`, `AIC()`, `BIC()`, `sigma()` and `deviance()` are those of [lm()] on dummies for the
+#' groups found. For `wgfe()` the likelihood is normal with a variance for each group, evaluated at
+#' its estimates. They take the groups as known, so do not choose \eqn{G} by them.
+#'
+#' @section Checks:
+#' [diagnose()] lists those that apply to the model.
+#'
+#' | Check | Fails if | Value |
+#' |---|---|---|
+#' | `search` | only one start reached the best value | the starts that did |
+#' | `collinear` | a slope is not identified at the groups found | such slopes |
+#' | `small_group` | a group with a path has one unit, or in [ggfe()] under 2T | the least size |
+#' | `group_slopes` | a group has too few clusters to measure its slope's noise | such slopes |
+#' | `nickell` | unit effects go with a lagged outcome | its lags |
+#' | `range` | the number of groups was chosen at the edge of the range | that number |
+#' | `collapse` | `wgfe()` or `ggfe()` fits a group exactly | such groups |
+#' | `convergence` | their reweighting did not converge | |
+#' | `weight` | groups with almost no noise take over half their weight | that share |
+#'
+#' For `weight`, a group has almost no noise if its \eqn{\sigma_g}{sigma_g} is under a fiftieth of
+#' the mean. A fifth is enough if it has under five units, or if most have a constant outcome.
+#'
 #' @section Limits:
 #' * The estimates are consistent as both units and periods grow, if the groups' paths differ. In a
 #'   short panel with overlapping groups some units are misclassified. That biases the slopes, and
@@ -61,7 +84,7 @@
 #' @param effects A string: `"time"` for an effect for each group and period, or `"constant"` for
 #'   one for each group.
 #' @param unit_effects A flag: add an intercept for each unit? Groups then differ in the shape of
-#'   their paths, not in level.
+#'   their paths, not in level. Units that are seen once are left out.
 #' @param weights A numeric vector, or an expression in the columns of `data`, as for [lm()].
 #' @param subset A logical or integer vector, or an expression for one, that picks rows. Lags are
 #'   taken before it applies.
@@ -73,7 +96,8 @@
 #'   [predict()][predict.latentpanel_grouped] and `plot()`. Its default standard errors are
 #'   clustered, and equal those of
 #'   `sandwich::vcovCL(type = "HC1")` for the regression on dummies for the groups found, with
-#'   weights \eqn{1 / \sigma_g}{1 / sigma_g} for `wgfe()`.
+#'   weights \eqn{1 / \sigma_g}{1 / sigma_g} for `wgfe()`. Unit effects do not count in the
+#'   small-sample factor, since they are nested in the clusters.
 #' @references
 #' Bonhomme, S. and Manresa, E. (2015). Grouped patterns of heterogeneity in panel data.
 #' *Econometrica*, 83(3), 1147-1184.
@@ -141,7 +165,7 @@ estimate_grouped <- function(spec, formula, data, index, groups, varying, effect
     extras = list(groups = if (known) groups), env = env, call = call
   )
   settings <- list(estimator = spec$estimator, effects = effects, unit_effects = unit_effects)
-  check_unit_effects(panel, settings, call)
+  if (unit_effects) panel <- drop_singletons(panel, call)
   panel <- drop_collinear(panel, absorbed_by(settings))
   settings$varying <- term_columns(panel, varying, call = call)
 
@@ -155,7 +179,7 @@ estimate_grouped <- function(spec, formula, data, index, groups, varying, effect
   check_fit_size(panel, settings, max(groups), call)
   problem <- partition_problem(panel, settings)
   path <- lapply(search_path(problem, groups, control, call), function(found) {
-    found$group <- order_groups(panel, found$group, max(found$group))
+    found$group <- ordered_partition(panel, found$group)
     found
   })
   choose_groups(spec, panel, settings, path, call)
@@ -169,32 +193,15 @@ absorbed_by <- function(settings) {
   c(if (settings$unit_effects) "unit", if (settings$effects == "time") "time") %||% "intercept"
 }
 
-#' Refuse unit effects that would absorb everything, and point out the Nickell bias
-#' @param panel A list from `build_panel()`.
-#' @param settings A list, as for `partition_problem()`.
-#' @param call An environment: where the error is reported.
-#' @return Nothing.
+#' Relabel a partition (an integer vector over the units of `panel`) by mean outcome
 #' @noRd
-check_unit_effects <- function(panel, settings, call) {
-  if (!settings$unit_effects) {
-    return(invisible())
-  }
-  if (panel$n_rows == panel$n_units) {
-    abort(c(
-      "Unit effects need units that are seen more than once.",
-      x = "Each of the {panel$n_units} units has one row.",
-      i = "Use {.code unit_effects = FALSE}."
-    ), call = call)
-  }
-  if (any(outcome_lags(panel) > 0, na.rm = TRUE)) {
-    inform(c(i = "Unit effects with a lagged outcome bias the slopes by a term of order 1 / T
-                  (the Nickell bias). This panel has {panel$n_periods} periods."))
-  }
+ordered_partition <- function(panel, group) {
+  match(group, order_groups(panel, group, max(group)))
 }
 
 #' Refuse known groups that `wgfe()` would fit exactly
 #' @param classes A list from `panel_classes()`.
-#' @inheritParams check_unit_effects
+#' @inheritParams check_fit_size
 #' @return Nothing.
 #' @noRd
 check_known_groups <- function(classes, settings, call) {
@@ -211,7 +218,7 @@ check_known_groups <- function(classes, settings, call) {
 #' Refuse a model whose fit at a partition is too large
 #'
 #' The slopes are solved for together, in time that grows with the cube of their number.
-#' @inheritParams check_unit_effects
+#' @inheritParams choose_groups
 #' @param n_groups An integer scalar.
 #' @return Nothing.
 #' @noRd
@@ -227,7 +234,7 @@ check_fit_size <- function(panel, settings, n_groups, call) {
 
 #' Refuse numbers of groups that the panel cannot bear
 #' @param groups An increasing integer vector.
-#' @inheritParams check_unit_effects
+#' @inheritParams check_fit_size
 #' @return Nothing.
 #' @noRd
 check_searchable <- function(panel, settings, groups, call) {

@@ -33,7 +33,8 @@
 #' @param groups A whole number of groups, or a one-sided formula that names a column of known
 #'   groups.
 #' @return A fit of class `ggfe`, with the methods of a fit from [gfe()]. `tidy(fit, "covariances")`
-#'   gives the \eqn{\Sigma_g}{Sigma_g}.
+#'   gives the \eqn{\Sigma_g}{Sigma_g}. `logLik()` is the normal likelihood with those covariances,
+#'   at the estimates.
 #' @references
 #' Rivero, J. A. (2024). *Contemporary Approaches to Classical Econometrics*, appendix B.3. Doctoral
 #' dissertation, University of Washington.
@@ -70,16 +71,14 @@ ggfe <- function(formula, data, index, groups, ..., subset, cluster = NULL,
   problem <- partition_problem(panel, settings)
   found <- if (known) list(group = classes$code) else search_ggfe(problem, groups, control)
   n_groups <- max(found$group)
-  group <- if (known) found$group else order_groups(panel, found$group, n_groups)
+  group <- if (known) found$group else ordered_partition(panel, found$group)
   estimates <- fit_ggfe(problem, group, n_groups, found$slopes)
   selection <- selection_table(panel, settings, list(estimates), n_assigned = 0)
   selection$criterion <- NA_real_
-  fit <- new_grouped_fit(
+  new_grouped_fit(
     spec, panel, settings, group, classes$labels, estimates,
     search = if (!is.null(found$starts)) found[c("starts", "hits")], selection = selection
   )
-  fit$stats$BIC <- NULL
-  fit
 }
 
 #' Refuse groups that are too small for a covariance matrix of their own

@@ -239,7 +239,7 @@ plot_selection <- function(fit, user) {
     ), call = NULL)
   }
   series <- c(list(BIC = table$criterion), table[-(1:3)])
-  kind <- ifelse(fit$design$varying, "Mean slope of", "Slope of")
+  kind <- ifelse(fit$settings$varying, "Mean slope of", "Slope of")
   names(series)[-1L] <- paste(kind, colnames(fit$panel$x))
   local_panels(length(series))
   for (j in seq_along(series)) {

@@ -9,7 +9,7 @@
 #' @param object A fit from [gfe()], [wgfe()] or [ggfe()].
 #' @param newdata A data frame with the regressors and the index, or `NULL` for the fitted values.
 #'   Lags are taken within `newdata`.
-#' @param ... Ignored.
+#' @param ... Not used. An argument here gets a warning.
 #' @return A numeric vector with an element for each row of `newdata`.
 #' @examples
 #' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
@@ -17,6 +17,7 @@
 #' head(predict(fit, richer) - fitted(fit))
 #' @export
 predict.latentpanel_grouped <- function(object, newdata = NULL, ...) {
+  warn_dots_unused(allow = if (identical(list(...)[["type"]], "response")) "type")
   fit <- check_fit(object)
   if (is.null(newdata)) {
     return(stats::fitted(fit))
@@ -29,7 +30,7 @@ predict.latentpanel_grouped <- function(object, newdata = NULL, ...) {
   if (empty > 0L) {
     warn("{empty} prediction{?s} {?is/are} {.code NA}: the group was not seen in that period.")
   }
-  level <- if (fit$design$unit_effects) fit$unit_levels[rows$unit] else 0
+  level <- if (fit$settings$unit_effects) fit$unit_levels[rows$unit] else 0
   part <- rowSums(rows$x * t(fit$estimates$slopes)[group, , drop = FALSE])
   stats::setNames(part + effect + level + (rows$offset %||% 0), rows$row_names)
 }
@@ -39,7 +40,7 @@ predict.latentpanel_grouped <- function(object, newdata = NULL, ...) {
 #' @return A flag.
 #' @noRd
 has_paths <- function(fit) {
-  fit$design$effects == "time" && !fit$panel$cross_section
+  fit$settings$effects == "time" && !fit$panel$cross_section
 }
 
 #' @export
@@ -70,7 +71,7 @@ classify_units.latentpanel_grouped <- function(fit, newdata, type) {
 #' for each observation. A period in which the group has no effect costs the mean of what it costs
 #' in the other groups: if it were free, the groups seen least would draw in the most units. A group
 #' with no effect in any of the unit's periods costs `Inf`.
-#' @param fit A grouped fit, for its design.
+#' @param fit A grouped fit, for its settings.
 #' @param rows A panel, or a list with its `y`, `x`, `offset`, `weights`, `unit` and `time`.
 #' @param estimates A list with `slopes`, `effects` and `sigma`, as from `fit_partition()`.
 #' @return A double matrix, units by groups.
@@ -82,7 +83,7 @@ group_costs <- function(fit, rows, estimates) {
 #' @export
 group_costs.latentpanel_grouped <- function(fit, rows, estimates) {
   costs <- group_errors(fit, rows, estimates)^2
-  if (fit$design$estimator == "wgfe") {
+  if (fit$settings$estimator == "wgfe") {
     sigma <- rep(pmax(estimates$sigma, 1e-7 * max(estimates$sigma), 1e-150), each = nrow(costs))
     costs <- costs / sigma + sigma
   }
@@ -103,7 +104,7 @@ group_errors <- function(fit, rows, estimates) {
   errors <- group_residuals(fit, rows, estimates)
   unseen <- which(is.na(errors))
   errors[unseen] <- 0
-  if (fit$design$unit_effects) {
+  if (fit$settings$unit_effects) {
     weights <- replace(matrix(rows$weights %||% 1, nrow(errors), ncol(errors)), unseen, 0)
     levels <- rowsum(weights * errors, rows$unit) / pmax(rowsum(weights, rows$unit), 1e-300)
     errors <- replace(errors - levels[rows$unit, , drop = FALSE], unseen, 0)

@@ -17,12 +17,6 @@ choose_groups <- function(spec, panel, settings, path, call) {
   }
   selection <- selection_table(panel, settings, fits, n_assigned = panel$n_units)
   best <- if (length(path) > 1L) which.min(selection$criterion) else 1L
-  if (length(path) > 1L && groups[best] %in% setdiff(range(groups), 1L)) {
-    inform(c(
-      "!" = "BIC is lowest at {groups[best]} groups, the edge of the range tried.",
-      i = "The choice depends on the range. Widen {.arg groups} to see whether it holds."
-    ), class = "latentpanel_message_edge")
-  }
   new_grouped_fit(
     spec, panel, settings, path[[best]]$group,
     estimates = fits[[best]], search = path[[best]]$search, selection = selection,
@@ -65,7 +59,7 @@ selection_table <- function(panel, settings, fits, n_assigned) {
 #' @noRd
 mean_slopes <- function(fit, varying) {
   n_groups <- length(fit$weight)
-  at <- as.vector(slope_positions(varying, n_groups))
+  at <- as.vector(map_positions(coef_map(varying, n_groups)))
   identified <- matrix(!is.na(fit$coefficients[at]), ncol = n_groups)
   means <- drop(fit$slopes %*% fit$weight / identified %*% fit$weight)
   replace(means, is.nan(means), NA)
@@ -112,7 +106,7 @@ update_shortcut.latentpanel_grouped <- function(fit, changes) {
   at <- match(groups, fit$selection$groups)
   if (!is.na(at)) {
     new_grouped_fit(
-      fit[c("estimator", "call", "arguments")], fit$panel, fit$design, fit$path[[at]]$group,
+      fit[c("estimator", "call", "arguments")], fit$panel, fit$settings, fit$path[[at]]$group,
       search = fit$path[[at]]$search, selection = fit$selection, path = fit$path
     )
   }

@@ -40,10 +40,10 @@ variance_test <- function(fit, method = c("bootstrap", "asymptotic"), replicates
   check_class(fit, c("gfe", "wgfe"), "a fit from `gfe()` or `wgfe()`")
   fit <- check_fit(fit)
   method <- check_choice(method)
-  replicates <- check_count(replicates, min = 2)
+  replicates <- check_replicates(replicates)
   n_groups <- check_testable(fit)
 
-  problem <- partition_problem(fit$panel, fit$design)
+  problem <- partition_problem(fit$panel, fit$settings)
   problem$least_size <- 2L
   lone <- min(tabulate(fit$group)) < 2L
   if (lone) {
@@ -58,7 +58,7 @@ variance_test <- function(fit, method = c("bootstrap", "asymptotic"), replicates
     group <- fit$group
     if (!fit$known) {
       found <- search_groups(problem, n_groups, control, group)
-      group <- order_groups(fit$panel, found$group, n_groups)
+      group <- ordered_partition(fit$panel, found$group)
     }
     c(fit_partition(problem, group, n_groups), list(group = group))
   })
@@ -98,7 +98,7 @@ check_testable <- function(fit, call = parent.frame()) {
   if (n_groups < 2L) {
     abort("The fit has one group, so there are no variances to compare.", call = call)
   }
-  settings <- utils::modifyList(fit$design, list(estimator = "wgfe"))
+  settings <- utils::modifyList(fit$settings, list(estimator = "wgfe"))
   if (fit$known) {
     check_known_groups(list(code = fit$group, labels = fit$group_labels), settings, call)
   } else {

@@ -7,7 +7,7 @@
 #' @param group An integer vector: each unit's group. No group is empty.
 #' @param n_groups An integer scalar.
 #' @return A list:
-#'   * `coefficients`, in the order of `slope_positions()`, `NA` where not identified;
+#'   * `coefficients`, in the order of `coef_map()`, `NA` where not identified;
 #'   * `slopes`, regressors by groups, with 0 for those;
 #'   * `effects`, groups by cells, `NA` for an empty cell;
 #'   * `objective`; `squares`, `weight` and `sigma`: each group's S_g, n_g and their root ratio;
@@ -20,7 +20,7 @@
 fit_partition <- function(problem, group, n_groups) {
   within <- .Call(ffi_partition_within, problem, group, n_groups, native_run("Fitting", FALSE))
   varying <- seq_along(problem$columns) %in% problem$columns[seq_len(problem$n_varying)]
-  positions <- slope_positions(varying, n_groups)
+  positions <- map_positions(coef_map(varying, n_groups))
   weight <- rowSums(within$cell_weight)
   stack <- stack_triangles(within, positions[problem$columns, , drop = FALSE])
   fit <- solve_stack(stack, weight, problem$by_deviation)
@@ -43,7 +43,7 @@ fit_partition <- function(problem, group, n_groups) {
   ))
 }
 
-#' The coefficients that turn the model's columns into residuals
+#' The coefficients that turn the problem's columns into residuals
 #' @inheritParams fit_partition
 #' @param slopes A double matrix, regressors by groups.
 #' @return A double matrix with a column for each group, and the outcome's 1 last.
@@ -113,30 +113,4 @@ solve_stack <- function(stack, weight, by_deviation) {
 #' @noRd
 partition_residuals <- function(problem, group, estimates) {
   .Call(ffi_partition_residuals, problem, group, column_mix(problem, estimates$slopes), estimates$effects)
-}
-
-#' Number the groups by their mean outcome, lowest first
-#'
-#' Means that are equal to rounding, as in demeaned data, go in the order of their first units.
-#' @param panel A list from `build_panel()`.
-#' @inheritParams fit_partition
-#' @return An integer vector: each unit's new label.
-#' @noRd
-order_groups <- function(panel, group, n_groups) {
-  moments <- outcome_moments(panel, group, n_groups)
-  spread <- max(sqrt(sum(moments$squares) / sum(moments$weight)), abs(moments$means), 1e-300)
-  match(group, order(round(moments$means / spread, 12L), match(seq_len(n_groups), group)))
-}
-
-#' Each group's weighted mean outcome and sum of squares, with no copy of the rows
-#' @param panel A list from `build_panel()` or `partition_problem()`.
-#' @inheritParams fit_partition
-#' @return A list of double vectors: `weight`, `means` and `squares`.
-#' @noRd
-outcome_moments <- function(panel, group, n_groups) {
-  problem <- partition_problem(panel[c("y", "x", "weights", "unit", "n_units")], list(
-    estimator = "gfe", effects = "constant", unit_effects = FALSE, varying = logical()
-  ))
-  within <- .Call(ffi_partition_within, problem, group, n_groups, native_run("Fitting", FALSE))
-  list(weight = within$cell_weight[, 1L], means = within$means[, 1L], squares = within$factors^2)
 }

@@ -1,0 +1,141 @@
+# When a grouped fit should not be trusted. A check that does not apply to the model is `NULL`.
+
+#' @export
+fit_checks.latentpanel_grouped <- function(fit) {
+  aliased <- slope_labels(fit)[is.na(fit$estimates$coefficients)]
+  c(
+    list(
+      new_check(
+        "collinear", length(aliased) == 0L, length(aliased),
+        "Dropped {.code {aliased}}: collinear with the group effects or the other regressors, at
+         the groups found.", "latentpanel_message_collinear"
+      ),
+      small_group_check(fit), group_slopes_check(fit), nickell_check(fit), range_check(fit)
+    ),
+    if (!inherits(fit, "gfe")) reweighting_checks(fit)
+  )
+}
+
+#' The check of the smallest group of a grouped fit
+#' @noRd
+small_group_check <- function(fit) {
+  sizes <- tabulate(fit$group)
+  least <- if (inherits(fit, "ggfe")) 2L * fit$panel$n_periods else 2L
+  small <- fit$group_labels[sizes < least]
+  if (has_paths(fit)) {
+    new_check("small_group", length(small) == 0L, min(sizes), if (inherits(fit, "ggfe")) {
+      "Group{?s} {small} {?has/have} under twice as many units as periods, too few to estimate a
+       covariance matrix well. Use fewer groups, or {.fn wgfe}."
+    } else {
+      "Group{?s} {small} {?has/each have} a single unit, which is fitted exactly, as if it had been
+       left out. Look for outliers, or use fewer groups."
+    })
+  }
+}
+
+#' The check, of a grouped fit, for group slopes whose own noise the clustered variance misses
+#'
+#' A slope's scores sum to zero over its group. So they vanish if the group lies in one cluster, if
+#' it is fitted exactly, or if it is two units whose residuals mirror each other about its path.
+#' @noRd
+group_slopes_check <- function(fit) {
+  varying <- fit$settings$varying
+  if (!any(varying) || fit$panel$n_clusters < 2L) {
+    return(NULL)
+  }
+  estimates <- fit$estimates
+  n_groups <- length(fit$group_labels)
+  part <- fit$group + as.double(n_groups) * fit$panel$cluster
+  scores <- rowsum(unit_scores(fit)[, varying, drop = FALSE], part, reorder = FALSE)
+  meat <- t(rowsum(scores^2, fit$group[!duplicated(part)]))
+  # What that would be with errors that are independent and alike.
+  p <- length(varying) + 1L
+  squares <- colSums(array(estimates$within$factors^2, c(p, p, n_groups)))
+  usual <- sum(estimates$squares) / fit$panel$n_rows * squares[seq_len(sum(varying)), ]
+  at <- sort(group_positions(fit)[varying, , drop = FALSE][meat <= 1e-12 * usual])
+  unmeasured <- slope_labels(fit)[at[!is.na(estimates$coefficients[at])]]
+  new_check("group_slopes", length(unmeasured) == 0L, length(unmeasured), c(
+    "The standard error{?s} of {.code {unmeasured}} {?is/are} far too small.",
+    "Clustering can't measure the noise in a slope whose group has so few units or clusters.",
+    "Use fewer groups, let fewer slopes vary, or cluster more finely."
+  ), "latentpanel_warning_one_cluster", warn)
+}
+
+#' The check that a grouped fit with unit effects has no lagged outcome
+#' @noRd
+nickell_check <- function(fit) {
+  if (fit$settings$unit_effects) {
+    lags <- sum(outcome_lags(fit$panel) > 0, na.rm = TRUE)
+    new_check(
+      "nickell", lags == 0L, lags,
+      "Unit effects with a lagged outcome bias the slopes by a term of order 1 / T (the Nickell
+       bias). This panel has {fit$panel$n_periods} periods. Compare with
+       {.code unit_effects = FALSE}."
+    )
+  }
+}
+
+#' The check that a grouped fit's number of groups was not chosen at the edge of the range
+#' @noRd
+range_check <- function(fit) {
+  tried <- fit$selection$groups
+  best <- tried[which.min(fit$selection$criterion)]
+  if (length(tried) > 1L && isTRUE(best == length(fit$group_labels))) {
+    new_check("range", !best %in% setdiff(range(tried), 1L), best, c(
+      "BIC is lowest at {best} groups, the edge of the range tried.",
+      "The choice depends on the range. Widen {.arg groups} to see whether it holds."
+    ), "latentpanel_message_edge")
+  }
+}
+
+#' The checks (a list) of a fit from `wgfe()` or `ggfe()`, which weight each group by its noise
+#' @noRd
+reweighting_checks <- function(fit) {
+  collapsed <- fit$group_labels[fit$estimates$collapsed]
+  sound <- length(collapsed) == 0L
+  list(
+    new_check("collapse", sound, length(collapsed), c(
+      "The variance of group{?s} {collapsed} collapses to zero.",
+      "The estimator gives a group that it fits exactly, in some direction, all the weight. So the
+       slopes and their standard errors may rest on that group alone.",
+      "Use fewer groups, or {.fn gfe}."
+    ), "latentpanel_warning_collapse", warn),
+    if (sound) {
+      new_check(
+        "convergence", fit$estimates$converged, NA,
+        "The reweighting did not converge, so the slopes are approximate. Use fewer groups, or
+         {.fn gfe}.", "latentpanel_warning_convergence", warn
+      )
+    },
+    if (sound && !all(fit$settings$varying)) weight_check(fit)
+  )
+}
+
+#' The check that the common slopes of a reweighted fit do not rest on a degenerate group
+#'
+#' A quiet group deserves its weight, so a large weight alone is no fault. A group is suspect if
+#' its sigma is under a fifth of the mean sigma and either most of its units have a constant outcome
+#' or it has under five units. Any group under a fiftieth is suspect too.
+#' @noRd
+weight_check <- function(fit) {
+  panel <- fit$panel
+  sigma <- fit$estimates$sigma
+  ratio <- stats::weighted.mean(sigma, fit$estimates$weight) / sigma
+  suspect <- ratio > 5
+  if (any(suspect)) {
+    last <- panel$y[panel$unit_start[-1L]]
+    varies <- tabulate(panel$unit[panel$y != last[panel$unit]], panel$n_units) > 0L
+    sizes <- tabulate(fit$group)
+    constant <- tabulate(fit$group[!varies & diff(panel$unit_start) > 1L], length(sizes))
+    suspect <- suspect & (ratio > 50 | sizes < 5L | constant > sizes / 2)
+  }
+  weight <- fit$estimates$weight / sigma
+  share <- sum(weight[suspect]) / sum(weight)
+  new_check("weight", share <= 0.5, share, c(
+    "Group{?s} {fit$group_labels[suspect]} {?has/have} almost no residual variance, so
+     {sum(suspect[fit$group])} of the {panel$n_units} units take {floor(100 * share)}% of the weight
+     in the slopes.",
+    "If their outcome hardly varies, the slopes are pulled to zero. Leave those units out, or use
+     {.fn gfe}."
+  ))
+}
