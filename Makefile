@@ -17,7 +17,8 @@ BENCHMARKS := $(filter-out harness,$(basename $(notdir $(wildcard inst/bench/*.R
 stage = rm -rf $(1) && mkdir -p $(1) && cp -R $(PACKAGE) $(1) && \
   find $(1) \( -name '*.o' -o -name '*.so' \) -exec rm {} +
 
-.PHONY: demo install test lint lint-c lint-r lint-docs check bench sanitize portable docs clean
+.PHONY: demo install test lint lint-c lint-r lint-docs lint-layers check bench sanitize \
+  portable docs clean
 
 demo: build/installed
 	$(RSCRIPT) tools/demo.R
@@ -37,7 +38,10 @@ build/installed: $(SOURCES)
 	$(R) CMD INSTALL --library='$(LIBRARY)' build/source
 	touch $@
 
-lint: lint-c lint-docs lint-r
+lint: lint-layers lint-c lint-docs lint-r
+
+lint-layers:
+	$(RSCRIPT) tools/layers.R
 
 lint-c:
 	clang-format --dry-run --Werror $(C_FILES) $(HEADERS)

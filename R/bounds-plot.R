@@ -10,6 +10,8 @@
 #' @param type A string: one of the targets of `x`. The default is its first.
 #' @param intervals A result of [confint()][confint.rc_bounds] for `x`, to draw too, or `NULL`.
 #' @param ... Graphical arguments: see [latentpanel-plots].
+#' @param terms A character vector of the terms to draw, or `NULL` for all. Of more than six means,
+#'   only those of coefficients that vary are drawn by default.
 #' @return `x`, invisibly.
 #' @examples
 #' set.seed(1)
@@ -20,7 +22,12 @@
 #' plot(fit, intervals = confint(fit, 1))
 #' plot(fit, "cdf")
 #' @export
-plot.rc_bounds <- function(x, type = NULL, intervals = NULL, ...) {
+plot.rc_bounds <- function(x, type = NULL, intervals = NULL, ..., terms = NULL) {
+  plot_result(x, list(...), type, intervals, terms)
+}
+
+#' @export
+describe_plot.rc_bounds <- function(x, type = NULL, intervals = NULL, terms = NULL, ...) {
   x <- check_fit(x)
   type <- check_choice(type %||% x$settings$target[1L], x$settings$target, arg = "type")
   rows <- add_limits(x$bounds, intervals)
@@ -28,21 +35,18 @@ plot.rc_bounds <- function(x, type = NULL, intervals = NULL, ...) {
   if (nrow(rows) == 0L) {
     abort("There is nothing to plot: no coefficient is identified.", "latentpanel_error_argument")
   }
-  user <- list(...)
+  known <- unique(rows$term)
+  usual <- seq_along(known)
+  if (type == "mean" && length(known) > 6L) {
+    varying <- vapply(x$model$forms[known], function(form) any(form$weights != 0), NA)
+    if (any(varying)) usual <- which(varying)
+  }
+  terms <- known[plot_terms(terms, known, usual)]
   if (!type %in% c("mean", "cdf")) {
-    plot_ranges(rows, user)
-    return(invisible(x))
+    return(new_plot(list(moment_bounds_panel(rows[rows$term %in% terms, ]))))
   }
-  if (type == "mean" && length(unique(rows$term)) > 6L) {
-    varying <- vapply(x$model$forms[rows$term], function(form) any(form$weights != 0), NA)
-    if (any(varying)) rows <- rows[varying, ]
-  }
-  terms <- unique(rows$term)
-  local_panels(length(terms), columns = if (length(terms) <= 2L) length(terms) else 2L)
-  for (term in terms) {
-    (if (type == "mean") plot_mean_bounds else plot_cdf_bounds)(rows[rows$term == term, ], x, user)
-  }
-  invisible(x)
+  build <- if (type == "mean") mean_bounds_panel else cdf_bounds_panel
+  new_plot(lapply(terms, function(term) build(rows[rows$term == term, ], x)), columns = 2L)
 }
 
 #' Put confidence limits beside the bounds
@@ -75,118 +79,81 @@ bounds_label <- function(rows) {
   if (any(rows$status == "relaxed")) "Relaxed bounds" else "Bounds"
 }
 
-#' Draw each row's bounds as a bar, and its confidence interval as a line
+#' A panel with each row's bounds as a bar, and its confidence interval as a line
 #'
 #' @param rows A result of `add_limits()`.
-#' @param height A numeric vector: where each row goes.
-#' @param col A colour.
-#' @return `NULL`, invisibly.
+#' @param y_ticks A named numeric vector, whose first elements say where the rows go.
+#' @param also A numeric vector of other values that must fit.
+#' @param ... Further arguments of `new_panel()`.
 #' @noRd
-draw_ranges <- function(rows, height, col) {
-  edges <- graphics::par("usr")[1:2]
-  inside <- function(values) pmin(pmax(values, edges[1L]), edges[2L])
-  graphics::segments(inside(rows$low), height, inside(rows$high), height, col = col, lwd = 1.5)
-  graphics::points(c(rows$low, rows$high), rep(height, 2L), pch = "|", col = col)
-  graphics::rect(inside(rows$lower), height - 0.14, inside(rows$upper), height + 0.14,
-    col = col, border = col
-  )
+ranges_panel <- function(rows, y_ticks, also, ...) {
+  y <- y_ticks[seq_len(nrow(rows))]
+  xlim <- finite_range(c(also, unlist(rows[c("lower", "upper", "low", "high")])))
+  key <- if (all(is.na(rows$low))) c(NA, NA) else 1:2
   lost <- is.na(rows$lower + rows$upper) & !rows$status %in% "unbounded"
-  if (any(lost)) {
-    graphics::text(mean(edges), height[lost] + 0.25, rows$status[lost], col = plot_greys$reference)
-  }
-  invisible()
+  new_panel(
+    ...,
+    marks("interval", NA, y, rows$low, rows$high,
+      across = TRUE, series = "Confidence interval", key = key[2L], lty = "solid", lwd = 1.5
+    ),
+    marks("points", c(rows$low, rows$high), y, pch = utf8ToInt("|")),
+    marks("bars", NA, y, rows$lower, rows$upper,
+      across = TRUE, width = 0.28, series = bounds_label(rows), key = key[1L], lty = "solid"
+    ),
+    marks("text", mean(xlim), y[lost] + 0.25, label = rows$status[lost]),
+    xlim = xlim, ylim = c(0.55, length(y_ticks) + 0.45), y_ticks = y_ticks
+  )
 }
 
-#' The legend for bars and confidence intervals
-#'
-#' @inheritParams draw_ranges
-#' @return A list for `plot_frame()`, or `NULL` if there are no intervals.
-#' @noRd
-ranges_key <- function(rows, col) {
-  if (!all(is.na(rows$low))) {
-    list(legend = c(bounds_label(rows), "Confidence interval"), col = col, lwd = c(7, 1.5))
-  }
-}
-
-#' One panel: the bounds on a mean beside the usual estimates
+#' The bounds on a mean beside the usual estimates
 #'
 #' @param rows A result of `add_limits()`, for one term.
 #' @param x A result of `rc_bounds()`.
-#' @param user A list, the dots of the plot method.
-#' @return `NULL`, invisibly.
 #' @noRd
-plot_mean_bounds <- function(rows, x, user) {
+mean_bounds_panel <- function(rows, x) {
   usual <- stats::setNames(x$usual[rows$term, ], c("Pooled", "Within", "Mean group"))
   usual <- usual[!is.na(usual)]
-  heights <- stats::setNames((length(usual) + 1L):1, c(bounds_label(rows), names(usual)))
-  style <- plot_style(4L, user)
-  margins <- graphics::par("mar")
-  on.exit(graphics::par(mar = margins))
-  graphics::par(mar = replace(margins, 2L, max(margins[2L], 7.5)))
-  plot_frame(c(unlist(rows[c("lower", "upper", "low", "high")]), usual), c(0.6, heights[1L] + 0.4),
-    xlab = "Mean coefficient", main = rows$term, key = ranges_key(rows, style$col[1L]),
-    user = user, y_ticks = heights, grid = "xy"
+  y <- stats::setNames((length(usual) + 1L):1, c(bounds_label(rows), names(usual)))
+  ranges_panel(
+    rows, y, usual, marks("band", NA, c(0, y[1L]), rows$lower, rows$upper, across = TRUE),
+    marks("points", usual, y[-1L], series = names(usual), style = seq_along(usual) + 1L, cex = 1.3),
+    xlab = "Mean coefficient", main = rows$term, grid = "xy"
   )
-  if (!anyNA(c(rows$lower, rows$upper))) {
-    graphics::rect(
-      rows$lower, 0, rows$upper, heights[1L], col = plot_tint(style$col[1L]), border = NA
-    )
-  }
-  draw_ranges(rows, heights[1L], style$col[1L])
-  others <- seq_along(usual) + 1L
-  graphics::points(usual, heights[-1L], col = style$col[others], pch = style$pch[others], cex = 1.3)
-  invisible()
 }
 
-#' One panel: the bounds on a distribution function
-#'
-#' @inheritParams plot_mean_bounds
-#' @return `NULL`, invisibly.
+#' The bounds on second moments, variances or correlations, from the `rows` of one target
 #' @noRd
-plot_cdf_bounds <- function(rows, x, user) {
+moment_bounds_panel <- function(rows) {
+  ranges_panel(
+    rows, stats::setNames(rev(seq_len(nrow(rows))), rows$term),
+    if (rows$target[1L] == "correlation") c(-1, 1) else 0, marks("rule", 0),
+    xlab = target_titles[[rows$target[1L]]], main = bounds_label(rows), grid = "x"
+  )
+}
+
+#' The bounds on a distribution function
+#'
+#' @inheritParams mean_bounds_panel
+#' @noRd
+cdf_bounds_panel <- function(rows, x) {
   form <- x$model$forms[[rows$term[1L]]]
-  estimates <- sort(form_in_coordinates(x$model$equations[[form$equation]], form)[, 1L])
-  style <- plot_style(2L, user)
-  shown <- c(TRUE, !all(is.na(rows$low)), TRUE)
-  key <- list(
-    legend = c(bounds_label(rows), "Confidence interval", "Units' own estimates"),
-    col = style$col[c(1L, 1L, 2L)], lty = c("solid", "12", style$lty[2L]), lwd = c(2, 1.5, 2)
-  )
-  plot_frame(rows$at, 0:1,
-    xlab = "Coefficient", ylab = "Share of units at or below", main = rows$term[1L],
-    key = lapply(key, `[`, shown), user = user
-  )
+  own <- sort(form_in_coordinates(x$model$equations[[form$equation]], form)[, 1L])
   n <- nrow(rows)
   steps <- rep(rows$at, each = 2L)[-c(1L, 2L * n)]
-  below <- function(ends) rep(ends[-n], each = 2L)
-  above <- function(ends) rep(ends[-1L], each = 2L)
-  plot_band(steps, below(rows$lower), above(rows$upper), style$col[1L])
-  graphics::lines(steps, below(rows$low), col = style$col[1L], lty = "12", lwd = 1.5)
-  graphics::lines(steps, above(rows$high), col = style$col[1L], lty = "12", lwd = 1.5)
-  graphics::points(rep(rows$at, 2L), c(rows$low, rows$high), pch = "-", col = style$col[1L])
-  graphics::segments(rows$at, rows$lower, y1 = rows$upper, col = style$col[1L], lwd = style$lwd[1L])
-  plot_series(estimates, seq_along(estimates) / length(estimates), style, 2L, type = "s")
-  if (all(is.na(rows$lower))) {
-    graphics::text(mean(range(rows$at)), 0.5, rows$status[1L], col = plot_greys$reference)
-  }
-  invisible()
-}
-
-#' One panel: a bar for each row
-#'
-#' @param rows A result of `add_limits()`, for one target.
-#' @inheritParams plot_mean_bounds
-#' @return `NULL`, invisibly.
-#' @noRd
-plot_ranges <- function(rows, user) {
-  heights <- stats::setNames(rev(seq_len(nrow(rows))), rows$term)
-  col <- plot_style(1L, user)$col
-  natural <- if (rows$target[1L] == "correlation") c(-1, 1) else 0
-  local_left_margin(rows$term)
-  plot_frame(c(natural, unlist(rows[c("lower", "upper", "low", "high")])), c(0.5, nrow(rows) + 0.5),
-    xlab = target_titles[[rows$target[1L]]], main = bounds_label(rows), key = ranges_key(rows, col),
-    user = user, y_ticks = heights, grid = "x"
+  below <- rep(seq_len(n - 1L), each = 2L)
+  new_panel(
+    marks("band", steps, NA, rows$lower[below], rows$upper[below + 1L]),
+    marks("line", steps, c(rows$low[below], rows$high[below + 1L]),
+      piece = rep(1:2, each = length(steps)), lty = "12", lwd = 1.5,
+      series = "Confidence interval", key = if (all(is.na(rows$low))) NA else 2L
+    ),
+    marks("points", rows$at, c(rows$low, rows$high), pch = utf8ToInt("-")),
+    marks("interval", rows$at, NA, rows$lower, rows$upper, series = bounds_label(rows), key = 1L),
+    marks("line", rep(own, each = 2L)[-1L], (seq_len(2L * length(own)) %/% 2L / length(own))[-1L],
+      series = "Units' own estimates", style = 2L, key = 3L
+    ),
+    if (all(is.na(rows$lower))) marks("text", mean(range(rows$at)), 0.5, label = rows$status[1L]),
+    xlab = "Coefficient", ylab = "Share of units at or below", main = rows$term[1L],
+    xlim = rows$at, ylim = 0:1
   )
-  plot_reference(v = 0)
-  draw_ranges(rows, heights, col)
 }

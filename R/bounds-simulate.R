@@ -17,7 +17,8 @@
 #' @param persistence Two numbers between -1 and 1: the range of the coefficient on the lag. If
 #'   they are equal, all units share it.
 #' @param slope Two numbers, the range of the coefficient on `x`, or `NULL` for no regressor.
-#' @param sd_intercept,sd_error Numbers: the standard deviations of the intercept and the errors.
+#' @param intercept_sd,error_sd Numbers: the standard deviations of the intercept and the errors.
+#' @param sd_intercept,sd_error Other names for those two.
 #' @param correlation A number: the correlation of the intercept with the normal score of the
 #'   persistence.
 #' @return A data frame with a row for each unit and period: `unit`, `time`, `y`, `x` if there is
@@ -32,24 +33,27 @@
 #' rc_bounds(y ~ lag(y), panel, c("unit", "time"))
 #' @export
 simulate_rc_bounds <- function(n_units = 500, n_periods = 5, ..., persistence = c(0, 0.8),
-                               slope = NULL, sd_intercept = 0.5, sd_error = 1, correlation = 0.3) {
+                               slope = NULL, intercept_sd = 0.5, error_sd = 1, correlation = 0.3,
+                               sd_intercept = NULL, sd_error = NULL) {
   check_dots_empty()
   n_units <- check_count(n_units)
   n_periods <- check_count(n_periods)
   persistence <- check_number(persistence, -1, 1, open = TRUE, several = TRUE)
   slope <- check_number(slope, several = TRUE, null = TRUE)
-  sd_intercept <- check_number(sd_intercept, min = 0)
-  sd_error <- check_number(sd_error, min = 0)
+  intercept_sd <- either_argument(intercept_sd, sd_intercept)
+  intercept_sd <- check_number(intercept_sd, min = 0)
+  error_sd <- either_argument(error_sd, sd_error)
+  error_sd <- check_number(error_sd, min = 0)
   correlation <- check_number(correlation, -1, 1)
   check_memory(100 * n_units * (n_periods + 1), "The panel")
 
   score <- stats::rnorm(n_units)
   rho <- min(persistence) + diff(range(persistence)) * stats::pnorm(score)
-  alpha <- sd_intercept * (correlation * score + sqrt(1 - correlation^2) * stats::rnorm(n_units))
+  alpha <- intercept_sd * (correlation * score + sqrt(1 - correlation^2) * stats::rnorm(n_units))
   beta <- if (is.null(slope)) 0 else stats::runif(n_units, min(slope), max(slope))
   x <- matrix(stats::rnorm(n_units * (n_periods + 1)), n_units)
-  y <- alpha + beta * x + sd_error * stats::rnorm(length(x))
-  before <- alpha / (1 - rho) + sqrt((sd_error^2 + beta^2) / (1 - rho^2)) * stats::rnorm(n_units)
+  y <- alpha + beta * x + error_sd * stats::rnorm(length(x))
+  before <- alpha / (1 - rho) + sqrt((error_sd^2 + beta^2) / (1 - rho^2)) * stats::rnorm(n_units)
   for (t in seq_len(n_periods + 1L)) {
     before <- y[, t] <- y[, t] + rho * before
   }

@@ -30,23 +30,32 @@
 #' plot(fits[[1]], "cells")
 #' @export
 plot.lorenz_map <- function(x, type = NULL, alpha = c(0.6, 0.8, 0.95), implicate = 1, ...) {
-  fits <- lapply(if (inherits(x, "lorenz_maps")) x else list(Observed = x), check_fit)
-  if (!is.null(attr(x, "by")) && all(grepl("^(-?[0-9]{1,2}|TRUE|FALSE)$", names(fits)))) {
-    names(fits) <- paste(attr(x, "by"), "=", names(fits))
-  }
-  type <- type %||% if (length(attribute_names(fits[[1L]])) == 2L) "curves" else "shares"
-  frame <- environment()
-  switch(check_choice(type, c("curves", "shares", "cells")),
-    curves = plot_alpha_curves(lapply(fits, alpha_curves, alpha, frame), list(...)),
-    shares = plot_shares(fits, list(...)),
-    cells = plot_cells(lapply(fits, pick_map, implicate, frame), list(...), frame)
-  )
-  invisible(x)
+  plot_result(x, list(...), type, alpha, implicate)
 }
 
 #' @rdname plot.lorenz_map
 #' @export
 plot.lorenz_maps <- plot.lorenz_map
+
+#' @export
+describe_plot.lorenz_map <- function(x, type = NULL, alpha = c(0.6, 0.8, 0.95), implicate = 1,
+                                     ...) {
+  fits <- lapply(if (inherits(x, "lorenz_maps")) x else list(Observed = x), check_fit)
+  if (!is.null(attr(x, "by")) && all(grepl("^(-?[0-9]{1,2}|TRUE|FALSE)$", names(fits)))) {
+    names(fits) <- paste(attr(x, "by"), "=", names(fits))
+  }
+  attributes <- do.call(rbind, lapply(fits, attribute_names))
+  attributes <- apply(attributes, 2L, function(names) paste(unique(names), collapse = " / "))
+  type <- type %||% if (length(attributes) == 2L) "curves" else "shares"
+  switch(check_choice(type, c("curves", "shares", "cells")),
+    curves = new_plot(list(alpha_curves_panel(lapply(fits, alpha_curves, alpha), attributes))),
+    shares = new_plot(lorenz_share_panels(fits, attributes)),
+    cells = cells_plot(lapply(fits, pick_map, implicate, NULL))
+  )
+}
+
+#' @export
+describe_plot.lorenz_maps <- describe_plot.lorenz_map
 
 #' Points along the alpha-Lorenz curves
 #'
@@ -89,123 +98,89 @@ equality_corner <- function(alpha) {
   exp(-stats::qgamma(alpha, shape = 2, lower.tail = FALSE))
 }
 
-#' A legend for some series and for equality
-#' @param labels A character vector.
-#' @param style A list from `plot_style()`.
-#' @return A list for the `key` of `plot_frame()`.
+#' The lines of equality, through the numeric vectors `x` and `y`, in one or more pieces
 #' @noRd
-key_with_equality <- function(labels, style) {
-  list(
-    legend = c(labels, "Equality"), col = c(style$col, plot_greys$context),
-    lty = c(style$lty, if (is.character(style$lty)) "solid" else 1L), lwd = c(style$lwd, 1)
+equality_marks <- function(x, y, piece = 1L) {
+  grey <- plot_greys$context
+  marks("guide", x, y, piece = piece, series = "Equality", key = 2L, col = grey, lty = "solid")
+}
+
+#' The panel of alpha-Lorenz curves, from a named list of `alpha_curves()` and the attributes' names
+#' @noRd
+alpha_curves_panel <- function(curves, attributes) {
+  all <- do.call(Map, c(list(c), unname(curves)))
+  fit <- rep(seq_along(curves), vapply(curves, nrow, 0L))
+  levels <- unique(all[[1L]])
+  level <- match(all[[1L]], levels)
+  corner <- equality_corner(levels)
+  # The levels are written at the end of the curves where there is room, equality's at the other.
+  ends <- lapply(all[2:3], function(share) colMeans(tapply(share, list(fit, level), min)))
+  room <- vapply(ends, function(at) min(1, diff(sort(at))), 0)
+  on_top <- room[[1L]] > 2 * room[[2L]] && room[[2L]] < 0.05
+  label <- function(at, top, ...) {
+    marks("text", if (top) at else 1, if (top) 1 else at,
+      label = as.character(levels), place = if (top) "above" else "right", cex = 0.75, ...
+    )
+  }
+  new_panel(
+    equality_marks(rbind(corner, corner, 1), rbind(1, corner, corner), rep(levels, each = 3L)),
+    marks("line", pmin(all[[2L]], 1), pmin(all[[3L]], 1),
+      piece = all[[1L]], series = names(curves)[fit], style = fit, key = 1L
+    ),
+    label(ends[[2L - on_top]], on_top), label(corner, !on_top, col = "grey50"),
+    xlab = paste("Share of", attributes[1L]), ylab = paste("Share of", attributes[2L]),
+    main = "Alpha-Lorenz curves", xlim = c(0, 1.08, min(all[[2L]])),
+    ylim = c(0, 1.04, min(all[[3L]])), grid = ""
   )
 }
 
-#' Draw alpha-Lorenz curves
-#' @param curves A named list of data frames from `alpha_curves()`.
-#' @param user A list, the dots of the plot method.
-#' @return `NULL`, invisibly.
-#' @noRd
-plot_alpha_curves <- function(curves, user) {
-  style <- plot_style(length(curves), user)
-  lowest <- function(j) min(0, vapply(curves, function(curve) min(curve[[j]]), 0))
-  labels <- paste("Share of", names(curves[[1L]])[2:3])
-  plot_frame(c(lowest(2L), 1.08), c(lowest(3L), 1.04), labels[1L], labels[2L],
-    main = "Alpha-Lorenz curves", key = key_with_equality(names(curves), style), user = user,
-    grid = ""
-  )
-  levels <- unique(curves[[1L]][[1L]])
-  for (corner in equality_corner(levels)) {
-    graphics::lines(c(corner, corner, 1), c(1, corner, corner), col = plot_greys$context)
-  }
-  ends <- 0
-  for (i in seq_along(curves)) {
-    pieces <- split(curves[[i]][2:3], match(curves[[i]][[1L]], levels))
-    for (piece in pieces) plot_series(pmin(piece[[1L]], 1), pmin(piece[[2L]], 1), style, i, "l")
-    ends <- ends + vapply(pieces, function(piece) vapply(piece, min, 0), c(0, 0)) / length(curves)
-  }
-  label_levels(levels, ends)
-}
-
-#' Write the curves' levels at the end where there is room, and equality's at the other
-#' @param levels A double vector.
-#' @param ends A double matrix with a column for each level: where its curves meet the top and the
-#'   right side of the square.
-#' @return `NULL`, invisibly.
-#' @noRd
-label_levels <- function(levels, ends) {
-  room <- apply(ends, 1L, function(at) min(1, diff(sort(at))))
-  label <- function(at, on_top, col) {
-    xy <- if (on_top) cbind(at, 1) else cbind(1, at)
-    graphics::text(xy, NULL, levels, pos = 4L - on_top, offset = 0.3, cex = 0.75, col = col)
-  }
-  on_top <- room[1L] > 2 * room[2L] && room[2L] < 0.05
-  label(ends[2L - on_top, ], on_top, graphics::par("fg"))
-  label(equality_corner(levels), !on_top, "grey50")
-  invisible()
-}
-
-#' Draw the Lorenz map along the diagonal of the ranks
+#' The Lorenz map along the diagonal of the ranks
 #'
 #' One population has a line for each attribute. Several have a panel for each attribute.
 #' @param fits A named list of `lorenz_map`s.
-#' @inheritParams plot_alpha_curves
-#' @return `NULL`, invisibly.
+#' @param attributes A character vector.
+#' @return A list of panels.
 #' @noRd
-plot_shares <- function(fits, user) {
-  attributes <- attribute_names(fits[[1L]])
+lorenz_share_panels <- function(fits, attributes) {
   d <- length(attributes)
   population <- graded_ranks(200L)
   shares <- lapply(fits, stats::predict, matrix(population^(1 / d), length(population), d))
-  panels <- if (length(fits) == 1L) {
-    list(`the resource` = shares[[1L]])
-  } else {
-    lapply(stats::setNames(seq_len(d), attributes), function(j) sapply(shares, function(s) s[, j]))
-  }
-  local_panels(length(panels))
-  for (k in seq_along(panels)) {
-    lines <- panels[[k]]
-    style <- plot_style(ncol(lines), user)
-    plot_frame(0:1, c(0, 1, lines), "Share of the population", paste("Share of", names(panels)[k]),
-      main = if (d == 1L) "Lorenz curve" else "Shares below equal ranks",
-      key = key_with_equality(colnames(lines), style), user = user
+  single <- length(fits) == 1L
+  lapply(seq_len(if (single) 1L else d), function(j) {
+    y <- if (single) shares[[1L]] else vapply(shares, function(share) share[, j], population)
+    new_panel(
+      equality_marks(0:1, 0:1),
+      marks("line", population, y, series = colnames(y)[col(y)], style = col(y), key = 1L),
+      xlab = "Share of the population",
+      ylab = paste("Share of", if (single) "the resource" else attributes[j]),
+      main = if (d == 1L) "Lorenz curve" else "Shares below equal ranks"
     )
-    graphics::lines(0:1, 0:1, col = plot_greys$context)
-    for (i in seq_len(ncol(lines))) plot_series(population, lines[, i], style, i, "l")
-  }
-  invisible()
+  })
 }
 
-#' Draw the cells of ranks, a panel for each population
-#' @param maps A named list of maps.
-#' @inheritParams plot_alpha_curves
-#' @param call The frame or call to blame.
-#' @return `NULL`, invisibly.
+#' The cells of ranks, with a panel for each of a named list of maps
 #' @noRd
-plot_cells <- function(maps, user, call) {
+cells_plot <- function(maps) {
   if (any(vapply(maps, `[[`, "", "kind") != "cells")) {
     abort(c(
       "Only the exact method with two attributes has cells to draw.",
       i = "Use {.code plot(fit, \"shares\")}."
-    ), class = "latentpanel_error_argument", call = call)
+    ), class = "latentpanel_error_argument")
   }
   bands <- c("< 1/4 of mean", "1/4 to 1/2", "1/2 to 1", "1 to 2", "2 to 4", "> 4")
-  fill <- rep_len(user[["col"]] %||% grDevices::hcl.colors(8L, "Blues 3", rev = TRUE)[1:6], 6L)
-  local_panels(length(maps))
-  for (k in seq_along(maps)) {
-    map <- maps[[k]]
+  panels <- Map(function(map, name) {
+    cell <- rep(seq_along(map$sizes), map$sizes)
+    band <- findInterval(rowMeans(map$points), 2^(-2:2))[cell] + 1L
+    xy <- map$vertices
     labels <- paste("Rank in", colnames(map$points))
-    plot_frame(0:1, 0:1, labels[1L], labels[2L],
-      main = if (length(maps) == 1L) "Cells of ranks" else names(maps)[k],
-      key = list(legend = bands, fill = fill, border = plot_greys$context), user = user, grid = ""
+    new_panel(
+      marks("polygon", xy[, 1L], xy[, 2L], piece = cell, series = bands[band], style = band),
+      # The legend has all the bands, whether or not a cell is in them.
+      marks("polygon", series = bands, style = 1:6, key = 1L),
+      xlab = labels[1L], ylab = labels[2L], main = name, grid = ""
     )
-    # A missing vertex ends each polygon.
-    outline <- matrix(NA_real_, nrow(map$vertices) + length(map$sizes), 2L)
-    outline[-cumsum(map$sizes + 1L), ] <- map$vertices
-    graphics::polygon(outline,
-      col = fill[findInterval(rowMeans(map$points), 2^(-2:2)) + 1L], border = plot_greys$reference,
-      lwd = user[["lwd"]] %||% min(1, 12 / sqrt(length(map$sizes)))
-    )
-  }
-  invisible()
+  }, maps, if (length(maps) == 1L) "Cells of ranks" else names(maps))
+  blues <- grDevices::hcl.colors(8L, "Blues 3", rev = TRUE)[1:6]
+  most <- max(lengths(lapply(maps, `[[`, "sizes")))
+  new_plot(panels, palette = list(col = blues, lwd = min(1, 12 / sqrt(most))))
 }

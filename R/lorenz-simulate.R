@@ -5,27 +5,28 @@
 #' logarithm has standard deviation `s` has a Gini index of `2 * pnorm(s / sqrt(2)) - 1`. If the
 #' resources are uncorrelated, the overall index is the mean of theirs.
 #'
-#' @param n A whole number of households.
+#' @param n_units,n A whole number of households. `n` is another name for `n_units`.
 #' @param sd A numeric vector, the standard deviation of each resource's logarithm. Its names name
 #'   the columns. Without names, two resources are `income` and `wealth`, and any other number are
 #'   `x1`, `x2` and so on.
 #' @param correlation A number, the correlation between the logarithms of any two resources, or a
 #'   correlation matrix.
-#' @return A data frame with `n` rows and a column for each resource.
+#' @return A data frame with `n_units` rows and a column for each resource.
 #' @examples
 #' set.seed(1)
 #' apart <- lorenz_map(~ income + wealth, simulate_lorenz(1000, correlation = -0.6))
 #' together <- lorenz_map(~ income + wealth, simulate_lorenz(1000, correlation = 0.9))
 #' c(apart = apart, together = together)
 #' @export
-simulate_lorenz <- function(n = 1000, sd = c(income = 1, wealth = 1), correlation = 0.5) {
-  n <- check_count(n)
+simulate_lorenz <- function(n_units = 1000, sd = c(income = 1, wealth = 1), correlation = 0.5,
+                            n = NULL) {
+  n <- check_count(either_argument(n_units, n), arg = if (is.null(n)) "n_units" else "n")
   d <- length(sd)
   labels <- if (d == 2L) c("income", "wealth") else paste0("x", seq_len(d))
   labels[nzchar(names(sd))] <- names(sd)[nzchar(names(sd))]
   sd <- check_number(sd, min = 0, several = TRUE)
   root <- correlation_root(correlation, d)
-  check_memory(24 * as.double(n) * d, "The sample", "Lower `n`.")
+  check_memory(24 * as.double(n) * d, "The sample", "Lower `n_units`.")
   logs <- matrix(stats::rnorm(as.double(n) * d), n, d) %*% root
   stats::setNames(as.data.frame(exp(logs * rep(sd, each = n))), labels)
 }

@@ -1,19 +1,25 @@
 #' Plot two-step grouped fixed effects
 #'
-#' * `"objective"`: the mean squared distance to the centres of k-means against the number of
-#'   groups, on a log scale. The dashed line is `gamma` times the noise: the rule takes the first
-#'   number at or below it.
+#' * `"selection"`, or `"objective"`: the mean squared distance to the centres of k-means against
+#'   the number of groups, on a log scale. The dashed line is `gamma` times the noise: the rule
+#'   takes the first number at or below it.
 #' * `"moments"`: the units' moments, by group. At most 5,000 units are drawn.
-#' * `"estimate"`: a common slope against the number of groups, with a 95% band, before any
+#' * `"estimate"`: a common slope against the number of groups, with its band, before any
 #'   jackknife. A slope that has not settled by the fit's number still has error of approximation.
+#' * `"effects"`, `"slopes"`, `"distribution"`, `"sizes"` and `"membership"`: see
+#'   [latentpanel-plots].
 #'
-#' The fit's own number of groups is marked. The first and the last plot estimate the model at other
+#' The fit's own number of groups is marked. `"selection"` and `"estimate"` fit the model at other
 #' numbers, which takes about as long as that many fits. R's random numbers are left as they were.
 #'
 #' @param x A fit from [gfe_twostep()].
-#' @param type A character vector, the plots to draw side by side. A fit with known groups has only
-#'   `"moments"`, and one without common slopes has no `"estimate"`.
-#' @param term A string or a position: the common slope to show. The default is the first.
+#' @param type A character vector, the plots to draw side by side. The default is the first three,
+#'   but a fit with known groups has only `"moments"` of those, and one without common slopes has no
+#'   `"estimate"`.
+#' @param terms,term A character or numeric vector of the slopes that get a panel. The default for
+#'   `"estimate"` is the first common one. `term` is another name for `terms`.
+#' @param level A number between 0 and 1, the confidence level, or `NULL` for no intervals.
+#' @param vcov A type of variance, for `"effects"` and `"slopes"`.
 #' @param moments A character or numeric vector that picks one or two moments. The default is the
 #'   outcome's mean and the other moment that weighs most in the classification.
 #' @param groups A vector of numbers of groups to show, beside those that the fit tried. The default
@@ -27,35 +33,42 @@
 #' plot(fit)
 #' plot(fit, "estimate", groups = c(10, 20, 30))
 #' @export
-plot.gfe_twostep <- function(x, type = c("objective", "moments", "estimate"), term = NULL,
-                             moments = NULL, groups = NULL, ...) {
+plot.gfe_twostep <- function(x, type = NULL, term = NULL, moments = NULL, groups = NULL, ...,
+                             terms = NULL, level = 0.95, vcov = NULL) {
+  plot_result(x, list(...), type, either_argument(terms, term), moments, groups, level, vcov)
+}
+
+#' @export
+describe_plot.gfe_twostep <- function(x, type = NULL, terms = NULL, moments = NULL, groups = NULL,
+                                      level = 0.95, vcov = NULL, xlim = NULL, ...) {
   fit <- check_fit(x)
-  terms <- intersect(fit$slope_names, names(common_slopes(fit_model(fit), fit$step)))
-  terms <- terms[!is.na(fit$coefficients[terms])]
+  level <- check_number(level, 0, 1, open = TRUE, null = TRUE)
+  common <- intersect(fit$slope_names, names(common_slopes(fit_model(fit), fit$step)))
+  common <- common[!is.na(fit$coefficients[common])]
   estimated <- !is.null(fit$first$units)
-  possible <- c(objective = estimated, moments = TRUE, estimate = estimated && length(terms) > 0L)
-  type <- if (missing(type)) names(which(possible)) else check_choice(type, several = TRUE)
-  if (!all(possible[type])) {
+  possible <- c(selection = estimated, moments = TRUE, estimate = estimated && length(common) > 0L)
+  if (length(type) == 0L) type <- names(which(possible))
+  first <- c(selection = "objective", "moments", "estimate")
+  type <- vapply(type, plot_type, "", first, group_plot_types)
+  if (any(type %in% names(which(!possible)))) {
     abort(
-      "This fit has no {.val {type[!possible[type]]}} plot: it has
+      "This fit has no {.val {intersect(type, names(which(!possible)))}} plot: it has
        {if (estimated) 'no common slope' else 'known groups'}.",
       class = "latentpanel_error_argument"
     )
   }
-  if ("estimate" %in% type) term <- terms[pick_terms(term %||% 1L, terms, "term")[1L]]
+  slopes <- if ("estimate" %in% type) common[plot_terms(terms, common, 1L)]
   shown <- plotted_moments(fit, moments)
   if (!is.null(groups)) groups <- check_groups(groups, fit$panel$n_units, known = FALSE)
-  path <- if (any(type != "moments")) plotted_path(fit, groups)
-  user <- list(...)
-  local_panels(length(type))
-  for (kind in type) {
+  path <- if (any(type %in% c("selection", "estimate"))) plotted_path(fit, groups)
+  new_plot(do.call(c, lapply(type, function(kind) {
     switch(kind,
-      objective = plot_criterion(fit, path$table, user),
-      moments = plot_moments(fit, shown, user),
-      estimate = plot_slope_path(fit, path, term, user)
+      selection = list(first_step_panel(fit, path$table)),
+      moments = list(moments_panel(fit, shown)),
+      estimate = lapply(slopes, slope_path_panel, fit, path, level),
+      group_panels(fit, kind, terms, FALSE, level, vcov, xlim)
     )
-  }
-  invisible(x)
+  })))
 }
 
 #' The estimates along the number of groups, for a plot
@@ -89,101 +102,57 @@ plotted_moments <- function(fit, moments, call = parent.frame()) {
   pick_terms(moments, colnames(fit$moments), call = call)
 }
 
-#' Draw the criterion of k-means against the number of groups
-#' @inheritParams plotted_path
-#' @param table A data frame from `group_selection()`.
-#' @param user A list, the dots of the plot method.
-#' @return `NULL`, invisibly.
+#' The criterion of k-means against the number of groups, from a `table` of `group_selection()`
 #' @noRd
-plot_criterion <- function(fit, table, user) {
-  style <- plot_style(2L, user)
+first_step_panel <- function(fit, table) {
   noise <- table$noise[1L]
-  values <- ifelse(table$criterion > 1e-12 * max(table$criterion), table$criterion, NA)
-  key <- if (isTRUE(noise > 0)) {
-    list(
-      legend = c("k-means", "noise level"), col = c(style$col[1L], plot_greys$reference),
-      lty = c("solid", "22"), lwd = c(style$lwd[1L], 1), pch = c(style$pch[1L], NA)
-    )
-  }
-  plot_frame(table$groups, c(values, noise), "Number of groups", "Mean squared distance to centre",
-    "First step", key, user,
-    x_ticks = whole_ticks(table$groups), log = "y"
+  noisy <- isTRUE(noise > 0)
+  selection_panel(
+    table$groups, ifelse(table$criterion > 1e-12 * max(table$criterion), table$criterion, NA),
+    started_groups(fit), "Mean squared distance to centre",
+    if (noisy) marks("rule", NA, noise, series = "noise level", key = 2L),
+    series = "k-means", key = if (noisy) 1L else NA, main = "First step", log = "y"
   )
-  if (!is.null(key)) plot_reference(h = noise)
-  plot_series(table$groups, values, style)
-  mark_chosen(fit, table$groups, values, style)
 }
 
-#' Ring the point of the fit's own number of groups
-#' @inheritParams plotted_path
-#' @param groups,values Numeric vectors, the points of a series.
-#' @param style A list from `plot_style()` for two series.
-#' @return `NULL`, invisibly.
+#' The units' moments by group; `shown` is an integer vector from `plotted_moments()`
 #' @noRd
-mark_chosen <- function(fit, groups, values, style) {
-  at <- groups == started_groups(fit)
-  graphics::points(groups[at], values[at], cex = 2.2, lwd = 2, col = style$col[2L])
-}
-
-#' Draw the units' moments by group
-#' @inheritParams plot_criterion
-#' @param shown An integer vector from `plotted_moments()`.
-#' @return `NULL`, invisibly.
-#' @noRd
-plot_moments <- function(fit, shown, user) {
+moments_panel <- function(fit, shown) {
   means <- fit$first$moments$means[, shown, drop = FALSE]
   labels <- colnames(means)
   if (is.null(fit$sample$external)) labels <- paste("Mean of", labels)
   group <- fit$group
-  n_groups <- max(group)
   single <- length(shown) == 1L
-  # Multiples of the golden ratio spread points evenly without random numbers.
-  across <- if (single) group + 0.6 * ((seq_along(group) * 0.618034) %% 1 - 0.5) else means[, 2L]
-  style <- plot_style(n_groups, user)
-  plot_frame(across, means[, 1L], if (single) "Group" else labels[2L], labels[1L], "Units by group",
-    user = user, x_ticks = if (single) whole_ticks(c(1L, n_groups)), grid = ""
-  )
-  drawn <- unique(round(seq(1, length(group), length.out = min(length(group), 5000L))))
-  graphics::points(across[drawn], means[drawn, 1L],
-    col = plot_tint(style$col, 0.55)[group[drawn]], pch = style$pch[group[drawn]], cex = 0.7
-  )
-  if (!single && n_groups <= 30L) {
-    middle <- function(values) tapply(values, group, mean, na.rm = TRUE)
-    graphics::points(
-      middle(across), middle(means[, 1L]), pch = 21L, cex = 2.4, bg = "white", col = style$col
-    )
-    graphics::text(middle(across), middle(means[, 1L]), fit$group_labels, cex = 0.7)
+  x <- if (single) spread_out(group, 0.6) else means[, 2L]
+  y <- means[, 1L]
+  drawn <- thin_out(seq_along(group), 5000L)
+  middle <- function(values) {
+    if (!single && max(group) <= 30L) tapply(values, group, mean, na.rm = TRUE)
   }
+  new_panel(
+    marks("points", x[drawn], y[drawn],
+      series = group_names(fit, FALSE)[group[drawn]], style = group[drawn], alpha = 0.55, cex = 0.7
+    ),
+    marks("points", middle(x), middle(y), style = seq_len(max(group)), pch = 21L, cex = 2.4),
+    marks("text", middle(x), middle(y), label = fit$group_labels, cex = 0.7),
+    xlab = if (single) "Group" else labels[2L], ylab = labels[1L], main = "Units by group",
+    xlim = x, ylim = y, x_ticks = if (single) whole_ticks(group), grid = ""
+  )
 }
 
-#' Draw a slope against the number of groups
-#' @inheritParams plot_criterion
-#' @param path A list from `selection_path()`.
+#' A slope against the number of groups
 #' @param term A string, a common slope.
-#' @return `NULL`, invisibly.
+#' @param path A list from `selection_path()`.
+#' @param level A number between 0 and 1, or `NULL`.
 #' @noRd
-plot_slope_path <- function(fit, path, term, user) {
-  style <- plot_style(2L, user)
-  groups <- path$table$groups
-  slopes <- path$table[[4L + match(term, colnames(path$errors))]]
-  reach <- stats::qt(0.975, fit$df) * path$errors[, term]
+slope_path_panel <- function(term, fit, path, level) {
   corrected <- if (!is.null(fit$halves)) fit$coefficients[[term]]
-  key <- if (!is.null(corrected)) {
-    list(
-      legend = c("uncorrected", "jackknife"), col = style$col, pch = style$pch,
-      lty = c("solid", "blank"), lwd = style$lwd
-    )
-  }
-  plot_frame(groups, c(slopes, slopes - reach, slopes + reach, corrected), "Number of groups", term,
-    "Estimate", key, user,
-    x_ticks = whole_ticks(groups)
+  selection_panel(
+    path$table$groups, path$table[[4L + match(term, colnames(path$errors))]], started_groups(fit),
+    term, marks("points", started_groups(fit), corrected,
+      series = "jackknife", key = 2L, style = 2L, cex = 1.3
+    ),
+    margin = stats::qt((1 + level %||% NA) / 2, fit$df) * path$errors[, term],
+    series = "uncorrected", key = if (is.null(corrected)) NA else 1L, main = "Estimate"
   )
-  plot_band(groups, slopes - reach, slopes + reach, style$col[1L])
-  plot_series(groups, slopes, style)
-  mark_chosen(fit, groups, slopes, style)
-  if (!is.null(corrected)) {
-    graphics::points(
-      started_groups(fit), corrected, col = style$col[2L], pch = style$pch[2L], cex = 1.3
-    )
-  }
 }

@@ -152,36 +152,3 @@ report_dynamics <- function(x, full) {
     notes = attr(x, "cautions")
   )
 }
-
-#' @rdname addiction_dynamics
-#' @param x A result of `addiction_dynamics()`.
-#' @param ... Graphical arguments: see [latentpanel-plots].
-#' @export
-plot.addiction_dynamics <- function(x, ...) {
-  user <- list(...)
-  pooled <- attr(x, "pooled")
-  style <- plot_style(nlevels(x$class), user)
-  class <- as.integer(x$class)
-  present <- sort(unique(class))
-  grey <- plot_greys$reference
-  key <- list(
-    legend = c(levels(x$class)[present], attr(x, "pooled_label"), "lag x lead = 1/4",
-               "|lag + lead| = 1"),
-    col = c(style$col[present], "black", grey, grey), pch = c(style$pch[present], 4L, NA, NA),
-    lty = c(rep("blank", length(present) + 1L), "solid", "22")
-  )
-  # The boundaries touch at (1/2, 1/2), so a window around that point shows both.
-  plot_frame(c(x$lag, pooled[1L], 0, 0.75), c(x$lead, pooled[2L], 0, 0.75),
-    "Coefficient of the lag", "Coefficient of the lead",
-    key = key, user = user, grid = "xy"
-  )
-  extent <- max(abs(graphics::par("usr")), 1)
-  branch <- exp(seq(-log(4 * extent), log(extent), length.out = 400L))
-  for (side in c(-1, 1)) {
-    graphics::lines(side * branch, side / (4 * branch), col = grey)
-    plot_reference(a = side, b = -1)
-  }
-  graphics::points(x$lag, x$lead, col = style$col[class], pch = style$pch[class])
-  graphics::points(pooled[1L], pooled[2L], pch = 4L, lwd = 2, cex = 1.3)
-  invisible(x)
-}

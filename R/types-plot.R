@@ -5,13 +5,14 @@
 #' * `"effects"`: the time effects of a few types.
 #' * `"density"`: a histogram of the units' types, and their density as the kernel smooths it. The
 #'   peaks at 0 and 1 come from the estimator, which puts the most extreme units at the ends.
+#' * `"distribution"`: a histogram of the units' slopes, with their mean and the pooled estimate.
 #'
 #' @param x A fit from [tfe()].
-#' @param type A string: one of the plots above, or `"all"` for all of them on one page.
+#' @param type A string: one of the plots above, or `"all"` for the first three on one page.
 #' @param ... Graphical arguments: see [latentpanel-plots].
 #' @param terms A character vector of the slopes to show. The default is the first ten that vary.
 #' @param at A numeric vector of the types whose time effects are shown, as in [type_effects()].
-#' @param level A number between 0 and 1, the confidence level of the bands.
+#' @param level A number between 0 and 1, the confidence level of the bands, or `NULL` for none.
 #' @return `x`, invisibly.
 #' @examples
 #' set.seed(1)
@@ -19,98 +20,93 @@
 #' plot(fit)
 #' plot(add_bootstrap(fit, replicates = 49), "slopes", terms = "x2")
 #' @export
-plot.tfe <- function(x, type = c("all", "slopes", "effects", "density"), ..., terms = NULL,
-                     at = NULL, level = 0.95) {
+plot.tfe <- function(x, type = "all", ..., terms = NULL, at = NULL, level = 0.95) {
+  plot_result(x, list(...), type, terms, at, level)
+}
+
+#' @export
+describe_plot.tfe <- function(x, type = NULL, terms = NULL, at = NULL, level = 0.95, xlim = NULL,
+                              ...) {
   fit <- check_fit(x)
-  type <- check_choice(type)
+  type <- plot_type(type, c("all", "slopes", "effects", "density"), "distribution")
   at <- check_types_at(fit, at)
-  level <- check_number(level, 0, 1, open = TRUE)
-  columns <- if (is.null(terms)) {
-    utils::head(which(fit$varying), 10L)
-  } else {
-    pick_terms(terms, colnames(fit$curves$slopes))
-  }
-  if (type == "slopes" && length(columns) == 0L) {
+  level <- check_number(level, 0, 1, open = TRUE, null = TRUE) %||% NA_real_
+  columns <- plot_terms(terms, colnames(fit$curves$slopes), utils::head(which(fit$varying), 10L))
+  if (type %in% c("slopes", "distribution") && length(columns) == 0L) {
     abort(c("No slope of this fit varies with the type.", i = "Use {.code type = \"effects\"}."))
   }
-  user <- list(...)
-  shown <- stats::setNames(type == c("slopes", "effects", "density") | type == "all",
-                           c("slopes", "effects", "density"))
-  local_panels(sum(shown * c(length(columns), 1L, 1L)))
-  if (shown[["slopes"]]) plot_type_slopes(fit, columns, level, user)
-  if (shown[["effects"]]) plot_type_effects(fit, at, level, user)
-  if (shown[["density"]]) plot_type_density(fit, user)
-  invisible(x)
+  if (type == "distribution") {
+    slopes <- unit_coef(fit)[, colnames(fit$curves$slopes)[columns], drop = FALSE]
+    return(new_plot(distribution_panels(fit, slopes, "Slope of", xlim)))
+  }
+  new_plot(c(
+    if (type %in% c("all", "slopes")) type_slope_panels(fit, columns, level),
+    if (type %in% c("all", "effects")) {
+      bands <- types_bands(fit, "effects", at, level)
+      list(time_panel(fit$panel, bands$estimate, bands$conf.low, bands$conf.high,
+        series = paste("Type", format_number(at, 2L)), ylab = "Time effect", main = "Time effects"
+      ))
+    },
+    if (type %in% c("all", "density")) list(type_density_panel(fit))
+  ))
 }
 
-#' Draw a panel for each slope
-#' @param fit A `tfe` fit.
-#' @param columns An integer vector: which slopes.
-#' @param level A number between 0 and 1.
-#' @param user A list, the dots of the plot method.
-#' @return `NULL`, invisibly.
+#' A panel for each slope of a `tfe` fit in the integer vector `columns`, with bands at a `level`
 #' @noRd
-plot_type_slopes <- function(fit, columns, level, user) {
+type_slope_panels <- function(fit, columns, level) {
   grid <- types_grid(nrow(fit$curves$slopes))
   bands <- types_bands(fit, "slopes", grid, level)
-  style <- plot_style(1L, user)
-  key <- list(
-    legend = c("By type", pooled_label(fit)), col = c(style$col, plot_greys$reference),
-    lty = c(line_type(style$lty), "22"), lwd = c(style$lwd, 1)
-  )
-  for (j in columns) {
-    heights <- c(bands$estimate[, j], bands$conf.low[, j], bands$conf.high[, j], fit$pooled[j])
-    plot_frame(grid, heights, "Type", "Slope", colnames(bands$estimate)[j], key, user)
-    plot_band(grid, bands$conf.low[, j], bands$conf.high[, j], style$col)
-    plot_reference(h = fit$pooled[j])
-    plot_series(grid, bands$estimate[, j], style)
-  }
-  invisible()
+  lapply(columns, function(j) {
+    new_panel(
+      marks("band", grid, NA, bands$conf.low[, j], bands$conf.high[, j], series = "By type"),
+      marks("rule", NA, fit$pooled[j], series = pooled_label(fit), key = 2L),
+      marks("line", grid, bands$estimate[, j], series = "By type", key = 1L),
+      xlab = "Type", ylab = "Slope", main = colnames(bands$estimate)[j]
+    )
+  })
 }
 
-#' A line type as text, so that it can stand in one vector with others
-#' @param lty A string, or a whole number as in [graphics::par()].
-#' @return A string.
+#' The distribution of the types of a `tfe` fit
 #' @noRd
-line_type <- function(lty) {
-  names <- c("solid", "dashed", "dotted", "dotdash", "longdash", "twodash")
-  if (is.character(lty)) lty else if (lty == 0) "blank" else names[(lty - 1) %% 6 + 1]
-}
-
-#' Draw the time effects of some types
-#' @param at A double vector of types.
-#' @inheritParams plot_type_slopes
-#' @return `NULL`, invisibly.
-#' @noRd
-plot_type_effects <- function(fit, at, level, user) {
-  panel <- fit$panel
-  bands <- types_bands(fit, "effects", at, level)
-  style <- plot_style(length(at), user)
-  axis <- time_axis(panel)
-  plot_frame(axis$at, unlist(bands[-2L]), panel$index[2L], "Time effect", "Time effects",
-    key = c(list(legend = paste("Type", format_number(at, 2L))), style), user = user,
-    x_ticks = axis$ticks
-  )
-  for (i in seq_along(at)) {
-    plot_band(axis$at, bands$conf.low[i, ], bands$conf.high[i, ], style$col[i])
-  }
-  for (i in seq_along(at)) plot_series(axis$at, bands$estimate[i, ], style, i, "o")
-  invisible()
-}
-
-#' Draw the distribution of the types
-#' @inheritParams plot_type_slopes
-#' @return `NULL`, invisibly.
-#' @noRd
-plot_type_density <- function(fit, user) {
+type_density_panel <- function(fit) {
   shares <- type_shares(fit)
   grid <- types_grid(length(shares))
   density <- shares * (length(grid) - 1L) / (1 - (shares[1L] + shares[length(grid)]) / 2)
   bars <- graphics::hist(fit$types, seq(0, 1, by = 0.05), plot = FALSE)
-  plot_frame(grid, c(0, density, bars$density), "Type", "Density", "Types", user = user)
-  graphics::rect(bars$mids - 0.025, 0, bars$mids + 0.025, bars$density,
-    col = plot_greys$context, border = "white"
+  new_panel(
+    marks("bars", bars$mids, NA, 0, bars$density, width = 0.046, col = plot_greys$context),
+    marks("line", grid, density),
+    xlab = "Type", ylab = "Density", main = "Types"
   )
-  plot_series(grid, density, plot_style(1L, user))
-  invisible()
+}
+
+#' @rdname addiction_dynamics
+#' @param x A result of `addiction_dynamics()`.
+#' @param ... Graphical arguments: see [latentpanel-plots].
+#' @export
+plot.addiction_dynamics <- function(x, ...) {
+  plot_result(x, list(...))
+}
+
+#' @export
+describe_plot.addiction_dynamics <- function(x, ...) {
+  pooled <- attr(x, "pooled")
+  # The boundaries touch at (1/2, 1/2), so a window around that point shows both.
+  window <- rbind(cbind(x$lag, x$lead), pooled, 0, 0.75)
+  far <- 20 * max(abs(finite_range(window)))
+  branch <- outer(exp(seq(-log(4 * far), log(far), length.out = 400L)), c(-1, 1))
+  side <- c(-1, -1, 1, 1)
+  ends <- c(-far, far)
+  new_plot(list(new_panel(
+    marks("guide", branch, 1 / (4 * branch),
+      piece = col(branch), series = "lag x lead = 1/4", key = 3L, lty = "solid"
+    ),
+    marks("guide", ends, side - ends, piece = side, series = "|lag + lead| = 1", key = 4L),
+    marks("points", x$lag, x$lead, series = paste(x$class), style = as.integer(x$class), key = 1L),
+    marks("points", pooled[1L], pooled[2L],
+      series = attr(x, "pooled_label"), key = 2L, col = "black", pch = 4L, lwd = 2, cex = 1.3
+    ),
+    xlab = "Coefficient of the lag", ylab = "Coefficient of the lead", grid = "xy",
+    xlim = window[, 1L], ylim = window[, 2L]
+  )))
 }

@@ -10,7 +10,7 @@ truth <- 0.4
 designs <- list(
   `dynamic, 5 periods` = list(y ~ lag(y), n_periods = 5, persistence = c(0, 0.8)),
   `homogeneous, 8 periods` =
-    list(y ~ lag(y), n_periods = 8, persistence = c(0.4, 0.4), sd_intercept = 0),
+    list(y ~ lag(y), n_periods = 8, persistence = c(0.4, 0.4), intercept_sd = 0),
   `static, 5 periods` = list(y ~ x, n_periods = 4, persistence = c(0, 0), slope = c(0, 0.8))
 )
 

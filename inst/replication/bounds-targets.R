@@ -39,7 +39,7 @@ cat("Every set contains the truth:", contained, "\n\n")
 
 range <- c(0.3, 0.5)
 draws <- run_study(300, seed = 2, function() {
-  panel <- simulate_rc_bounds(500, 5, persistence = range, sd_intercept = 0.05)
+  panel <- simulate_rc_bounds(500, 5, persistence = range, intercept_sd = 0.05)
   fit <- suppressWarnings(rc_bounds(y ~ lag(y), panel, index,
     target = c("variance", "cdf"), terms = "lag(y)", at = 0.6, conditions = "full", relax = NA
   ))

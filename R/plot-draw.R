@@ -1,0 +1,138 @@
+# Draws a description (see plot-describe.R) with base graphics. A single panel changes no graphical
+# parameter, so users can lay plots out with par(mfrow = ) and draw on top of them.
+
+#' Draw a plot
+#' @param description A list from `new_plot()`.
+#' @param user A list of graphical arguments. See `?"latentpanel-plots"`.
+#' @noRd
+draw_plot <- function(description, user = list()) {
+  n <- length(description$panels)
+  if (n > 1L) {
+    # Setting the layout resets the sizes, so they are restored after it.
+    old <- graphics::par(c("mfrow", "mar", "cex", "mex"))
+    on.exit(graphics::par(old))
+    # A panel needs a little over an inch each way. Those that do not fit go on further pages.
+    side <- max(3, floor(min(graphics::par("din")) / 1.15))
+    fit <- min(n, side * (description$columns %||% side))
+    columns <- min(n, description$columns %||% if (n <= 3L) n else ceiling(sqrt(fit)))
+    graphics::par(mfrow = c(ceiling(fit / columns), columns), mar = c(3.8, 4.4, 2.2, 0.8))
+    if (n == 3L) graphics::par(cex = 0.8)
+  }
+  m <- style_marks(description, user)
+  for (k in seq_len(n)) draw_panel(description$panels[[k]], m[m$panel == k, ], user)
+}
+
+#' Draw one panel, from its `frame`, its styled marks `m` and the `user`'s arguments
+#' @noRd
+draw_panel <- function(frame, m, user) {
+  if (!is.null(names(frame$y_ticks)) && is.null(frame$ylab)) {
+    old <- graphics::par("mar")
+    on.exit(graphics::par(mar = old))
+    most <- 0.45 * graphics::par("fin")[1L] / graphics::par("csi")
+    needed <- width_in_lines(names(frame$y_ticks)) + 1.5
+    graphics::par(mar = replace(old, 2L, max(old[2L], min(needed, most))))
+  }
+  draw_frame(frame, legend_entries(m), user)
+  for (layer in split(m, m$layer)) draw_layer(layer)
+}
+
+#' The arguments of [graphics::legend()] for the styled marks of a panel
+#' @noRd
+legend_entries <- function(m) {
+  m <- m[order(m$key, m$style, na.last = NA), ]
+  m <- m[!duplicated(m$key + m$style / (max(m$style, 0) + 1)), ]
+  angle <- ifelse(m$kind == "stack", hatching(m$style), NA)
+  c(list(legend = m$series, col = m$col), if (any(m$kind %in% c("stack", "polygon"))) {
+    border <- ifelse(m$kind == "stack", m$col, plot_greys$context)
+    list(fill = m$col, border = border, density = ifelse(is.na(angle), -1, 30), angle = angle)
+  } else {
+    lty <- replace(m$lty, m$kind == "points", "blank")
+    pch <- replace(m$pch, !m$kind %in% c("path", "points"), NA)
+    list(lty = lty, lwd = replace(m$lwd, m$kind == "bars", 7), pch = pch)
+  })
+}
+
+#' Draw a layer, a data frame of styled marks of one kind
+#' @noRd
+draw_layer <- function(m) {
+  kind <- m$kind[1L]
+  xy <- cbind(m$x, m$y)
+  at <- if (m$across[1L]) m$y else m$x
+  # An infinite end goes to the edge of the panel.
+  edges <- range((if (m$across[1L]) graphics::grconvertX else graphics::grconvertY)(0:1, "npc"))
+  box <- list(
+    at - m$width / 2, replace(m$lower, m$lower == -Inf, edges[1L]),
+    at + m$width / 2, replace(m$upper, m$upper == Inf, edges[2L])
+  )[if (m$across[1L]) c(2L, 1L, 4L, 3L) else 1:4]
+  col <- plot_tint(m$col, m$alpha)
+  if (kind == "interval") do.call(graphics::segments, c(box, list(col = col, lwd = m$lwd)))
+  switch(kind,
+    line = ,
+    guide = ,
+    path = for (i in split(seq_along(at), m$style)) {
+      graphics::lines(xy[i[broken_rows(m$piece[i])], , drop = FALSE],
+        type = if (kind == "path") "o" else "l", col = col[i[1L]], lty = m$lty[i[1L]],
+        lwd = m$lwd[i[1L]], pch = m$pch[i], cex = m$cex[i]
+      )
+    },
+    interval = graphics::points(xy, col = col, pch = m$pch, cex = m$cex),
+    points = graphics::points(xy, pch = m$pch, col = col, cex = m$cex, lwd = m$lwd, bg = "white"),
+    rule = graphics::abline(h = m$y, v = m$x, col = col, lty = m$lty, lwd = m$lwd),
+    bars = do.call(graphics::rect, c(box, list(col = col, border = m$col))),
+    band = ,
+    stack = draw_areas(m, at, col),
+    polygon = graphics::polygon(xy[broken_rows(m$piece), ],
+      col = col[!duplicated(m$piece)], border = plot_greys$reference, lwd = m$lwd[1L]
+    ),
+    tiles = Map(draw_tile, m$x, m$y, col, strsplit(m$label, "\n", fixed = TRUE)),
+    text = graphics::text(xy, NULL, m$label,
+      adj = if (m$place[1L] == "end") c(1, -0.4), pos = switch(m$place[1L], above = 3L, right = 4L),
+      offset = 0.4, col = col, cex = m$cex
+    )
+  )
+}
+
+#' The positions of a vector of pieces, with the `NA` between two pieces that lifts the pen
+#' @noRd
+broken_rows <- function(piece) {
+  at <- seq_along(piece) + cumsum(c(0L, diff(piece) != 0))
+  replace(rep(NA_integer_, max(at)), at, seq_along(piece))
+}
+
+#' Draw bands or stacks, broken where an end is missing
+#' @param m A data frame of styled marks.
+#' @param at,col Vectors: where each mark is along its band, and its tinted colour.
+#' @noRd
+draw_areas <- function(m, at, col) {
+  known <- is.finite(m$lower + m$upper)
+  run <- cumsum(!known | c(TRUE, diff(m$piece) != 0 | diff(m$style) != 0))
+  for (i in split(which(known), run[known])) {
+    if (all(m$lower[i] == m$upper[i])) next
+    xy <- cbind(c(at[i], rev(at[i])), c(m$lower[i], rev(m$upper[i])))
+    if (m$across[1L]) xy <- xy[, 2:1]
+    fill <- col[i[1L]]
+    angle <- if (m$kind[1L] == "stack") hatching(m$style[i[1L]]) else NA
+    if (length(i) == 1L) graphics::lines(xy, col = fill, lwd = 6, lend = "butt")
+    graphics::polygon(xy, col = if (is.na(angle)) fill else plot_tint(fill, 0.4), border = NA)
+    if (!is.na(angle)) graphics::polygon(xy, density = 14, angle = angle, col = fill, border = NA)
+  }
+}
+
+#' Fill the unit square at `x`, `y`, and write the first of `lines` in it, and the rest if they fit
+#' @noRd
+draw_tile <- function(x, y, col, lines) {
+  graphics::rect(x - 0.48, y - 0.48, x + 0.48, y + 0.48, col = col, border = NA)
+  heading <- 2 * graphics::strheight("0")
+  for (cex in if (length(lines) > 1L) c(0.7, 0.6, 0.5)) {
+    # Lines break between names, never within one.
+    width <- 0.92 / graphics::strwidth("n", cex = cex)
+    rest <- strwrap(toString(chartr(" ", "~", lines[-1L])), width)
+    rest <- paste(chartr("~", " ", rest), collapse = "\n")
+    height <- graphics::strheight(rest, cex = cex) + heading
+    if (height <= 0.9 && graphics::strwidth(rest, cex = cex) <= 0.95) {
+      graphics::text(x, y + height / 2 - heading, rest, adj = c(0.5, 1), cex = cex)
+      return(graphics::text(x, y + height / 2, lines[1L], adj = c(0.5, 1), font = 2L))
+    }
+  }
+  graphics::text(x, y, lines[1L], font = 2L)
+}
