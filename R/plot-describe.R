@@ -113,7 +113,7 @@ new_plot <- function(panels, columns = NULL, palette = list()) {
 #' @return A string.
 #' @noRd
 plot_type <- function(type, first, more = NULL) {
-  types <- c(first, more)
+  types <- c(first, setdiff(more, first))
   if (is.null(type) || identical(type, unname(first))) type <- first[[1L]]
   at <- if (is.character(type) && length(type) == 1L) pmatch(type, first) else NA
   if (is.na(at)) at <- match(check_choice(type, unname(types)), types)

@@ -19,7 +19,13 @@ draw_plot <- function(description, user = list()) {
     if (n == 3L) graphics::par(cex = 0.8)
   }
   m <- style_marks(description, user)
-  for (k in seq_len(n)) draw_panel(description$panels[[k]], m[m$panel == k, ], user)
+  for (k in seq_len(n)) draw_panel(description$panels[[k]], take_marks(m, m$panel == k), user)
+}
+
+#' The marks, as a list of columns, that a logical vector picks
+#' @noRd
+take_marks <- function(m, rows) {
+  if (all(rows)) m else lapply(m, `[`, which(rows))
 }
 
 #' Draw one panel, from its `frame`, its styled marks `m` and the `user`'s arguments
@@ -32,15 +38,19 @@ draw_panel <- function(frame, m, user) {
     needed <- width_in_lines(names(frame$y_ticks)) + 1.5
     graphics::par(mar = replace(old, 2L, max(old[2L], min(needed, most))))
   }
+  # The user's logarithmic axis leaves out what is not positive.
+  logs <- user[["log"]] %||% ""
+  if (grepl("x", logs) && frame$xlim[1L] <= 0) frame$xlim <- finite_range(m$x, TRUE)
+  if (grepl("y", logs) && frame$ylim[1L] <= 0) frame$ylim <- finite_range(c(m$y, m$upper), TRUE)
   draw_frame(frame, legend_entries(m), user)
-  for (layer in split(m, m$layer)) draw_layer(layer)
+  for (layer in unique(m$layer)) draw_layer(take_marks(m, m$layer == layer))
 }
 
 #' The arguments of [graphics::legend()] for the styled marks of a panel
 #' @noRd
 legend_entries <- function(m) {
-  m <- m[order(m$key, m$style, na.last = NA), ]
-  m <- m[!duplicated(m$key + m$style / (max(m$style, 0) + 1)), ]
+  rank <- m$key * (max(m$style) + 1) + m$style
+  m <- lapply(m, `[`, match(sort(unique(rank)), rank))
   angle <- ifelse(m$kind == "stack", hatching(m$style), NA)
   c(list(legend = m$series, col = m$col), if (any(m$kind %in% c("stack", "polygon"))) {
     border <- ifelse(m$kind == "stack", m$col, plot_greys$context)
@@ -52,7 +62,7 @@ legend_entries <- function(m) {
   })
 }
 
-#' Draw a layer, a data frame of styled marks of one kind
+#' Draw a layer, a list of styled marks of one kind
 #' @noRd
 draw_layer <- function(m) {
   kind <- m$kind[1L]
@@ -64,7 +74,7 @@ draw_layer <- function(m) {
     at - m$width / 2, replace(m$lower, m$lower == -Inf, edges[1L]),
     at + m$width / 2, replace(m$upper, m$upper == Inf, edges[2L])
   )[if (m$across[1L]) c(2L, 1L, 4L, 3L) else 1:4]
-  col <- plot_tint(m$col, m$alpha)
+  col <- if (all(m$alpha == 1)) m$col else plot_tint(m$col, m$alpha)
   if (kind == "interval") do.call(graphics::segments, c(box, list(col = col, lwd = m$lwd)))
   switch(kind,
     line = ,
@@ -100,7 +110,7 @@ broken_rows <- function(piece) {
 }
 
 #' Draw bands or stacks, broken where an end is missing
-#' @param m A data frame of styled marks.
+#' @param m A list of styled marks.
 #' @param at,col Vectors: where each mark is along its band, and its tinted colour.
 #' @noRd
 draw_areas <- function(m, at, col) {

@@ -33,7 +33,7 @@ draw_frame <- function(frame, key, user) {
   line <- if (is.null(user[["mgp"]])) min(2.3, graphics::par("mgp")[1L]) else NA
   do.call(graphics::title, c(frame[names(frame) == "xlab"], fonts, line = line), quote = TRUE)
   if (!is.null(key)) {
-    key$args$text.width <- key$args$text.width * diff(graphics::par("usr")[1:2]) / 1.08
+    key$args$text.width <- key$args$text.width * abs(diff(graphics::par("usr")[1:2])) / 1.08
     do.call(graphics::legend, key$args, quote = TRUE)
     do.call(graphics::clip, as.list(edges))
   }

@@ -56,7 +56,7 @@ graphical_arguments <- c(
 #' cycles have different lengths, so that no two of the first hundred series look alike.
 #' @param description A list from `new_plot()`.
 #' @param user A list of graphical arguments.
-#' @return The data frame of marks, with `col`, `lty`, `lwd` and `pch` filled in.
+#' @return The columns of the marks, as a list, with `col`, `lty`, `lwd` and `pch` filled in.
 #' @noRd
 style_marks <- function(description, user = list()) {
   theme <- list(
@@ -71,7 +71,7 @@ style_marks <- function(description, user = list()) {
   if (is.numeric(theme$lty)) theme$lty <- lines[theme$lty + 1L]
   symbol_code <- function(symbol) utf8ToInt(symbol)[1L] * if (grepl("^[ -~]", symbol)) 1L else -1L
   if (is.character(theme$pch)) theme$pch <- vapply(enc2utf8(theme$pch), symbol_code, 0L)
-  m <- description$marks
+  m <- as.list(description$marks)
   m$col[is.na(m$col) & m$kind == "text"] <- graphics::par("col")
   for (name in names(theme)) {
     open <- is.na(m[[name]])
@@ -97,8 +97,7 @@ hatching <- function(style) {
 #' @param col,alpha Vectors of one length: colours, and their opacities from 0 to 1.
 #' @noRd
 plot_tint <- function(col, alpha) {
-  kinds <- unique(col)
-  parts <- t(grDevices::col2rgb(kinds, alpha = TRUE))[match(col, kinds), , drop = FALSE] / 255
+  parts <- t(grDevices::col2rgb(col, alpha = TRUE)) / 255
   alpha <- alpha * parts[, 4L]
   solid <- isFALSE(grDevices::dev.capabilities()$semiTransparency)
   if (solid) grDevices::rgb(1 - alpha * (1 - parts)) else grDevices::rgb(parts, alpha = alpha)
