@@ -4,10 +4,8 @@
 add_bootstrap.fcm_reg <- function(fit, replicates = 499, ...) {
   check_dots_empty()
   fit <- check_fit(fit)
-  solution <- fit$solutions[[fit$taken]]
-  refit <- fcm_refit(
-    fit$panel, fit$settings, fit$layout, fcm_fit_point(fit), c(list(fit$parameters), solution$rivals)
-  )
+  minima <- c(list(fit$parameters), fit$solutions[[fit$taken]]$rivals)
+  refit <- fcm_refit(fit$panel, fit$settings, fit$group_labels, fcm_fit_point(fit), minima)
   bootstrap_fit(fit, replicates, refit, average = "membership")
 }
 
@@ -16,18 +14,20 @@ add_bootstrap.fcm_reg <- function(fit, replicates = 499, ...) {
 #' A resample's best minimum is nearly always beside one of the sample's best few. So the search
 #' descends from each of those, and then makes one cycle of jumps from the winner.
 #'
-#' @param panel,settings,layout Those parts of an `fcm_reg` fit.
+#' @param panel,settings Those parts of an `fcm_reg` fit.
+#' @param labels A character vector, its groups.
 #' @param point The fit's list from `fcm_point()`.
 #' @param minima A list of vectors of all coefficients: the estimate and its rivals.
 #' @return A function of the drawn units.
 #' @noRd
-fcm_refit <- function(panel, settings, layout, point, minima) {
+fcm_refit <- function(panel, settings, labels, point, minima) {
   force(minima)
   panel$source <- NULL
-  n_groups <- point$problem$n_groups
+  n_groups <- length(labels)
   searched <- n_groups > 1L && is.null(settings[["known"]])
   paired <- !is.null(fcm_parts(point$problem))
-  varying <- layout$slopes[, layout$varying, drop = FALSE]
+  at <- fcm_positions(settings, n_groups)
+  varying <- at$by_group[, rep(settings$varying, settings$n_outcomes)]
   function(units) {
     design <- fcm_resample_design(panel, settings, units)
     problem <- fcm_problem(design, n_groups)
@@ -47,10 +47,9 @@ fcm_refit <- function(panel, settings, layout, point, minima) {
     group <- fcm_weigh(point$problem, fcm_to_solver(parameters, point$coordinates))$group
     parameters[fcm_unseen(design, parameters, n_groups)] <- NA
     slopes <- matrix(parameters[c(varying)], n_groups)
-    c(fcm_summarise_slopes(fcm_weigh(problem, theta), slopes, design$weight), list(
-      coefficients = stats::setNames(parameters[layout$coefficients], names(layout$coefficients)),
-      parameters = parameters,
-      membership = structure(group, levels = rownames(layout$slopes), class = "factor")
+    c(summarise_unit_slopes(fcm_weigh(problem, theta), slopes, design$weight), list(
+      coefficients = parameters[at$slopes], effects = parameters[c(at$effects)],
+      membership = structure(group, levels = labels, class = "factor")
     ))
   }
 }
@@ -82,20 +81,4 @@ fcm_unseen <- function(design, parameters, n_groups) {
     return(FALSE)
   }
   fcm_sandwich(fcm_point(design, parameters, n_groups), frozen = TRUE)$flat
-}
-
-#' The means and percentiles of the units' slopes
-#'
-#' @inheritParams fcm_unit_slopes
-#' @param weight A double vector over the units that sums to one.
-#' @return A list of double arrays: `mean_weighted`, `quantiles_weighted`, and the same for `modal`.
-#' @noRd
-fcm_summarise_slopes <- function(weighed, slopes, weight) {
-  summaries <- list()
-  for (type in c("weighted", "modal")) {
-    own <- fcm_unit_slopes(weighed, slopes, type)
-    summaries[[paste0("mean_", type)]] <- c(crossprod(weight, own))
-    summaries[[paste0("quantiles_", type)]] <- fcm_quantiles(own, weight, fcm_percentiles)
-  }
-  summaries
 }

@@ -7,18 +7,23 @@
 #' The design of a fuzzy regression
 #'
 #' @param panel A panel from `build_panel()`, with a matrix outcome and no collinear column.
-#' @param settings A list: `varying`, a logical vector over the columns of `panel$x`; `effects`, a
-#'   string; `m`, a number; and `known`, `NULL` or an integer vector with each unit's group.
+#' @param settings A list from `fcm_settings()`, with `known`, each unit's group, if they are known.
 #' @param call The frame or call to blame.
-#' @return A list with the elements of `fcm_frame()`, `m` and `known`, and:
+#' @return A list with the elements of `level_frame()`, `settings`, its `m` and `known`, and:
+#' * `unit` and `unit_start` as in the panel; the `units` from `fcm_units()`, and their `weight`;
+#'   and `by_period`, a flag.
 #' * `columns`, the columns of `panel$x` with the `n_varying` varying ones first; `x`, those
 #'   columns, with the fitted values of `first_stage` for the endogenous ones; `basis`, theirs; and
 #'   `regressors`, the basis after any intercept.
 #' * `y`, the pooled residuals of the `n_outcomes`, divided by `scale`; `pooled`, the pooled levels
-#'   and slopes; `exact`, a flag for a pooled fit with no residual; and each unit's `mean_outcome`.
+#'   and slopes; and `exact`, a flag for a pooled fit with no residual.
 #' @noRd
 fcm_design <- function(panel, settings, call = parent.frame()) {
-  frame <- fcm_frame(panel, settings$effects)
+  units <- fcm_units(panel)
+  by_period <- settings$effects == "time"
+  level <- if (by_period) panel$time
+  frame <- level_frame(panel$n_rows, units$weights[panel$unit], level, settings$n_levels)
+  frame$by_period <- by_period
   columns <- order(!settings$varying)
   x <- if (is.unsorted(columns)) panel$x[, columns, drop = FALSE] else panel$x
   first_stage <- fit_first_stage(x, panel$z, is_endogenous(panel)[columns], frame, call)
@@ -35,30 +40,25 @@ fcm_design <- function(panel, settings, call = parent.frame()) {
     columns = columns, n_varying = sum(settings$varying), n_outcomes = ncol(y), x = x, basis = basis,
     regressors = if (fcm_has_intercept(frame)) cbind(1, basis$q) else basis$q,
     first_stage = first_stage, y = pooled$residuals / scale, scale = scale,
-    mean_outcome = c(sum_by(rowMeans(panel$y), panel$unit, panel$n_units)) / diff(panel$unit_start),
-    pooled = pooled$coefficients, exact = exact, m = settings$m, known = settings[["known"]]
+    unit = panel$unit, unit_start = panel$unit_start, units = units, weight = units$weights,
+    settings = settings, pooled = pooled$coefficients, exact = exact,
+    m = settings$m, known = settings[["known"]]
   ))
 }
 
-#' The units, levels and weights of a panel's rows
-#'
+#' A panel with one row for each unit: its mean outcome, and its share of the survey weights
 #' @param panel A panel from `build_panel()`.
-#' @param effects A string, `"constant"` or `"time"`.
-#' @return A list from `level_frame()`, with `unit` and `unit_start` as in the panel; `by_period`, a
-#'   flag; and the units' `weight`, which sums to one.
+#' @return A list that `order_groups()` takes.
 #' @noRd
-fcm_frame <- function(panel, effects) {
-  by_period <- effects == "time"
-  weight <- unit_weight_shares(panel)
-  n_levels <- if (by_period) panel$n_periods else as.integer(panel$intercept)
-  c(
-    level_frame(panel$n_rows, weight[panel$unit], if (by_period) panel$time, n_levels),
-    list(unit = panel$unit, unit_start = panel$unit_start, by_period = by_period, weight = weight)
+fcm_units <- function(panel) {
+  list(
+    y = c(sum_by(rowMeans(panel$y), panel$unit, panel$n_units)) / diff(panel$unit_start),
+    weights = unit_weight_shares(panel), unit = seq_len(panel$n_units), n_units = panel$n_units
   )
 }
 
 #' Whether groups have one intercept, which the solver takes as a varying column of ones
-#' @param frame A list from `fcm_frame()`.
+#' @param frame A list with `n_levels` and `by_period`.
 #' @return A flag.
 #' @noRd
 fcm_has_intercept <- function(frame) {
@@ -93,6 +93,28 @@ fcm_places <- function(n_own, n_common, n_groups) {
   rbind(
     matrix(seq_len(n_own * n_groups), n_own, n_groups),
     matrix(n_own * n_groups + seq_len(n_common), n_common, n_groups)
+  )
+}
+
+#' Where the slopes and intercepts lie among all coefficients
+#'
+#' @param settings A list from `fcm_settings()`.
+#' @param n_groups An integer.
+#' @return A list: `map`, from `coef_map()`; and the positions `slopes`, in its order; `by_group`,
+#'   the same as groups by terms; and `effects`, groups by levels. Outcomes follow one another.
+#' @noRd
+fcm_positions <- function(settings, n_groups) {
+  varying <- settings$varying
+  n_levels <- settings$n_levels
+  places <- fcm_places(n_levels + sum(varying), sum(!varying), n_groups)
+  of_rows <- function(rows) {
+    outcome <- rep(seq_len(settings$n_outcomes) - 1L, each = length(rows))
+    t(places[rep(rows, settings$n_outcomes), , drop = FALSE] + outcome * max(places))
+  }
+  by_group <- of_rows(n_levels + order(order(!varying)))
+  list(
+    map = coef_map(varying, n_groups, settings$n_outcomes), slopes = unique(c(by_group)),
+    by_group = by_group, effects = of_rows(seq_len(n_levels))
   )
 }
 

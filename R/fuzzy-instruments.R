@@ -1,6 +1,6 @@
 # The first stage's part in the variance of a fuzzy regression.
 
-#' What each unit adds to the gradient by moving the first stage
+#' What each row adds to the gradient by moving the first stage
 #'
 #' A change in the first stage acts on group g as would further regressors, the levels and the
 #' instruments, whose coefficients are that change times the group's endogenous slope. So the
@@ -8,7 +8,7 @@
 #' the gradient in the first stage's coefficients.
 #'
 #' @param point A list from `fcm_point()`, whose design has a first stage.
-#' @return A double matrix, units by theta, to add to the scores.
+#' @return A double matrix, rows by theta, to add to the scores.
 #' @noRd
 fcm_first_stage_scores <- function(point) {
   design <- point$design
@@ -31,7 +31,7 @@ fcm_first_stage_scores <- function(point) {
     }
     scores <- scores + first_stage_influence(stage, j, t(jacobian) / design$scale)
   }
-  sum_by(scores, design$unit, length(design$weight))
+  scores
 }
 
 #' The derivatives of the model with the instruments added as varying regressors

@@ -42,12 +42,12 @@ predict.fcm_reg <- function(object, newdata = NULL,
   values <- (rows$offset %||% 0) + switch(type,
     weighted = blend(rows$membership),
     modal = blend(group_indicators(max.col(rows$membership, "first"), ncol(fit$membership))),
-    average = blend(outer(rep(1, length(level)), fcm_group_table(fit)$share)),
+    average = blend(outer(rep(1, length(level)), group_columns(fit)$share)),
     groups = do.call(cbind, fcm_group_fits(fit, rows$x, level))
   )
   if (type == "groups") {
     outcome <- if (ncol(panel$y) > 1L) paste0(colnames(panel$y), ":g") else ""
-    colnames(values) <- paste0(outcome, rep(fit$group_labels, each = ncol(panel$y)))
+    colnames(values) <- make.unique(paste0(outcome, rep(fit$group_labels, each = ncol(panel$y))))
   } else {
     values <- fcm_shape(values, panel)
   }
@@ -101,25 +101,26 @@ fcm_levels <- function(fit, rows) {
 
 #' A weighted mean of the groups' fitted values, without the offset
 #'
-#' @param fit An `fcm_reg` fit, or a list of its `parameters` and `layout`.
+#' @param fit An `fcm_reg` fit, or a list of its `parameters` and `settings`.
 #' @param x A double matrix with the columns of the panel's.
 #' @param level An integer vector, each row's level.
 #' @param shares A double matrix, rows by groups.
 #' @return A double matrix, rows by outcomes.
 #' @noRd
 fcm_blend <- function(fit, x, level, shares) {
-  layout <- fit$layout
-  by_outcome <- function(at) matrix(fit$parameters[c(at)], ncol = layout$n_outcomes)
-  outcomes <- seq_len(layout$n_outcomes) - 1L
-  total <- x %*% (by_outcome(layout$slopes[1L, ]) * !layout$varying)
-  for (j in which(layout$varying[seq_len(ncol(x))])) {
-    total <- total + x[, j] * shares %*% by_outcome(layout$slopes[, j + outcomes * ncol(x)])
+  settings <- fit$settings
+  places <- fcm_positions(settings, ncol(shares))
+  by_outcome <- function(at) matrix(fit$parameters[c(at)], ncol = settings$n_outcomes)
+  outcomes <- seq_len(settings$n_outcomes) - 1L
+  total <- x %*% (by_outcome(places$by_group[1L, ]) * !settings$varying)
+  for (j in which(settings$varying)) {
+    total <- total + x[, j] * shares %*% by_outcome(places$by_group[, j + outcomes * ncol(x)])
   }
-  if (layout$n_levels == 1L) {
-    total <- total + shares %*% by_outcome(layout$effects)
+  if (settings$n_levels == 1L) {
+    total <- total + shares %*% by_outcome(places$effects)
   }
-  for (g in seq_len(ncol(shares))[layout$n_levels > 1L]) {
-    total <- total + shares[, g] * by_outcome(layout$effects[g, ])[level, , drop = FALSE]
+  for (g in seq_len(ncol(shares))[settings$n_levels > 1L]) {
+    total <- total + shares[, g] * by_outcome(places$effects[g, ])[level, , drop = FALSE]
   }
   # With one period, a row of another would otherwise get its intercept.
   total[is.na(level), ] <- NA
@@ -128,11 +129,12 @@ fcm_blend <- function(fit, x, level, shares) {
 
 #' Each group's fitted values, without the offset
 #'
+#' @param fit An `fcm_reg` fit.
 #' @inheritParams fcm_blend
 #' @return A list with a matrix for each group, rows by outcomes.
 #' @noRd
 fcm_group_fits <- function(fit, x, level) {
-  n_groups <- nrow(fit$layout$slopes)
+  n_groups <- length(fit$group_labels)
   lapply(seq_len(n_groups), function(g) {
     fcm_blend(fit, x, level, group_indicators(rep(g, nrow(x)), n_groups))
   })
@@ -153,9 +155,8 @@ fcm_weigh_new <- function(fit, newdata, call) {
   level <- fcm_levels(fit, rows)
   x <- rows$x
   if (!is.null(stage)) {
-    is_level <- seq_len(nrow(stage$coefficients)) <= fit$layout$n_levels
-    x[, names(stage$f)] <-
-      rows$z[, stage$instruments, drop = FALSE] %*% stage$coefficients[!is_level, , drop = FALSE] +
+    is_level <- seq_len(nrow(stage$coefficients)) <= fit$settings$n_levels
+    x[, stage$endogenous] <- rows$z %*% stage$coefficients[!is_level, , drop = FALSE] +
       if (any(is_level)) stage$coefficients[level, , drop = FALSE] else 0
   }
   used <- which(rows$complete & !is.na(rows$new_unit))
@@ -167,7 +168,7 @@ fcm_weigh_new <- function(fit, newdata, call) {
     design <- list(
       y = (rows$y - (rows$offset %||% 0))[used, , drop = FALSE], x = x,
       weight = rep(1, length(units$values)), unit_start = c(0L, cumsum(units$lengths)),
-      level = level[used], n_levels = fit$layout$n_levels, by_period = fit$settings$effects == "time",
+      level = level[used], n_levels = fit$settings$n_levels, by_period = fit$settings$effects == "time",
       n_varying = sum(fit$settings$varying), m = fit$settings$m
     )
     # The solver weighs in any coordinates, so the user's columns stand in for the basis.

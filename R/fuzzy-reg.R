@@ -55,9 +55,20 @@
 #' * `"fixed_weights"`: takes the weights as given. It is far too small when groups overlap, and is
 #'   there for comparison with published tables.
 #'
+#' `vcov(fit, cluster = ~ a + b)` clusters afterwards, in one way or two. Clusters that cut across
+#' units, such as periods, get each row's own part of the gradient and of the first stage, at its
+#' unit's weights. A unit's rows are tied by those weights, so keep the unit as one of the two ways.
+#'
 #' None allows for the choice of the number of groups. There is a warning if groups have merged,
 #' which a large `m` or too many groups bring about, or if the Hessian is singular. The standard
 #' errors that a singular Hessian affects are `NA`.
+#'
+#' @section Checks:
+#' [diagnose()] lists `"search"`; `"convergence"`; `"merged"`, which counts the groups that
+#' coincide; `"singular"`, which counts the coefficients that the Hessian leaves undetermined;
+#' `"instruments"`, the least clustered first-stage F statistic; `"pairing"`, for groups that are
+#' paired by rank; `"exact_fit"`, the share of the outcome's squares that is left; and
+#' `"small_group"`, the units of the smallest group, which should be at least 10.
 #'
 #' @section Choosing the number of groups:
 #' A vector in `groups` chooses by the gap statistic. Each reference sample is the pooled fit plus
@@ -106,7 +117,8 @@
 #'   weights, at the actual values of the regressors.
 #'
 #'   `tidy(fit, "effects")` has the intercepts' standard errors. `tidy(fit, "groups")` has each
-#'   group's count of those units, and its share, the mean of the weights on it.
+#'   group's count of those units, their mean outcome, and its share, the mean of the weights on
+#'   it. `sigma()`, `deviance()` and `logLik()` need one outcome, and known groups or a single one.
 #'
 #'   `summary()` and `glance()` report the partition coefficient, the mean over units of the sum of
 #'   squared weights, and the partition entropy. They are 1 and 0 for a sharp partition, and 1 / G
@@ -171,7 +183,7 @@ fcm_reg <- function(formula, data, index = NULL, groups, ..., varying = ~., m = 
 #' @param m A number.
 #' @param call The frame or call to blame.
 #' @return A list: `varying`, a logical vector over the columns of `panel$x`;
-#'   `effects`; `m`; and `absorb`, for `drop_collinear()`.
+#'   `effects`; `m`; `absorb`, for `drop_collinear()`; and the counts `n_levels` and `n_outcomes`.
 #' @noRd
 fcm_settings <- function(panel, varying, effects, m, call = parent.frame()) {
   if (effects == "time" && panel$cross_section) {
@@ -182,7 +194,9 @@ fcm_settings <- function(panel, varying, effects, m, call = parent.frame()) {
   }
   list(
     varying = term_columns(panel, varying, call = call), effects = effects, m = m,
-    absorb = if (effects == "time") "time" else if (panel$intercept) "intercept" else "none"
+    absorb = if (effects == "time") "time" else if (panel$intercept) "intercept" else "none",
+    n_levels = if (effects == "time") panel$n_periods else as.integer(panel$intercept),
+    n_outcomes = ncol(panel$y)
   )
 }
 
@@ -194,8 +208,7 @@ fcm_settings <- function(panel, varying, effects, m, call = parent.frame()) {
 #' @return `NULL`, invisibly.
 #' @noRd
 fcm_check_size <- function(panel, settings, n_groups, call = parent.frame()) {
-  n_levels <- c(time = panel$n_periods, intercept = 1, none = 0)[[settings$absorb]]
-  n_own <- n_levels + sum(settings$varying)
+  n_own <- as.double(settings$n_levels) + sum(settings$varying)
   per_outcome <- n_groups * n_own + sum(!settings$varying)
   if (n_own == 0) {
     abort(c(

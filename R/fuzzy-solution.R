@@ -18,11 +18,13 @@ fcm_solve <- function(n_groups, design, control) {
   theta <- fcm_pair_by_rank(finished$theta, problem, parts)
   searched <- n_groups > 1L && is.null(design$known)
   if (searched) {
-    theta <- fcm_reorder(theta, problem, fcm_rank_groups(fcm_weigh(problem, theta), design))
+    weighed <- fcm_weigh(problem, theta)
+    order <- order_groups(design$units, weighed$group, n_groups, weighed$membership)
+    theta <- fcm_reorder(theta, problem, order)
   }
   weighed <- fcm_weigh(problem, theta)
   parameters <- fcm_to_user(theta, coordinates)
-  slopes <- fcm_group_slopes(parameters, design, n_groups)
+  slopes <- matrix(parameters[c(fcm_positions(design$settings, n_groups)$by_group)], n_groups)
   rivals <- lapply(seq_len(ncol(found$theta))[-1L], function(j) fcm_to_user(found$theta[, j], coordinates))
   list(
     n_groups = n_groups, parameters = parameters, rivals = rivals,
@@ -78,20 +80,6 @@ fcm_own <- function(theta, problem) {
 fcm_reorder <- function(theta, problem, order) {
   places <- fcm_own_places(problem)
   replace(theta, c(places), theta[c(places[, order])])
-}
-
-#' The order of the groups by mean outcome
-#'
-#' @param weighed A list from `fcm_weigh()`.
-#' @param design A list from `fcm_design()`.
-#' @return An integer vector. A group that is no unit's heaviest is placed by its weighted mean.
-#' @noRd
-fcm_rank_groups <- function(weighed, design) {
-  mean_under <- function(shares) {
-    drop(crossprod(shares, design$weight * design$mean_outcome) / crossprod(shares, design$weight))
-  }
-  sharp <- mean_under(group_indicators(weighed$group, ncol(weighed$membership)))
-  order(ifelse(is.nan(sharp), mean_under(weighed$membership), sharp))
 }
 
 #' The sets of groups that have merged
@@ -169,29 +157,4 @@ fcm_pair_by_rank <- function(theta, problem, parts) {
     fitted[rows, ] <- by_group[, order(colSums(by_group * parts$share[rows]))]
   }
   replace(theta, places, solve(parts$rows, fitted, tol = 0))
-}
-
-#' The positions among all coefficients of each group's slopes
-#'
-#' @param design A list from `fcm_design()`.
-#' @param n_groups An integer.
-#' @return An integer matrix, groups by terms. The terms are in the formula's order, for each
-#'   outcome in turn, and a common term has one position for all groups.
-#' @noRd
-fcm_slope_places <- function(design, n_groups) {
-  n_terms <- length(design$columns)
-  places <- fcm_places(design$n_levels + design$n_varying, n_terms - design$n_varying, n_groups)
-  rows <- rep(design$n_levels + order(design$columns), design$n_outcomes)
-  outcome <- rep(seq_len(design$n_outcomes) - 1L, each = n_terms)
-  t(places[rows, , drop = FALSE] + outcome * max(places))
-}
-
-#' Each group's slopes
-#'
-#' @param parameters A double vector of all coefficients.
-#' @inheritParams fcm_slope_places
-#' @return A double matrix, groups by terms.
-#' @noRd
-fcm_group_slopes <- function(parameters, design, n_groups) {
-  matrix(parameters[c(fcm_slope_places(design, n_groups))], n_groups)
 }

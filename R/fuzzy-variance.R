@@ -39,15 +39,17 @@ fcm_derivatives <- function(problem, theta, scores = FALSE) {
 #'
 #' @param point A list from `fcm_point()`.
 #' @param frozen A flag: take the weights, and the first stage, as given?
-#' @return A list: `scores`, units by theta; `bread`, with which a unit's influence on the user's
-#'   coefficients is `-bread %*% score`; `forward`, their derivative in theta; and `flat`, a logical
-#'   vector of those that a singular Hessian leaves undetermined.
+#' @param by_row A flag: give a score for each row, and not for each unit?
+#' @return A list: `scores`, with a column for each element of theta; `bread`, with which a score's
+#'   influence on the user's coefficients is `-bread %*% score`; `forward`, their derivative in
+#'   theta; `flat`, a logical vector of those that a singular Hessian leaves undetermined; and the
+#'   Hessian's `rank`.
 #' @noRd
-fcm_sandwich <- function(point, frozen = FALSE) {
-  derivatives <- fcm_derivatives(point$problem, point$theta, scores = TRUE)
-  scores <- derivatives$scores
+fcm_sandwich <- function(point, frozen = FALSE, by_row = FALSE) {
+  derivatives <- fcm_derivatives(point$problem, point$theta, scores = !by_row)
+  scores <- if (by_row) fcm_row_scores(point) else derivatives$scores
   if (!frozen && !is.null(point$design$first_stage)) {
-    scores <- scores + fcm_first_stage_scores(point)
+    scores <- scores + fcm_gather(fcm_first_stage_scores(point), point$design, by_row)
   }
   spectrum <- eigen(if (frozen) derivatives$frozen else derivatives$hessian, symmetric = TRUE)
   curved <- spectrum$values > 1e-10 * spectrum$values[1L]
@@ -56,90 +58,71 @@ fcm_sandwich <- function(point, frozen = FALSE) {
   inverse <- t(spectrum$vectors[, curved, drop = FALSE]) / spectrum$values[curved]
   list(
     scores = scores, bread = moved[, curved, drop = FALSE] %*% inverse, forward = forward,
-    flat = rowSums(moved[, !curved, drop = FALSE]^2) > 1e-10 * rowSums(moved^2)
+    flat = rowSums(moved[, !curved, drop = FALSE]^2) > 1e-10 * rowSums(moved^2), rank = sum(curved)
   )
 }
 
-#' The variance of a sum of units' contributions
-#'
-#' @param contributions A double matrix with a row for each unit.
-#' @param cluster An integer vector, each unit's cluster.
-#' @return A square double matrix, `NA` with one cluster.
+#' Each row's part of the gradient: its weighted normal equations, summed over the groups
+#' @param point A list from `fcm_point()`.
+#' @return A double matrix, rows by theta.
 #' @noRd
-fcm_meat <- function(contributions, cluster) {
-  n_clusters <- max(cluster)
-  factor <- 1
-  if (n_clusters < max(length(cluster), 2L)) {
-    factor <- cluster_factor(n_clusters)
-    contributions <- rowsum(contributions, cluster, reorder = FALSE)
+fcm_row_scores <- function(point) {
+  problem <- point$problem
+  theta <- matrix(point$theta, ncol = ncol(problem$y))
+  remedy <- "Use clusters that hold whole units."
+  check_memory(24 * nrow(problem$y) * length(theta), "The matrix of scores", remedy, NULL)
+  weights <- problem$weight * fcm_weigh(problem, point$theta)$membership^problem$m
+  x <- problem$x
+  if (problem$n_periods > 0L) x <- cbind(group_indicators(problem$period, problem$n_periods), x)
+  scores <- matrix(0, nrow(x), length(theta))
+  for (g in seq_len(problem$n_groups)) {
+    own <- point$coordinates$places[, g]
+    change <- -2 * weights[point$design$unit, g] * (problem$y - x %*% theta[own, , drop = FALSE])
+    for (k in seq_len(ncol(theta))) {
+      at <- own + (k - 1L) * nrow(theta)
+      scores[, at] <- scores[, at] + change[, k] * x
+    }
   }
-  factor * .Call(ffi_crossprod, contributions, native_run("Summing the scores", FALSE))
+  scores
 }
 
-#' The variance of all coefficients
-#'
+#' A double matrix on the rows of a design, summed by unit unless `by_row`
+#' @noRd
+fcm_gather <- function(x, design, by_row) {
+  if (by_row) x else sum_by(x, design$unit, length(design$weight))
+}
+
+#' The sandwich as `fit_scores()` gives it
 #' @param sandwich A list from `fcm_sandwich()`.
-#' @param cluster An integer vector, each unit's cluster.
-#' @return A symmetric double matrix, laid out as theta.
+#' @param at A list from `fcm_positions()`.
 #' @noRd
-fcm_variance <- function(sandwich, cluster) {
-  variance <- sandwich$bread %*% tcrossprod(fcm_meat(sandwich$scores, cluster), sandwich$bread)
-  variance <- (variance + t(variance)) / 2
-  diag(variance) <- pmax(diag(variance), 0)
-  variance[sandwich$flat, ] <- variance[, sandwich$flat] <- NA
-  variance
-}
-
-#' The variance of all of a fit's coefficients, intercepts included
-#'
-#' @param fit An `fcm_reg` fit.
-#' @param type A string, a type of variance from `resolve_vcov()`.
-#' @param call The frame or call to blame.
-#' @return A square double matrix, laid out as theta.
-#' @noRd
-fcm_full_variance <- function(fit, type, call = parent.frame()) {
-  switch(type,
-    cluster = fit$variance,
-    bootstrap = stats::var(stored_draws(fit, "parameters", call)),
-    fixed_weights = fcm_variance(fcm_sandwich(fcm_fit_point(fit), TRUE), fit$panel$cluster),
-    abort(c(
-      "A matrix in {.arg vcov} covers only the slopes.",
-      i = "Name a type of variance, such as {.val cluster} or {.val bootstrap}."
-    ), class = "latentpanel_error_argument", call = call)
+fcm_scores <- function(sandwich, at) {
+  bread <- sandwich$bread
+  bread[sandwich$flat, ] <- NA
+  slopes <- bread[at$slopes, , drop = FALSE]
+  list(
+    scores = sandwich$scores, bread = -slopes, unadjusted = TRUE,
+    inverse = tcrossprod(slopes, sandwich$forward[at$slopes, , drop = FALSE]),
+    effects = list(bread = -bread[c(at$effects), , drop = FALSE])
   )
 }
 
-#' The slopes' part of a variance
-#'
-#' @param variance A square double matrix, laid out as theta.
-#' @param at A named integer vector, the `coefficients` of `fcm_layout()`.
-#' @return A square double matrix with dimnames.
-#' @noRd
-fcm_slope_variance <- function(variance, at) {
-  structure(variance[at, at, drop = FALSE], dimnames = list(names(at), names(at)))
+#' @export
+fit_scores.fcm_reg <- function(fit, by_row = FALSE, effects = FALSE) {
+  fcm_fit_scores(fit, FALSE, by_row)
 }
 
 #' @export
 vcov_methods.fcm_reg <- function(fit) {
-  list(fixed_weights = function(fit) {
-    fcm_slope_variance(fcm_full_variance(fit, "fixed_weights"), fit$layout$coefficients)
-  })
+  scores <- function(fit, by_row = FALSE, effects = FALSE) fcm_fit_scores(fit, TRUE, by_row)
+  c(NextMethod(), list(fixed_weights = variance_type("taking the weights as given", scores)))
 }
 
-#' @export
-fit_scores.fcm_reg <- function(fit) {
-  sandwich <- fcm_sandwich(fcm_fit_point(fit))
-  at <- fit$layout$coefficients[!is.na(fit$coefficients)]
-  if (any(sandwich$flat[at])) {
-    abort("The fit has no sandwich, because its Hessian is singular.", call = NULL)
-  }
-  bread <- tcrossprod(sandwich$bread[at, , drop = FALSE], sandwich$forward[at, , drop = FALSE])
-  scale <- sqrt(diag(bread))
-  concentrate <- solve(bread / outer(scale, scale), sandwich$bread[at, , drop = FALSE] / scale)
-  scores <- -tcrossprod(sandwich$scores, concentrate / scale)
-  # A score belongs to a unit, so its rows get equal parts.
-  scores <- scores / diff(fit$panel$unit_start)
-  list(scores = scores[fit$panel$unit, , drop = FALSE], bread = bread)
+#' The scores of an `fcm_reg` fit, with the flags of `fcm_sandwich()`
+#' @noRd
+fcm_fit_scores <- function(fit, frozen, by_row) {
+  at <- fcm_positions(fit$settings, length(fit$group_labels))
+  fcm_scores(fcm_sandwich(fcm_fit_point(fit), frozen, by_row), at)
 }
 
 #' Each unit's influence on the mean of the units' weighted slopes
@@ -148,14 +131,16 @@ fit_scores.fcm_reg <- function(fit) {
 #' which depend on all the coefficients and on the first stage through the distances.
 #'
 #' @param fit An `fcm_reg` fit.
-#' @param places An integer matrix, groups by terms, of positions among all coefficients.
-#' @return A double matrix, units by terms. A term's column is `NA` if the Hessian is singular in a
-#'   direction that moves it.
+#' @inheritParams fcm_sandwich
+#' @return A double matrix, units or rows by the terms that vary. A term's column is `NA` if the
+#'   Hessian is singular in a direction that moves it.
 #' @noRd
-fcm_average_influence <- function(fit, places) {
+fcm_average_influence <- function(fit, frozen, by_row) {
   point <- fcm_fit_point(fit)
   design <- point$design
-  sandwich <- fcm_sandwich(point)
+  sandwich <- fcm_sandwich(point, frozen, by_row)
+  places <- fcm_positions(fit$settings, length(fit$group_labels))$by_group
+  places <- places[, rep(fit$settings$varying, design$n_outcomes), drop = FALSE]
   distance <- fcm_weigh(point$problem, point$theta)$distance * design$scale^2
   fitted <- fcm_group_fits(fit, design$x[, order(design$columns), drop = FALSE], design$level)
   residuals <- lapply(fitted, function(values) fit$panel$y - (fit$panel$offset %||% 0) - values)
@@ -165,11 +150,13 @@ fcm_average_influence <- function(fit, places) {
     own <- drop(fit$membership %*% slopes)
     # The derivative of the mean in each distance.
     pull <- design$weight * fit$membership * outer(own, slopes, "-") / ((design$m - 1) * distance)
-    pull[distance == 0 | !is.null(design$known)] <- 0
+    pull[distance == 0 | !is.null(design$known) | frozen] <- 0
     moves <- fcm_through_distances(pull, residuals, fit$parameters, point)
     gradient <- moves$gradient
     for (g in seq_along(at)) gradient[at[g]] <- gradient[at[g]] + shares[g]
-    design$weight * (own - sum(shares * slopes)) + moves$first_stage -
+    # A unit's own slope belongs to its rows in equal parts.
+    direct <- (design$weight * (own - sum(shares * slopes)) / diff(design$unit_start))[design$unit]
+    c(fcm_gather(direct + moves$first_stage, design, by_row)) -
       drop(sandwich$scores %*% crossprod(sandwich$bread, gradient)) +
       if (any(sandwich$flat[at])) NA else 0
   })
@@ -181,7 +168,7 @@ fcm_average_influence <- function(fit, places) {
 #' @param residuals A list with each group's matrix of second-stage residuals.
 #' @param parameters A double vector of all coefficients.
 #' @param point A list from `fcm_point()`.
-#' @return A list: `gradient`, in all coefficients; and `first_stage`, each unit's influence on the
+#' @return A list: `gradient`, in all coefficients; and `first_stage`, each row's influence on the
 #'   quantity through the first stage.
 #' @noRd
 fcm_through_distances <- function(pull, residuals, parameters, point) {
@@ -202,7 +189,7 @@ fcm_through_distances <- function(pull, residuals, parameters, point) {
   for (j in seq_along(stage$endogenous)) {
     change <- in_fitted[, j]
     jacobian <- rbind(level_sums(change, design), crossprod(stage$basis$q, change))
-    influence <- influence + c(sum_by(first_stage_influence(stage, j, jacobian), design$unit, length(design$weight)))
+    influence <- influence + c(first_stage_influence(stage, j, jacobian))
   }
   list(gradient = c(gradient), first_stage = influence)
 }

@@ -1,7 +1,158 @@
+# The distribution of the units' slopes, in a fit where each unit has a weight on every group.
+#
+# Such a fit holds `membership`, units by groups, and `group`, each unit's heaviest. The `type` of
+# a slope is "weighted" or "modal".
+
 #' The survey weights of a panel's units, as a double vector that sums to one
 #' @noRd
 unit_weight_shares <- function(panel) {
   weight <- panel$weights[panel$unit_start[-1L]] %||% rep(1, panel$n_units)
   weight <- weight / max(weight)
   weight / sum(weight)
+}
+
+#' Units' slopes from their groups'
+#'
+#' @param weighed A list with `membership` and `group`, such as a fit.
+#' @param slopes A double matrix, groups by terms. An `NA` passes only to units with weight on it.
+#' @param type A string.
+#' @return A double matrix, units by terms.
+#' @noRd
+unit_slopes <- function(weighed, slopes, type) {
+  rownames(slopes) <- NULL
+  if (type == "modal") {
+    return(slopes[weighed$group, , drop = FALSE])
+  }
+  own <- weighed$membership %*% replace(slopes, is.na(slopes), 0)
+  if (anyNA(slopes)) own[weighed$membership %*% is.na(slopes) > 0] <- NA
+  own
+}
+
+#' The units' slopes on the terms that vary, of which there must be one
+#'
+#' @param fit A `latentpanel_fit` with `membership`.
+#' @param type A string.
+#' @param call The frame or call to blame.
+#' @return A double matrix, units by terms.
+#' @noRd
+varying_unit_slopes <- function(fit, type, call = parent.frame()) {
+  varying <- fit_terms(fit)$varying
+  if (!any(varying)) {
+    abort(c(
+      "The fit has no slope that differs across groups.",
+      i = "Name a regressor in {.arg varying}. The intercepts are in {.fn group_effects}."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  unit_slopes(fit, coef_by_group(fit)[, varying, drop = FALSE], type)
+}
+
+#' Weighted quantiles, as the inverse of the distribution function
+#'
+#' @param values A double matrix.
+#' @param weight A double vector over its rows that sums to one.
+#' @param probs A double vector.
+#' @return A double matrix, `probs` by the columns of `values`. A column with `NA` gives `NA`.
+#' @noRd
+weighted_quantiles <- function(values, weight, probs) {
+  matrix(vapply(seq_len(ncol(values)), function(j) {
+    rank <- order(values[, j])
+    at <- findInterval(probs - 1e-10, cumsum(weight[rank])) + 1L
+    values[rank[pmin(at, length(rank))], j] + if (anyNA(values[, j])) NA else 0
+  }, probs), length(probs))
+}
+
+#' What a bootstrap replicate keeps of the units' slopes: their means, and every whole percentile
+#'
+#' @inheritParams unit_slopes
+#' @param weight A double vector over the units that sums to one.
+#' @return A list of double arrays: `mean_weighted`, `quantiles_weighted`, and the same for `modal`.
+#' @noRd
+summarise_unit_slopes <- function(weighed, slopes, weight) {
+  summaries <- list()
+  for (type in c("weighted", "modal")) {
+    own <- unit_slopes(weighed, slopes, type)
+    summaries[[paste0("mean_", type)]] <- c(crossprod(weight, own))
+    summaries[[paste0("quantiles_", type)]] <- weighted_quantiles(own, weight, 0:100 / 100)
+  }
+  summaries
+}
+
+#' The table of `average_effects()`
+#'
+#' @inheritParams varying_unit_slopes
+#' @param chosen A list from `choose_vcov()`, or `NULL` for no errors.
+#' @param level A number between 0 and 1.
+#' @param influence A function for `derived_errors()`, which gives the errors of the weighted means.
+#' @noRd
+mean_unit_slopes <- function(fit, type, chosen, level, influence, call = parent.frame()) {
+  slopes <- varying_unit_slopes(fit, type, call)
+  if (type == "modal" && !is.null(chosen) && chosen$type != "bootstrap") {
+    abort("The mean of modal slopes has only a bootstrap variance.",
+      class = "latentpanel_error_argument", call = call
+    )
+  }
+  se <- if (!is.null(chosen)) derived_errors(fit, chosen, paste0("mean_", type), influence, call)
+  table <- data.frame(
+    term = colnames(slopes), estimate = c(crossprod(unit_weight_shares(fit$panel), slopes)),
+    std.error = unname(se %||% NA_real_)
+  )
+  tidy_estimates(table, chosen$df %||% fit$df, TRUE, level)
+}
+
+#' The table of `quantile()`, with errors and intervals if the fit holds bootstrap draws
+#'
+#' @inheritParams mean_unit_slopes
+#' @param probs A double vector.
+#' @noRd
+quantile_unit_slopes <- function(fit, type, probs, level, call = parent.frame()) {
+  slopes <- varying_unit_slopes(fit, type, call)
+  term <- rep(seq_len(ncol(slopes)), each = length(probs))
+  table <- data.frame(
+    term = colnames(slopes)[term], prob = probs,
+    estimate = c(weighted_quantiles(slopes, unit_weight_shares(fit$panel), probs)),
+    std.error = NA_real_, conf.low = NA_real_, conf.high = NA_real_
+  )
+  if (!is.null(fit[["bootstrap"]])) {
+    position <- 100 * table$prob
+    below <- pmin(floor(position), 99)
+    column <- (term - 1) * 101 + below + 1
+    stored <- t(stored_draws(fit, paste0("quantiles_", type)))
+    draws <- stored[column, , drop = FALSE] * (below + 1 - position) +
+      stored[column + 1, , drop = FALSE] * (position - below)
+    table[4:6] <- t(apply(draws, 1L, function(values) {
+      tails <- stats::quantile(values, c(1 - level, 1 + level) / 2, na.rm = TRUE)
+      c(stats::sd(values, na.rm = TRUE), tails)
+    }))
+  }
+  table
+}
+
+#' The pooled slope, and the mean and quantiles of the units' slopes, for `summary()`
+#' @param fit A `latentpanel_fit` with `membership`.
+#' @param pooled A double vector over the terms that vary.
+#' @return A named list for `new_report()`, which is empty unless slopes differ across units.
+#' @noRd
+report_unit_slopes <- function(fit, pooled) {
+  if (length(pooled) == 0L || ncol(fit$membership) == 1L) {
+    return(list())
+  }
+  slopes <- varying_unit_slopes(fit, "weighted")
+  weight <- unit_weight_shares(fit$panel)
+  probs <- c(0.1, 0.25, 0.5, 0.75, 0.9)
+  table <- cbind(pooled, crossprod(slopes, weight), t(weighted_quantiles(slopes, weight, probs)))
+  dimnames(table) <- list(colnames(slopes), c("Pooled", "Mean", paste0(100 * probs, "%")))
+  list(`Distribution of the units' slopes` = table)
+}
+
+#' The largest weight and the slopes of each row's unit, as a named list for `augment()`
+#' @inheritParams varying_unit_slopes
+#' @noRd
+unit_slope_columns <- function(fit) {
+  columns <- list(.weight = fit$membership[cbind(seq_along(fit$group), fit$group)])
+  for (type in c("weighted", "modal")[any(fit_terms(fit)$varying)]) {
+    slopes <- varying_unit_slopes(fit, type)
+    names <- paste0(c(weighted = ".coef_", modal = ".modal_")[[type]], colnames(slopes))
+    columns[names] <- lapply(seq_along(names), function(j) slopes[, j])
+  }
+  lapply(columns, `[`, fit$panel$unit)
 }

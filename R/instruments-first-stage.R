@@ -90,3 +90,26 @@ first_stage_influence <- function(stage, j, jacobian) {
 describe_first_stage <- function(f) {
   if (!is.null(f)) toString(paste("F =", format_number(f), "for", names(f)))
 }
+
+#' The check `"instruments"`: every first-stage F statistic can be computed, and is at least 10
+#'
+#' @param f A double vector from `first_stage_f()`, or `NULL` for no check.
+#' @param weak A character vector of cli templates, to replace the advice on weak instruments.
+#' @param env The environment in which they are evaluated.
+#' @param ... `class` and `signal`, for `new_check()`.
+#' @noRd
+instruments_check <- function(f, weak = NULL, env = environment(), ...) {
+  if (is.null(f)) {
+    return(NULL)
+  }
+  low <- f[which(f < 10)]
+  advice <- if (length(low) == 0L) {
+    "The instruments may be weak: their first-stage F statistic cannot be computed. There are too
+     few clusters for so many instruments, or an instrument marks a single one. Use fewer."
+  } else {
+    weak %||% "The instruments are weak: the first-stage F statistic is
+     {toString(paste(format_number(low, 3L), 'for', names(low)))}. Estimates and standard errors
+     are not reliable when it is under 10. Leave out the weakest instruments, or find stronger."
+  }
+  new_check("instruments", isTRUE(all(f >= 10)), min(f), advice, ..., env = env)
+}

@@ -13,7 +13,8 @@
 #'
 #' The classes are those of point estimates. A unit near a boundary could be on either side of it,
 #' so look at the bands of the two slopes, and heed a warning about weak instruments. Near
-#' \eqn{l + f = 1} the multiplier is very imprecise.
+#' \eqn{l + f = 1} the multiplier is very imprecise. A model in which the outcome enters in any
+#' other way, such as through a second lag or an interaction, has other roots, and is refused.
 #'
 #' @param fit A fit from [tfe()].
 #' @param lag,lead Strings: the names of the coefficients of last and next period's outcome. By
@@ -50,13 +51,14 @@ addiction_dynamics <- function(fit, lag = NULL, lead = NULL) {
       class = "latentpanel_error_argument"
     )
   }
+  check_second_order(fit$panel, columns)
   slopes <- unname(read_curves(fit$curves$slopes[, columns], fit$types))
   structure(
     data.frame(
       unit = fit$panel$unit_labels, type = fit$types, classify_dynamics(slopes[, 1L], slopes[, 2L])
     ),
     pooled = fit$pooled[columns], pooled_label = pooled_label(fit),
-    cautions = unname(vapply(types_cautions(fit), `[`, "", 1L)), format_version = current_format,
+    cautions = failed_checks(fit), format_version = current_format,
     class = c("addiction_dynamics", "data.frame")
   )
 }
@@ -83,6 +85,33 @@ addiction_term <- function(fit, term, arg, call = parent.frame()) {
     ), class = "latentpanel_error_argument", call = call)
   }
   unname(found)
+}
+
+#' Refuse a model whose dynamics are not those of one lag and one lead
+#' @param panel A list from `build_panel()`.
+#' @param columns An integer vector: the columns of `panel$x` taken for the lag and the lead.
+#' @param call The frame or call to blame.
+#' @noRd
+check_second_order <- function(panel, columns, call = parent.frame()) {
+  terms <- colnames(panel$x)
+  orders <- outcome_lags(panel)
+  uses <- attr(panel$source$recipe$terms, "factors")[, panel$assign, drop = FALSE] > 0L
+  tangled <- colSums(uses & rowSums(uses[, columns]) > 0L) > 0L
+  others <- setdiff(which(orders != 0 | panel$lags$uses_outcome | tangled), columns)
+  wrong <- columns[which(orders[columns] != c(1, -1))]
+  problem <- if (length(wrong) > 0L) {
+    "{.arg lag} and {.arg lead} take {.code {terms[wrong]}} for another period than {?its/their} own."
+  } else if (!is.na(lagged_levels(panel)[columns[1L]])) {
+    "The outcome is a difference, and {.code {terms[columns[1L]]}} a level. Fit the model in levels."
+  } else if (length(others) > 0L) {
+    "The outcome also enters through {.code {terms[others]}}."
+  }
+  if (!is.null(problem)) {
+    abort(c(
+      "These dynamics need the outcome's first lag and first lead, each by itself, and no other.",
+      x = problem
+    ), class = "latentpanel_error_argument", call = call)
+  }
 }
 
 #' Roots and classes of second-order dynamics

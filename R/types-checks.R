@@ -100,63 +100,61 @@ empty_types <- function(fit) {
   vapply(types_grid(nrow(fit$curves$effects)), neighbours, 0) < 2
 }
 
-#' Reasons to distrust a fit
-#' @param fit A `tfe` fit.
-#' @return A named list of character vectors: a cause, then a remedy. They are plain text.
-#' @noRd
-types_cautions <- function(fit) {
+#' @export
+fit_checks.tfe <- function(fit) {
   empty <- mean(empty_types(fit))
-  least <- fit$first_stage[, "Least"]
-  weak <- any(least < 10)
   # Weak instruments throw the pooled residuals off, which can hide any heterogeneity.
-  homogeneous <- !fit$heterogeneous && !weak
-  cautions <- list(
-    convergence = if (!fit$converged) {
-      c("The solver did not converge.", "Try a wider bandwidth.")
-    },
-    homogeneous = if (homogeneous) {
-      c(
-        "The data show no more heterogeneity than noise would, so the types may mean nothing.",
-        "A pooled regression with period effects may be enough."
+  hidden <- !fit$heterogeneous && any(fit$first_stage[, "Least"] < 10)
+  homogeneous <- !fit$heterogeneous && !hidden
+  absorbed <- find_collinear(fit$panel$x, fit$panel[c("unit", "time")]) %in% "absorbed"
+  list(
+    new_check(
+      "convergence", fit$converged, length(fit$trace),
+      "The solver did not converge. Try a wider bandwidth.", "latentpanel_warning_convergence", warn
+    ),
+    new_check(
+      "heterogeneity", if (hidden) NA else !homogeneous, NA,
+      if (hidden) {
+        "With instruments this weak, heterogeneity can't be told from noise."
+      } else {
+        "The data show no more heterogeneity than noise would, so the types may mean nothing. A
+         pooled regression with period effects may be enough: use gfe() with groups = 1."
+      },
+      "latentpanel_warning_homogeneous", warn
+    ),
+    if (!(homogeneous && fit$automatic)) {
+      new_check(
+        "empty_types", empty == 0, empty,
+        "A bandwidth of {format_number(fit$bandwidth)} leaves {ceiling(100 * empty)}% of the type
+         space nearly empty, and the curves there are unreliable. Look for outlying units, use a
+         wider bandwidth, or use gfe() if there are separate groups.",
+        "latentpanel_warning_empty", warn
       )
     },
-    empty = if (empty > 0 && !(homogeneous && fit$automatic)) {
-      c(
-        paste0(
-          "A bandwidth of ", format_number(fit$bandwidth), " leaves ", ceiling(100 * empty),
-          "% of the type space nearly empty, and the curves there are unreliable."
-        ),
-        "Look for outlying units, use a wider bandwidth, or use gfe() if there are separate groups."
-      )
-    },
-    weak = if (fit$refit && weak) {
-      c(
-        paste0(
-          "The instruments are too weak for the refit: the conditional first-stage F of ",
-          rownames(fit$first_stage)[which.min(least)], " falls to ", format_number(min(least), 2L),
-          " at some types, so the slopes may be far off."
-        ),
-        paste(
-          "Use a wider bandwidth or fewer varying slopes. With refit = FALSE the slopes are",
-          "steadier, but biased towards least squares."
-        )
-      )
-    }
+    types_instruments_check(fit),
+    new_check(
+      "unit_level", !any(absorbed), sum(absorbed),
+      "Unit and period effects would absorb {toString(colnames(fit$panel$x)[absorbed])}. Such a
+       slope is hard to tell from the type's own effect, and can be far off whatever its standard
+       error. Read it as a control, or leave the term out."
+    )
   )
-  Filter(Negate(is.null), cautions)
 }
 
-#' Warn of each reason to distrust a fit
-#' @param fit A `tfe` fit.
-#' @return `NULL`, invisibly.
+#' The check of a `tfe` fit's instruments: in the pooled model, and for the refit at every type
 #' @noRd
-warn_types <- function(fit) {
-  cautions <- types_cautions(fit)
-  for (name in names(cautions)) {
-    warn(
-      c("{cautions[[name]][1L]}", i = "{cautions[[name]][2L]}"),
-      class = paste0("latentpanel_warning_", name)
-    )
+types_instruments_check <- function(fit) {
+  least <- if (fit$refit) fit$first_stage[, "Least"]
+  if (!any(least < 10)) {
+    # A fit saved in format 1 has no pooled statistic.
+    return(instruments_check(c(fit[["pooled_f"]], least)))
   }
-  invisible()
+  instruments_check(least,
+    "The instruments are too weak for the refit: the conditional first-stage F of
+     {rownames(fit$first_stage)[which.min(least)]} falls to {format_number(min(least), 2L)} at some
+     types, so the slopes may be far off. Use a wider bandwidth or fewer varying slopes. With
+     refit = FALSE the slopes are steadier, but biased towards least squares.",
+    environment(),
+    class = "latentpanel_warning_weak", signal = warn
+  )
 }

@@ -36,7 +36,7 @@ types_replicate <- function(fit) {
     estimate <- types_orient(types_estimate(design, problem, found, fit$refit), fit$types[units])
     at <- stats::quantile(estimate$types, types_ranks, names = FALSE)
     list(
-      coefficients = stats::setNames(colMeans(read_curves(estimate$slopes, estimate$types)), terms),
+      coefficients = colMeans(read_curves(estimate$slopes, estimate$types)),
       slopes = read_curves(estimate$slopes, at), effects = read_curves(estimate$effects, at)
     )
   }

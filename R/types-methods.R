@@ -11,10 +11,8 @@ unit_types.tfe <- function(fit, ...) {
 unit_coef.tfe <- function(fit, ...) {
   check_dots_empty()
   fit <- check_fit(fit)
-  terms <- names(fit$coefficients)
-  slopes <- read_curves(fit$curves$slopes, fit$types)
-  slopes <- slopes[, match(terms, colnames(slopes)), drop = FALSE]
-  colnames(slopes) <- terms
+  slopes <- read_curves(fit$curves$slopes, fit$types)[, fit$map$slope, drop = FALSE]
+  colnames(slopes) <- names(fit$coefficients)
   by_unit(fit$panel, slopes)
 }
 
@@ -41,7 +39,8 @@ unit_coef.tfe <- function(fit, ...) {
 #' @inheritParams tidy.latentpanel_fit
 #' @param vcov The variance of the mean slopes, as in [summary()][latentpanel-methods]. Curves
 #'   always use the bootstrap draws.
-#' @param ... Ignored.
+#' @param ... Further arguments of [tidy()][tidy.latentpanel_fit] for the mean slopes. With curves
+#'   they give a warning.
 #' @return `type_effects()` gives a types by periods matrix. For the slopes and effects, `tidy()`
 #'   gives a data frame with `term` or `time`, `type`, `rank`, `estimate` and `std.error`, and
 #'   with `conf.int = TRUE` the band in `conf.low` and `conf.high`.
@@ -81,8 +80,15 @@ tidy.tfe <- function(x, what = c("coefficients", "slopes", "effects"),
   what <- check_choice(what)
   interval <- tidy_interval(list(conf.int = conf.int, conf.level = conf.level))
   if (what == "coefficients") {
-    return(tidy.latentpanel_fit(x, what, conf.int, conf.level, vcov))
+    if (!is.null(at)) {
+      warn(c(
+        "{.arg at} is not used: the coefficients are means over all units.",
+        i = "For the slopes at chosen types, use {.code tidy(fit, \"slopes\", at = )}."
+      ))
+    }
+    return(tidy.latentpanel_fit(x, what, conf.int, conf.level, vcov, ...))
   }
+  warn_dots_unused(allow = table_arguments)
   if (!is.null(vcov) && !identical(vcov, "bootstrap")) {
     abort_argument(vcov, "NULL or \"bootstrap\" for curves", "vcov", environment())
   }
@@ -134,13 +140,6 @@ augment_columns.tfe <- function(fit) {
 #' @export
 describe_result.tfe <- function(x, full) {
   common <- colnames(x$curves$slopes)[!x$varying]
-  notes <- c(
-    vapply(types_cautions(x), paste, "", collapse = " "),
-    describe_unit_level(x$panel),
-    if (full && any(x$varying)) {
-      "The coefficients are means over units. Error in the types narrows the spread of the slopes."
-    }
-  )
   new_report(
     "Type fixed effects",
     facts = list(
@@ -150,6 +149,7 @@ describe_result.tfe <- function(x, full) {
         " weights, ", if (x$refit) "curves refitted" else "no refit"
       ),
       `Common slopes` = if (length(common) > 0L) toString(common),
+      `Pooled first stage` = describe_first_stage(x[["pooled_f"]]),
       Types = if (full) {
         sprintf(
           "standard error %.2f; %.0f%% of units are at 0 or 1",
@@ -159,34 +159,21 @@ describe_result.tfe <- function(x, full) {
     ),
     tables = if (full) {
       list(
-        `Slopes across units` = slope_distribution(x),
+        `Slopes across units` = types_slope_table(x),
         `Conditional first-stage F at the units' types` = x$first_stage
       )
     },
-    notes = unname(notes)
+    notes = if (full && any(x$varying)) {
+      "The coefficients are means over units. Error in the types narrows the spread of the slopes."
+    }
   )
-}
-
-#' A note on the regressors that unit and period effects would absorb
-#' @param panel A list from `build_panel()`.
-#' @return A string, or `NULL` if there is none.
-#' @noRd
-describe_unit_level <- function(panel) {
-  absorbed <- find_collinear(panel$x, list(panel$unit, panel$time)) %in% "absorbed"
-  if (any(absorbed)) {
-    paste0(
-      "Unit and period effects would absorb ", toString(colnames(panel$x)[absorbed]), ". Such a ",
-      "slope is hard to tell from the type's own effect, and can be far off whatever its standard ",
-      "error."
-    )
-  }
 }
 
 #' The distribution of each slope over units, beside the pooled estimate
 #' @param fit A `tfe` fit.
 #' @return A double matrix with a row for each slope, or `NULL` if there is none.
 #' @noRd
-slope_distribution <- function(fit) {
+types_slope_table <- function(fit) {
   slopes <- read_curves(fit$curves$slopes, fit$types)
   if (ncol(slopes) == 0L) {
     return(NULL)

@@ -31,12 +31,20 @@
 #' The refit needs instruments that are strong among units of similar type. `summary()` shows the
 #' conditional first-stage F statistic (Sanderson and Windmeijer 2016) at the units' types, and
 #' there is a warning if it falls below 10. The statistic assumes independent errors of one
-#' variance, so it overstates the strength of persistent instruments.
+#' variance, so it overstates the strength of persistent instruments. The printed first stage is
+#' that of the pooled model, clustered by unit, which does not.
+#'
+#' @section Checks:
+#' [diagnose()] lists `"search"`; `"convergence"`; `"heterogeneity"`, that the units differ by more
+#' than noise; `"empty_types"`, the share of the type space that has hardly any unit;
+#' `"instruments"`, the least F statistic, pooled or at a unit's type; and `"unit_level"`, which
+#' counts the regressors that unit and period effects would absorb.
 #'
 #' @section Standard errors:
 #' They come from [add_bootstrap()], which resamples units, holds the bandwidth fixed, and starts
 #' each replicate from the estimated types. A replicate whose units do not identify every slope is
-#' left out and counted. See [type_effects()] for the bands of the curves.
+#' left out and counted. There is no sandwich, so `vcov()` takes no `cluster`.
+#' See [type_effects()] for the bands of the curves.
 #'
 #' @section Limits:
 #' * A type is estimated from one unit's periods. With few periods the curves are flatter than the
@@ -132,16 +140,17 @@ tfe <- function(formula, data, index, ..., varying = ~., bandwidth = "auto",
   found <- types_search(problem, components, settings$method, control)
   estimate <- types_estimate(design, problem, found, settings$refit)
 
-  checks <- list(
+  endogenous <- is_endogenous(panel)
+  frame <- level_frame(panel$n_rows, level = panel$time)
+  findings <- list(
     pooled = stats::setNames((pooled / design$scale)[order(design$order)], colnames(panel$x)),
-    first_stage = types_first_stage(design, estimate, is_endogenous(panel)),
+    first_stage = types_first_stage(design, estimate, endogenous),
+    pooled_f = first_stage_f(fit_first_stage(panel$x, panel$z, endogenous, frame), panel$unit),
     heterogeneous = components$detected
   )
   mean_effect <- read_curves(as.matrix(rowMeans(estimate$effects)), estimate$types)
   estimate <- types_orient(estimate, drop(mean_effect))
-  fit <- new_tfe(spec, panel, estimate, found, c(settings, checks, list(bandwidth = bandwidth)))
-  warn_types(fit)
-  fit
+  new_tfe(spec, panel, estimate, found, c(settings, findings, list(bandwidth = bandwidth)))
 }
 
 #' Make the result of `tfe()`
@@ -159,16 +168,32 @@ new_tfe <- function(spec, panel, estimate, found, fields) {
   colnames(curves$effects) <- panel$time_labels
   fitted <- types_predict(curves, estimate$types, panel)
   residuals <- unname(panel$y) - fitted
-  fit <- new_fit("tfe", spec, panel,
-    coefficients = expand_aliased(panel, colMeans(read_curves(curves$slopes, estimate$types))),
-    vcov = list(), fitted = fitted, residuals = residuals, objective = found$objective,
+  slopes <- colMeans(read_curves(curves$slopes, estimate$types))
+  fields <- c(fields, list(
     types = estimate$types, curves = curves, type_error = estimate$type_error,
-    trace = found$trace, converged = found$status == "ok",
-    search = found[c("starts", "hits")],
-    stats = list(bandwidth = fields$bandwidth, r.squared = r_squared(panel, residuals))
-  )
-  fit[names(fields)] <- fields
-  fit
+    trace = found$trace, converged = found$status == "ok", search = found[c("starts", "hits")],
+    stats = list(
+      bandwidth = fields$bandwidth, r.squared = r_squared(panel, residuals),
+      deviance = sum(residuals^2)
+    )
+  ))
+  shared <- list("tfe", spec, panel, slopes, fitted, residuals, found$objective)
+  do.call(new_fit, c(shared, fields), quote = TRUE)
+}
+
+#' @export
+upgrade_format_1.tfe <- function(fit) {
+  slopes <- fit$coefficients[!fit$panel$aliased]
+  fit$stats$deviance <- sum(fit$residuals^2)
+  # Format 1 could take an instrument that had another name for an endogenous regressor.
+  listed <- rownames(fit$first_stage) %in% names(which(is_endogenous(fit$panel)))
+  fit["first_stage"] <- list(if (any(listed)) fit$first_stage[listed, , drop = FALSE])
+  set_coefficients(fit, slopes, coef_map(logical(length(slopes))))
+}
+
+#' @export
+vcov_methods.tfe <- function(fit) {
+  list()
 }
 
 #' The model's prediction for rows of known units and periods

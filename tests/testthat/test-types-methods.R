@@ -124,7 +124,7 @@ test_that("a replicate treats a column that its periods absorb as the fit would"
   others <- c(2L, 2:60)
   fit <- fit_types(data, formula = y ~ x1 + x2 + policy | z1 + z2 + policy, varying = ~ x1 + x2)
   expect_error(suppressMessages(types_replicate(fit)(others)), "identify the slope of `policy`")
-  expect_equal(types_replicate(fit)(1:60)$coefficients, coef(fit), tolerance = 0.01)
+  expect_equal(types_replicate(fit)(1:60)$coefficients, unname(coef(fit)), tolerance = 0.01)
 
   fit <- fit_types(data, formula = y ~ x1 + x2 | z1 + z2 + policy)
   without <- fit
@@ -135,7 +135,7 @@ test_that("a replicate treats a column that its periods absorb as the fit would"
 
 test_that("the report names regressors that compete with the type's own effect", {
   data <- transform(types_data(60, 8), school = sin(unit), age = unit %% 7 + time)
-  fit <- fit_types(data, formula = y ~ x1 + school + age, varying = ~x1)
+  expect_message(fit <- fit_types(data, formula = y ~ x1 + school + age, varying = ~x1), "absorb")
   expect_output(print(fit), "would absorb school, age\\.")
-  expect_null(describe_unit_level(fit_types(data, formula = y ~ x1)$panel))
+  expect_true(all(diagnose(fit_types(data, formula = y ~ x1))$ok))
 })
