@@ -74,7 +74,7 @@ test_that("weak instruments earn a warning only when the refit uses them", {
   data$x2 <- data$x1 + rnorm(nrow(data))
   expect_warning(fit <- fit_types(data), "too weak", class = "latentpanel_warning_weak")
   expect_output(print(fit), "too weak")
-  expect_silent(fit_types(data, refit = FALSE))
+  expect_no_warning(expect_message(fit_types(data, refit = FALSE), "instruments are weak"))
   expect_null(fit_types(data, formula = y ~ x1 + x2)$first_stage)
   fit <- fit_types(types_data(), formula = y ~ x1 + x2 | z1 + x2)
   expect_identical(rownames(fit$first_stage), "x1")

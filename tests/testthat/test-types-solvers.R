@@ -133,7 +133,7 @@ test_that("a solver that runs out of iterations says so", {
   expect_identical(found$status, "not_converged")
   fit <- fit_types(data)
   fit$converged <- FALSE
-  expect_warning(add_checks(fit), "did not converge")
+  expect_warning(fit <- add_checks(fit), "did not converge")
   expect_output(print(fit), "did not converge")
 })
 
