@@ -108,7 +108,9 @@ report_groups <- function(fit, effects = fit$effects) {
 effect_errors <- function(fit, chosen = choose_vcov(fit), call = parent.frame()) {
   errors <- fit$effects
   errors[] <- derived_errors(fit, chosen, "effects", function(scores, clusters) {
-    effect_sandwich(scores(fit, TRUE, TRUE), clusters_by_row(clusters, fit$panel))
+    # A family that assigns units concentrates its effects out, and they then need the rows.
+    if (is.null(fit[["membership"]])) clusters <- clusters_by_row(clusters, fit$panel)
+    effect_sandwich(scores(fit, clusters$by_row, TRUE), clusters)
   }, call)
   review_effect_errors(fit, replace(errors, !is.finite(fit$effects), NA), chosen)
 }

@@ -97,7 +97,8 @@ choose_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, arg = "vc
     what <- if (type == "user") "A variance matrix" else "The {.val {type}} variance"
     abort(c(
       paste(what, "can't be clustered afterwards."),
-      i = if (type == "bootstrap") "To draw other clusters, give {.arg cluster} to the estimator."
+      i = if (length(methods) == 0L) "A fit from {.fn {fit$estimator}} has no sandwich.",
+      i = if (type == "bootstrap") "The bootstrap draws the units or clusters that were fitted."
     ), class = "latentpanel_error_argument", call = call)
   }
   clusters <- fit_clusters(fit, cluster, data, env, call)
