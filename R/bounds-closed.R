@@ -36,7 +36,7 @@ closed_form_terms <- function(equation, forms) {
     terms = list(
       q = reduce(list(q)), p = reduce(lapply(slopes, combine_units, columns = loadings)),
       fit = as.matrix(rowSums(equation$b^2)), estimate = products(slopes, list(equation$b)),
-      reach = flatten_units(lapply(slopes, function(slope) rowSums(slope^2))),
+      squares = flatten_units(lapply(slopes, function(slope) rowSums(slope^2))),
       outside = reduce(outside), gram = products(rests, rests),
       outcome = products(rests, list(equation$y)),
       absorbed = products(lapply(common, `[[`, "amounts"), slopes)
@@ -134,7 +134,7 @@ closed_form <- function(closed, weights = rep(1, nrow(closed$terms$q))) {
   f <- seq_along(closed$forms)
   last <- length(f) + 1L
   # Only the diagonal and the last column of `inner` are used: they end as E, D and the centre.
-  inner <- diag(c(means$reach, means$fit))
+  inner <- diag(c(means$squares, means$fit))
   inner[f, last] <- means$estimate
   if (length(means$outcome) > 0L) {
     k <- length(means$outcome)

@@ -63,12 +63,12 @@ confint.rc_bounds <- function(object, parm, level = 0.95, ...,
   replicates <- check_count(replicates, min = 20)
   rows <- if (missing(parm)) seq_along(object$requests) else bounds_rows(object$bounds, parm)
   quantities <- needed_quantities(object$requests[rows])
-  kinds <- interval_kinds(quantities, object$model, method)
+  kinds <- interval_kinds(quantities, object$design, method)
   of_kind <- function(kind) quantities[kinds == kind]
   intervals <- c(
     lapply(of_kind("observed"), observed_interval),
-    stoye_intervals(of_kind("stoye"), object$model, replicates),
-    inequality_intervals(of_kind("inequalities"), object$model, replicates)
+    stoye_intervals(of_kind("stoye"), object$design, replicates),
+    inequality_intervals(of_kind("inequalities"), object$design, replicates)
   )
   rejected <- character()
   table <- request_ranges(object$requests[rows], function(quantity, count) {
@@ -106,14 +106,14 @@ bounds_rows <- function(bounds, parm, call = parent.frame()) {
 #' Which kind of interval each quantity gets
 #'
 #' @param quantities A list of quantities.
-#' @param model A result of `bounds_model()`.
+#' @param design A result of `bounds_design()`.
 #' @param method A string.
 #' @inheritParams bounds_rows
 #' @return A character vector of "observed", "stoye" and "inequalities".
 #' @noRd
-interval_kinds <- function(quantities, model, method, call = parent.frame()) {
+interval_kinds <- function(quantities, design, method, call = parent.frame()) {
   observed <- vapply(quantities, function(quantity) !is.null(quantity[["values"]]), NA)
-  closed <- vapply(quantities, has_closed_form, NA, model)
+  closed <- vapply(quantities, has_closed_form, NA, design)
   if (method == "stoye" && !all(closed)) {
     abort(c(
       "Stoye's interval needs the closed form: a mean, at degree 2, under the {.val history} or
@@ -121,13 +121,13 @@ interval_kinds <- function(quantities, model, method, call = parent.frame()) {
       i = "Leave {.arg method} at {.val auto}."
     ), class = "latentpanel_error_argument", call = call)
   }
-  if (method == "inequalities" && any(lengths(lapply(model$equations, `[[`, "common")) > 0L)) {
+  if (method == "inequalities" && any(lengths(lapply(design$equations, `[[`, "common")) > 0L)) {
     abort(c(
       "A model with {.arg common} terms has only Stoye's interval.",
       i = "Leave {.arg method} at {.val auto}."
     ), class = "latentpanel_error_argument", call = call)
   }
-  if (length(model$units) < 10L) {
+  if (length(design$units) < 10L) {
     abort(
       "Confidence intervals need at least 10 units, not {length(model$units)}.",
       class = "latentpanel_error_data", call = call
@@ -144,23 +144,23 @@ interval_kinds <- function(quantities, model, method, call = parent.frame()) {
 observed_interval <- function(quantity) {
   n <- length(quantity$values)
   function(alpha) {
-    reach <- stats::qt(1 - alpha / 2, n - 1) * stats::sd(quantity$values) / sqrt(n)
-    mean(quantity$values) + c(-reach, reach)
+    half_width <- stats::qt(1 - alpha / 2, n - 1) * stats::sd(quantity$values) / sqrt(n)
+    mean(quantity$values) + c(-half_width, half_width)
   }
 }
 
-#' A model under the "pooled" conditions at degree 2, which every other set of conditions implies
+#' The design under the "pooled" conditions at degree 2, which every other set of conditions implies
 #'
-#' @param model A result of `bounds_model()`.
-#' @return A model, or `NULL` if `model` is that one already.
+#' @param design A result of `bounds_design()`.
+#' @return A design, or `NULL` if `design` is that one already.
 #' @noRd
-pooled_model <- function(model) {
-  if (model$degree == 4 || !is.null(model$equations[[1L]]$instruments)) {
-    model$degree <- 2
-    model$equations <- lapply(model$equations, utils::modifyList, list(
+pooled_design <- function(design) {
+  if (design$degree == 4 || !is.null(design$equations[[1L]]$instruments)) {
+    design$degree <- 2
+    design$equations <- lapply(design$equations, utils::modifyList, list(
       instruments = NULL, period = NULL, by_period = FALSE
     ))
-    model
+    design
   }
 }
 
@@ -172,17 +172,17 @@ pooled_model <- function(model) {
 #' @param replicates A count.
 #' @return A list of functions as from `observed_interval()`, named like `quantities`.
 #' @noRd
-stoye_intervals <- function(quantities, model, replicates) {
+stoye_intervals <- function(quantities, design, replicates) {
   owners <- vapply(quantities, function(quantity) quantity$forms[[1L]]$equation, 0L)
   draws <- list()
   for (number in unique(owners)) {
-    draws[[number]] <- lapply(Filter(length, list(model, pooled_model(model))), function(one) {
+    draws[[number]] <- lapply(Filter(length, list(design, pooled_design(design))), function(one) {
       closed <- closed_form_terms(one$equations[[number]], equation_forms(one, number))
       closed_form_draws(closed, replicates, call = NULL)
     })
   }
   Map(function(quantity, number) {
-    parts <- lapply(draws[[number]], `[[`, form_position(quantity, model))
+    parts <- lapply(draws[[number]], `[[`, form_position(quantity, design))
     function(alpha) {
       if (length(parts) == 1L) {
         return(stoye_interval(parts[[1L]], alpha))
@@ -197,18 +197,18 @@ stoye_intervals <- function(quantities, model, replicates) {
 
 #' @rdname stoye_intervals
 #' @noRd
-inequality_intervals <- function(quantities, model, replicates) {
+inequality_intervals <- function(quantities, design, replicates) {
   if (length(quantities) == 0L) {
     return(list())
   }
-  fold <- sample(rep_len(seq_len(5L), length(model$units)))
-  pooled <- pooled_model(model)
+  fold <- sample(rep_len(seq_len(5L), length(design$units)))
+  pooled <- pooled_design(design)
   minima <- map_quantities(quantities, function(quantity) {
-    both_ends <- function(model, shrinkage) {
-      program <- bounds_program(model, quantity)
+    both_ends <- function(design, shrinkage) {
+      program <- bounds_program(design, quantity)
       lapply(list(program, negate_program(program)), cross_fitted_minima, fold, shrinkage)
     }
-    own <- both_ends(model, c(0.2, 1, 5))
+    own <- both_ends(design, c(0.2, 1, 5))
     if (is.null(pooled)) own else Map(cbind, own, both_ends(pooled, 0.3))
   })
   draws <- inequality_draws(do.call(c, unname(minima)), replicates, call = NULL)

@@ -1,163 +1,236 @@
-# From the user's formulas to the parts of a model: one panel for each equation, whose columns know
-# whether they are common and whether they are predetermined.
+# From an equation's panel to matrices of units by periods, its instruments and its coefficients.
 
-#' The user's formulas, each with the common terms added
-#'
-#' @param formula What the user gave: a formula, or a list of them.
-#' @param common A one-sided formula, or `NULL`.
-#' @param env The user's frame.
-#' @param call The frame to blame.
-#' @return A list of formulas.
+#' The most conditions, and the most moments of one unit, that a program may have
 #' @noRd
-bounds_formulas <- function(formula, common, env, call = parent.frame()) {
-  if (!is.list(formula) || length(formula) == 0L || is.data.frame(formula)) {
-    formula <- list(formula)
-  }
-  if ("." %in% all.vars(common)) {
-    abort_argument(common, "a formula that lists its terms", "common", call)
-  }
-  added <- if (!is.null(common)) attr(stats::terms(common), "term.labels")
-  lapply(formula, function(one) {
-    if (!inherits(one, "formula") || length(unclass(one)) != 3L) {
-      one <- parse_model(one, ".", TRUE, FALSE, env, call)$whole
-    }
-    one <- new_formula(unclass(one)[[2L]], unclass(one)[[3L]], environment(one) %||% env)
-    if (!is.null(formula_sides(one)$bar)) abort_bar(FALSE, call)
-    one[[3L]] <- Reduce(function(a, b) call("+", a, str2lang(b)), added, one[[3L]])
-    one
-  })
-}
+bounds_limits <- list(conditions = 2000, moments = 250)
 
-#' The entries of `terms` that stand for observed variables rather than coefficients
-#'
-#' @param terms A character vector, or `NULL`.
-#' @param formulas A list of formulas.
-#' @param data What the user gave as data.
-#' @return A named list of one-sided formulas.
-#' @noRd
-observed_formulas <- function(terms, formulas, data) {
-  found <- sapply(terms, simplify = FALSE, function(term) {
-    if (term %in% names(data)) as.name(term) else tryCatch(str2lang(term), error = function(e) NULL)
-  })
-  labels <- unlist(lapply(formulas, function(formula) {
-    attr(stats::terms(expand_dot(formula, names(data))), "term.labels")
-  }))
-  found <- Filter(function(expression) {
-    length(all.vars(expression)) > 0L && all(all.vars(expression) %in% names(data)) &&
-      !is_call_to(expression, ":") && !deparse1(expression, backtick = TRUE) %in% labels
-  }, found)
-  lapply(found, new_formula, lhs = NULL, env = environment(formulas[[1L]]))
-}
-
-#' One panel for each equation, without the regressors that are not identified
-#'
-#' @param panel A panel from `build_panel()`, whose `designs` begin with the further equations.
-#' @param names A character vector: the names of the list of formulas, or `""` for each.
-#' @param predetermined,common One-sided formulas, or `NULL`.
-#' @param call The frame to blame.
-#' @return A list of panels. In each, `lags` has the further flags `common` and `predetermined`,
-#'   `prefix` goes before the names of its coefficients, and `y` is net of the offset.
-#' @noRd
-equation_parts <- function(panel, names, predetermined, common, call = parent.frame()) {
-  parts <- lapply(c(list(list()), unname(panel$designs)[seq_along(names[-1L])]), function(design) {
-    replace(panel, c("designs", names(design)), c(list(list()), design))
-  })
-  labels <- unique(unlist(lapply(parts, `[[`, "term_labels")))
-  named <- c(
-    predetermined_labels(labels, predetermined, call), lagged_outcome_labels(labels, parts)
-  )
-  prefixes <- ifelse(nzchar(names), names, vapply(parts, `[[`, "", "outcome_name"))
-  prefixes <- if (length(parts) > 1L) paste0(make.unique(prefixes), ":") else ""
-  Map(function(part, prefix) {
-    part$prefix <- prefix
-    part$aliased <- stats::setNames(logical(ncol(part$x)), colnames(part$x))
-    part <- mark_regressors(part, named, common, call)
-    part <- drop_collinear(part, if (part$intercept) "intercept" else "none", call)
-    check_periods(part, call)
-    if (part$intercept) drop_collinear(part, "unit", call) else part
-  }, parts, prefixes)
-}
-
-#' Flag an equation's common and predetermined regressors
-#'
-#' @param part A panel.
-#' @param named A character vector of predetermined terms.
-#' @inheritParams equation_parts
-#' @return A panel.
-#' @noRd
-mark_regressors <- function(part, named, common, call) {
-  shifts <- outcome_lags(part)
-  if (any(shifts < 0L, na.rm = TRUE)) {
-    abort(c(
-      "{.var {colnames(part$x)[which(shifts < 0L)[1L]]}} is a later value of the outcome.",
-      i = "It depends on the present error, so it is neither exogenous nor predetermined."
-    ), class = "latentpanel_error_formula", call = call)
-  }
-  warn_present_outcome(part)
-  part$lags$outcome <- shifts
-  part$lags$common <- term_columns(part, common, call = call)
-  part$lags$predetermined <- part$lags$uses_outcome | !is.na(shifts) |
-    part$term_labels[part$assign] %in% named
-  part$y <- part$y - (part$offset %||% 0)
-  part
-}
-
-#' Refuse an equation in which no unit has a period for each of its coefficients
-#'
-#' @inheritParams mark_regressors
-#' @return `NULL`, invisibly.
-#' @noRd
-check_periods <- function(part, call) {
-  needed <- part$intercept + sum(!part$lags$common)
-  longest <- max(diff(part$unit_start))
-  if (needed == 0L) {
-    abort(c(
-      "The model for {.var {part$outcome_name}} has no coefficient that varies across units.",
-      i = "Keep the intercept, or a term that is not in {.arg common}."
-    ), class = "latentpanel_error_formula", call = call)
-  }
-  if (longest < needed) {
-    abort(c(
-      "There are too few periods: a unit needs at least one for each of its coefficients.",
-      x = "Each unit has {needed} coefficients, and no unit has more than {longest} complete
-           period{?s}. A lag uses up one.",
-      i = "Use fewer terms, or give some of them one coefficient for all units, with {.arg common}."
-    ), class = "latentpanel_error_periods", call = call)
-  }
-  invisible()
-}
-
-#' The centre and the scale of the outcome and of each regressor
-#'
-#' A variable's constants are taken over every row that the equation uses, directly or through a
-#' lag, and serve all its lags. Those of other columns are taken over the equation's rows.
+#' An equation's variables as matrices of units by periods, zero where a unit is not seen
 #'
 #' @param part A result of `equation_parts()`.
-#' @return A double matrix: a row of centres and one of scales, with the outcome's first.
+#' @param standardize A flag.
+#' @return A list: `y`, `seen`, the named lists `x` (with the intercept) and `common`, and
+#'   `constants`, as from `standardising_constants()` but named by column.
 #' @noRd
-standardising_constants <- function(part) {
-  outcome <- split_shift(part$formula[[2L]], names(panel_data(part)), environment(part$formula))
-  is_outcome <- c(TRUE, !is.na(part$lags$outcome))
-  variable <- replace(
-    c(NA, part$lags$variable), is_outcome, deparse1(outcome$base, backtick = TRUE)
-  )
-  shift <- ifelse(
-    is_outcome, c(outcome$shift, 0L)[1L] + c(0L, part$lags$outcome), c(0L, part$lags$shift)
-  )
-  shifts <- unique(shift[!is.na(shift)])
+spread_equation <- function(part, standardize) {
   values <- cbind(part$y, part$x)
-  vapply(seq_along(variable), function(j) {
-    cells <- values[, j]
-    if (!is.na(variable[j]) && length(shifts) > 1L) {
-      own <- which(variable == variable[j])
-      others <- if (!is_outcome[j]) setdiff(shifts, shift[own])
-      cells <- c(values[, own], if (length(others) > 0L) panel_shift(part, variable[j], others))
-      steps <- outer(part$time_steps, c(shift[own], others), `-`)
-      period <- array(match(steps, unique(c(steps))), dim(steps))[part$time, ]
-      cells <- replace(numeric(), c(period - 1) * part$n_units + part$unit, cells)
-      cells <- cells[is.finite(cells)]
+  constants <- if (standardize) standardising_constants(part) else matrix(0:1, 2L, ncol(values))
+  colnames(constants) <- c("", colnames(part$x))
+  spread <- function(column) {
+    replace(matrix(0, part$n_units, part$n_periods), cbind(part$unit, part$time), column)
+  }
+  columns <- lapply(seq_len(ncol(values)), function(j) {
+    spread((values[, j] - constants[1L, j]) / constants[2L, j])
+  })
+  x <- stats::setNames(columns[-1L], colnames(part$x))
+  seen <- spread(1)
+  list(
+    y = columns[[1L]], seen = seen, constants = constants, common = x[part$lags$common],
+    x = c(if (part$intercept) list(`(Intercept)` = seen), x[!part$lags$common])
+  )
+}
+
+#' The least eigenvalue of each unit's cross product of regressors
+#'
+#' @param equation A result of `spread_equation()`.
+#' @return A double vector over units.
+#' @noRd
+least_eigenvalues <- function(equation) {
+  stacked <- array(unlist(equation$x, use.names = FALSE), c(dim(equation$y), length(equation$x)))
+  apply(stacked, 1L, function(regressors) min(La.svd(regressors, 0L, 0L)$d)^2)
+}
+
+#' Drop the units whose regressors are collinear, then trim those that come nearest to it
+#'
+#' The equations are standardised afresh, so the result is that of data without those units.
+#'
+#' @param parts A result of `equation_parts()`.
+#' @param standardize A flag.
+#' @param trim A number, the share to trim.
+#' @param call The frame to blame.
+#' @return A list: `parts`; `equations` from `spread_equation()`; `units`, the codes of the units
+#'   that are left; and `dropped`, a list of the labels of the `collinear` and the `trimmed` ones.
+#' @noRd
+screen_units <- function(parts, standardize, trim, call) {
+  first <- parts[[1L]]
+  check_memory(
+    8 * first$n_units * first$n_periods * (10 + 4 * ncol(first$x)), "The table of units by periods",
+    call = call
+  )
+  kept <- list(parts = parts, units = seq_len(first$n_units), dropped = list())
+  kept$equations <- lapply(parts, spread_equation, standardize)
+  leave_out <- function(kept, out, cause) {
+    kept$dropped[[cause]] <- first$unit_labels[kept$units[out]]
+    if (any(out)) {
+      kept$parts <- lapply(kept$parts, function(part) panel_take_rows(part, !out[part$unit]))
+      kept$equations <- lapply(kept$parts, spread_equation, standardize)
+      kept$units <- kept$units[!out]
     }
-    scale <- sqrt(mean((cells - mean(cells))^2))
-    c(if (part$intercept) mean(cells) else 0, if (scale > 0) scale else 1)
-  }, numeric(2L))
+    kept
+  }
+  collinear <- Reduce(`|`, lapply(kept$equations, function(e) decompose_units(e$x)$collinear))
+  n_left <- sum(!collinear)
+  n_trimmed <- floor(trim * n_left + 1e-9)
+  if (n_left - n_trimmed < 2L) {
+    abort(c(
+      "Bounds need at least two units whose regressors are not collinear.",
+      x = "Of {first$n_units} unit{?s}, {sum(collinear)} ha{?s/ve} collinear regressors or too few
+           periods, and {n_trimmed} {?is/are} trimmed.",
+      i = "Each regressor must vary within a unit in a way of its own. If one does not, drop it or
+           move it to {.arg common}."
+    ), class = "latentpanel_error_collinear", call = call)
+  }
+  kept <- leave_out(kept, collinear, "collinear")
+  least <- if (n_trimmed > 0) do.call(pmin, lapply(kept$equations, least_eigenvalues))
+  leave_out(kept, rank(least %||% numeric(n_left), ties.method = "first") <= n_trimmed, "trimmed")
+}
+
+#' Drop the common terms that the units' own coefficients absorb
+#'
+#' @param equation A result of `whiten_equation()`.
+#' @return `equation`.
+#' @noRd
+drop_absorbed_common <- function(equation) {
+  if (length(equation$common) == 0L) {
+    return(equation)
+  }
+  rests <- flatten_units(lapply(equation$common, function(m) project_units(m, equation$q)$rest))
+  rests[, colSums(rests^2) <= 1e-14 * colSums(flatten_units(equation$common)^2)] <- 0
+  lost <- !is.na(find_collinear(rests, NULL))
+  inform_dropped(names(equation$common), ifelse(lost, "absorbed", NA), "units' own ", "common term")
+  equation$common <- equation$common[!lost]
+  equation
+}
+
+#' The instruments of each period
+#'
+#' One that is a linear combination of the period's earlier ones, such as a duplicate, is left out.
+#' A unit's unseen periods give zeros. A function of time alone adds nothing to the constant.
+#'
+#' @param equation A result of `spread_equation()`.
+#' @param part Its panel.
+#' @param max_lag A number of steps.
+#' @param call The frame to blame.
+#' @return A list: `instruments`, units by conditions, and the `period` of each.
+#' @noRd
+history_instruments <- function(equation, part, max_lag, call) {
+  seen <- equation$seen > 0
+  terms <- Filter(function(x) {
+    values <- x[seen]
+    any(values != values[match(col(x)[seen], col(x)[seen])])
+  }, c(equation$x, equation$common))
+  predetermined <- names(terms) %in% colnames(part$x)[part$lags$predetermined]
+  exogenous <- do.call(cbind, unname(terms[!predetermined]))
+  remedy <- "Lower `max_lag`, name terms in `predetermined`, or set `conditions = \"pooled\"`."
+  by_period <- vector("list", part$n_periods)
+  count <- 0
+  for (t in seq_along(by_period)) {
+    age <- part$time_steps[t] - part$time_steps
+    past <- lapply(terms[predetermined], function(x) x[, rev(which(age >= 0 & age <= max_lag))])
+    candidates <- seen[, t] * do.call(cbind, c(list(1), unname(past), list(exogenous, seen[, t])))
+    kept <- qr(candidates, tol = 1e-10)
+    by_period[[t]] <- candidates[, kept$pivot[seq_len(kept$rank)], drop = FALSE]
+    count <- count + kept$rank
+    check_limit(count, bounds_limits$conditions, "or more moment conditions", remedy, call)
+    check_memory(
+      40 * nrow(seen) * count * length(equation$x), "The set of conditions", remedy, call
+    )
+  }
+  list(
+    instruments = do.call(cbind, by_period),
+    period = rep(seq_along(by_period), vapply(by_period, ncol, 0L))
+  )
+}
+
+#' Each coefficient, in the data's own units, as a combination of the standardised ones
+#'
+#' @param equation A result of `drop_absorbed_common()`.
+#' @param part Its panel.
+#' @param number An integer, the equation's.
+#' @return A named list of forms: `equation`, `weights`, `common` and `shift`. A coefficient that is
+#'   not identified has `NULL`.
+#' @noRd
+coefficient_forms <- function(equation, part, number) {
+  columns <- c(names(equation$x), names(equation$common))
+  own <- seq_along(equation$x)
+  at <- match(columns, colnames(equation$constants))
+  outcome <- equation$constants[, 1L]
+  centre <- ifelse(is.na(at), -1, equation$constants[1L, at])
+  ratio <- outcome[2L] / ifelse(is.na(at), 1, equation$constants[2L, at])
+  terms <- c(if (part$intercept) "(Intercept)", names(part$aliased))
+  forms <- lapply(match(terms, columns), function(j) {
+    if (!is.na(j)) {
+      weights <- ratio * if (is.na(at[j])) -centre else seq_along(columns) == j
+      shift <- if (is.na(at[j])) outcome[[1L]] else 0
+      list(equation = number, weights = weights[own], common = weights[-own], shift = shift)
+    }
+  })
+  stats::setNames(forms, paste0(part$prefix, terms))
+}
+
+#' The design, as the closed form and the programs take it
+#'
+#' @inheritParams screen_units
+#' @param settings A list of the checked arguments of `rc_bounds()`.
+#' @return A list: `equations`, `forms`, `degree`, `closed` (a flag: has a mean the closed form?),
+#'   `n_conditions` for each equation, `predetermined` (names of coefficients), and `units` and
+#'   `dropped` as in `screen_units()`.
+#' @noRd
+bounds_design <- function(parts, settings, call = parent.frame()) {
+  screened <- screen_units(parts, settings$standardize, settings$trim, call)
+  equations <- Map(function(equation, part) {
+    equation <- drop_absorbed_common(whiten_equation(equation))
+    equation$by_period <- settings$conditions == "full"
+    c(equation, if (settings$conditions != "pooled") {
+      history_instruments(equation, part, settings$max_lag, call)
+    })
+  }, screened$equations, screened$parts)
+  n_conditions <- vapply(equations, function(equation) {
+    linear <- length(equation$period %||% c(equation$x, equation$common))
+    linear + settings$degree / 2 * if (equation$by_period) ncol(equation$y) else 1
+  }, 0)
+  list(
+    equations = equations, degree = settings$degree, n_conditions = n_conditions,
+    forms = do.call(c, unname(Map(coefficient_forms, equations, parts, seq_along(parts)))),
+    closed = settings$degree == 2 && settings$conditions != "full",
+    predetermined = unlist(lapply(parts, function(part) {
+      sprintf("%s%s", part$prefix, colnames(part$x)[part$lags$predetermined])
+    })),
+    units = screened$units, dropped = screened$dropped,
+    time_labels = screened$parts[[1L]]$time_labels
+  )
+}
+
+#' Warn if the sample is too thin for the model
+#'
+#' @param design A result of `bounds_design()`.
+#' @return A character vector of the warnings' causes, for `print()` to repeat.
+#' @noRd
+warn_thin_sample <- function(design) {
+  n <- length(design$units)
+  size <- max(vapply(design$equations, function(equation) length(equation$x), 0L))
+  seen <- design$equations[[1L]]$seen
+  saturated <- unlist(lapply(design$equations, function(equation) {
+    which(tabulate(equation$period %||% integer(), ncol(seen)) >= colSums(seen))
+  }))
+  causes <- c(
+    conditions = if (max(design$n_conditions) > n) {
+      paste0(
+        "There are more conditions than the units can bear: ", max(design$n_conditions), " for ", n,
+        " units. The bounds are biased inward. Lower `max_lag`, or set `conditions = \"pooled\"`."
+      )
+    } else if (length(saturated) > 0L) {
+      paste0(
+        "Period ", design$time_labels[saturated[1L]], " has more conditions than its units can ",
+        "bear: their errors are forced to zero. Leave it out with `subset`, or lower `max_lag`."
+      )
+    },
+    periods = if (max(rowSums(seen)) == size) {
+      paste(
+        "There are too few periods for reliable bounds: each unit's coefficients fit its data",
+        "exactly, so the bounds widen without limit as units are added."
+      )
+    }
+  )
+  for (cause in names(causes)) warn("{causes[[cause]]}", paste0("latentpanel_warning_", cause))
+  unname(causes)
 }

@@ -3,12 +3,12 @@
 
 #' The forms of one equation's identified coefficients
 #'
-#' @param model A result of `bounds_model()`.
+#' @param design A result of `bounds_design()`.
 #' @param number An integer.
 #' @return A named list of forms.
 #' @noRd
-equation_forms <- function(model, number) {
-  Filter(function(form) identical(form$equation, number), model$forms)
+equation_forms <- function(design, number) {
+  Filter(function(form) identical(form$equation, number), design$forms)
 }
 
 #' Whether a quantity is the mean of one coefficient, in a model whose means have the closed form
@@ -17,8 +17,8 @@ equation_forms <- function(model, number) {
 #' @inheritParams equation_forms
 #' @return A flag.
 #' @noRd
-has_closed_form <- function(quantity, model) {
-  model$closed && length(quantity$forms) == 1L && is.null(quantity$at %||% quantity$multiplier)
+has_closed_form <- function(quantity, design) {
+  design$closed && length(quantity$forms) == 1L && is.null(quantity$at %||% quantity$multiplier)
 }
 
 #' Which of its equation's forms a quantity is the mean of
@@ -26,9 +26,9 @@ has_closed_form <- function(quantity, model) {
 #' @inheritParams has_closed_form
 #' @return An integer.
 #' @noRd
-form_position <- function(quantity, model) {
+form_position <- function(quantity, design) {
   form <- quantity$forms[[1L]]
-  Position(function(other) identical(other, form), equation_forms(model, form$equation))
+  Position(function(other) identical(other, form), equation_forms(design, form$equation))
 }
 
 #' One line on how a solve ended
@@ -49,70 +49,70 @@ solve_record <- function(problem, solution) {
 #' @return A list. `status` is "solved", "relaxed", "empty" or "not converged". `least` and `delta`
 #'   are numbers, `closed` is a result of `closed_form()` or `NULL`, and `record` holds the solves.
 #' @noRd
-settle_equation <- function(number, model, relax) {
-  equation <- model$equations[[number]]
-  forms <- equation_forms(model, number)
-  build <- function() bounds_program(model, list(forms = forms[1L]))
-  state <- list(status = "solved", least = 0, delta = 0)
+settle_equation <- function(number, design, relax) {
+  equation <- design$equations[[number]]
+  forms <- equation_forms(design, number)
+  build <- function() bounds_program(design, list(forms = forms[1L]))
+  feasibility <- list(status = "solved", least = 0, delta = 0)
   program <- NULL
-  if (model$closed) {
+  if (design$closed) {
     terms <- closed_form_terms(equation, forms)
-    state$closed <- closed_form(terms)
-    found <- if (terms$consistent && state$closed[1L, "d"] >= 0) "ok" else "infeasible"
+    feasibility$closed <- closed_form(terms)
+    found <- if (terms$consistent && feasibility$closed[1L, "d"] >= 0) "ok" else "infeasible"
   } else {
     program <- build()
-    state$record <- solve_record("any solution", feasible_point(program))
-    found <- state$record$status
+    feasibility$record <- solve_record("any solution", feasible_point(program))
+    found <- feasibility$record$status
   }
   if (found == "ok") {
-    return(state)
+    return(feasibility)
   }
-  state$least <- state$delta <- NA_real_
-  state$status <- if (found == "infeasible") "empty" else "not converged"
+  feasibility$least <- feasibility$delta <- NA_real_
+  feasibility$status <- if (found == "infeasible") "empty" else "not converged"
   if (is.na(relax) || length(equation$common) > 0L) {
-    return(state)
+    return(feasibility)
   }
-  relax_equation(state, program %||% build(), relax)
+  relax_equation(feasibility, program %||% build(), relax)
 }
 
 #' Relax an equation's conditions
 #'
-#' @param state A list as from `settle_equation()`.
+#' @param feasibility A list as from `settle_equation()`.
 #' @param program Any of the equation's programs.
 #' @param relax A number.
-#' @return `state`.
+#' @return `feasibility`.
 #' @noRd
-relax_equation <- function(state, program, relax) {
+relax_equation <- function(feasibility, program, relax) {
   least <- least_relaxation(program)
-  state$record <- rbind(state$record, solve_record("least relaxation", least))
-  state$status <- if (least$status == "ok") "relaxed" else "not converged"
-  state$least <- least$value
+  feasibility$record <- rbind(feasibility$record, solve_record("least relaxation", least))
+  feasibility$status <- if (least$status == "ok") "relaxed" else "not converged"
+  feasibility$least <- least$value
   # At the least relaxation itself the set has no interior, and rounding decides if it is empty.
-  state$delta <- least$value * max(relax, 1 + 1e-8, 1 + 10 * least$gap)
-  state
+  feasibility$delta <- least$value * max(relax, 1 + 1e-8, 1 + 10 * least$gap)
+  feasibility
 }
 
 #' The bounds on one quantity
 #'
 #' @inheritParams has_closed_form
-#' @param states A list with a result of `settle_equation()` for each equation.
+#' @param settled A list with a result of `settle_equation()` for each equation.
 #' @return A list: `ends`, `delta`, `status`, and `record` if the solver was used.
 #' @noRd
-bound_quantity <- function(quantity, model, states) {
+bound_quantity <- function(quantity, design, settled) {
   if (!is.null(quantity[["values"]])) {
     return(list(ends = rep(mean(quantity$values), 2L), delta = 0, status = "solved"))
   }
-  used <- states[vapply(quantity$forms, `[[`, 0L, "equation")]
+  used <- settled[vapply(quantity$forms, `[[`, 0L, "equation")]
   result <- list(
     ends = c(NA_real_, NA_real_), delta = max(vapply(used, `[[`, 0, "delta")),
     status = worst_status(vapply(used, `[[`, "", "status"))
   )
-  if (result$status == "solved" && has_closed_form(quantity, model)) {
-    parts <- used[[1L]]$closed[form_position(quantity, model), ]
+  if (result$status == "solved" && has_closed_form(quantity, design)) {
+    parts <- used[[1L]]$closed[form_position(quantity, design), ]
     result$ends <- drop(do.call(closed_form_ends, as.list(parts)))
   } else if (!is.na(result$delta)) {
-    delta <- vapply(states, function(state) state$delta %||% 0, 0)
-    program <- bounds_program(model, quantity)
+    delta <- vapply(settled, function(feasibility) feasibility$delta %||% 0, 0)
+    program <- bounds_program(design, quantity)
     solutions <- lapply(list(program, negate_program(program)), minimise_program, delta)
     statuses <- vapply(solutions, `[[`, "", "status")
     values <- vapply(solutions, `[[`, 0, "value")
@@ -158,13 +158,13 @@ map_quantities <- function(quantities, fun, ...) {
 #'   and `certificates`, or `NULL`; and `relaxation`, with the `least` and the `delta` of each
 #'   equation that was needed.
 #' @noRd
-estimate_bounds <- function(requests, model, relax) {
+estimate_bounds <- function(requests, design, relax) {
   quantities <- needed_quantities(requests)
   forms <- do.call(c, lapply(unname(quantities), `[[`, "forms"))
   needed <- sort(unique(vapply(forms, `[[`, 0L, "equation")))
-  states <- vector("list", length(model$equations))
-  states[needed] <- lapply(needed, settle_equation, model, relax)
-  results <- map_quantities(quantities, bound_quantity, model, states)
+  settled <- vector("list", length(design$equations))
+  settled[needed] <- lapply(needed, settle_equation, design, relax)
+  results <- map_quantities(quantities, bound_quantity, design, settled)
 
   bounds <- request_ranges(requests, function(quantity, count) results[[quantity$label]]$ends)
   bounds <- monotone_ranges(bounds, tighten = TRUE)
@@ -176,10 +176,10 @@ estimate_bounds <- function(requests, model, relax) {
   bounds$status <- vapply(own, function(parts) worst_status(vapply(parts, `[[`, "", "status")), "")
   list(
     bounds = bounds,
-    certificates = do.call(rbind, lapply(unname(c(states, results)), `[[`, "record")),
+    certificates = do.call(rbind, lapply(unname(c(settled, results)), `[[`, "record")),
     relaxation = data.frame(
-      equation = needed, least = vapply(states[needed], `[[`, 0, "least"),
-      delta = vapply(states[needed], `[[`, 0, "delta")
+      equation = needed, least = vapply(settled[needed], `[[`, 0, "least"),
+      delta = vapply(settled[needed], `[[`, 0, "delta")
     )
   )
 }
@@ -190,8 +190,8 @@ estimate_bounds <- function(requests, model, relax) {
 #' @return A double matrix with a row for each of the equation's coefficients: pooled least squares,
 #'   the within estimator, and the mean of the units' own least-squares estimates.
 #' @noRd
-usual_estimates <- function(number, model) {
-  equation <- model$equations[[number]]
+usual_estimates <- function(number, design) {
+  equation <- design$equations[[number]]
   seen <- c(equation$seen > 0)
   x <- flatten_units(c(equation$x, equation$common))[seen, , drop = FALSE]
   y <- equation$y[seen]
@@ -212,7 +212,7 @@ usual_estimates <- function(number, model) {
   )
   own <- vapply(equation$inverse, function(row) mean(rowSums(row * fit)), 0)
   estimates <- cbind(pooled = pooled, within = within, `mean group` = c(own, shared))
-  t(vapply(equation_forms(model, number), function(form) {
+  t(vapply(equation_forms(design, number), function(form) {
     form$shift + drop(c(form$weights, form$common) %*% estimates)
   }, numeric(3L)))
 }

@@ -145,25 +145,25 @@ rc_bounds <- function(formula, data, index, ...,
 
   formulas <- bounds_formulas(formula, common, parent.frame())
   observed <- if ("correlation" %in% settings$target) observed_formulas(terms, formulas, data)
-  designs <- c(formulas[-1L], observed)
+  further <- c(formulas[-1L], observed)
   panel <- build_panel(formulas[[1L]], data, index,
-    subset = substitute(subset), designs = stats::setNames(designs, seq_along(designs)),
+    subset = substitute(subset), designs = stats::setNames(further, seq_along(further)),
     cross_section = FALSE, ordered_time = !is.null(predetermined), env = parent.frame()
   )
   labels <- names(formulas) %||% character(length(formulas))
   parts <- equation_parts(panel, labels, predetermined, common)
-  model <- bounds_model(parts, settings)
-  model$observed <- observed_values(panel, names(observed), model$units)
-  terms <- match_terms(terms, model, parts, names(observed))
-  requests <- do.call(c, lapply(settings$target, target_requests, terms, at, model, environment()))
-  cautions <- warn_thin_sample(model)
+  design <- bounds_design(parts, settings)
+  design$observed <- observed_values(panel, names(observed), design$units)
+  terms <- match_terms(terms, design, parts, names(observed))
+  requests <- do.call(c, lapply(settings$target, target_requests, terms, at, design, environment()))
+  cautions <- warn_thin_sample(design)
 
-  estimates <- estimate_bounds(requests, model, settings$relax)
+  estimates <- estimate_bounds(requests, design, settings$relax)
   warn_missing_bounds(estimates$bounds$status)
   new_result(c(spec, estimates, list(
-    usual = do.call(rbind, lapply(seq_along(parts), usual_estimates, model)),
-    formulas = vapply(parts, function(part) deparse1(part$formula), ""), dropped = model$dropped,
-    cautions = cautions, settings = settings, requests = requests, model = model, panel = panel
+    usual = do.call(rbind, lapply(seq_along(parts), usual_estimates, design)),
+    formulas = vapply(parts, function(part) deparse1(part$formula), ""), dropped = design$dropped,
+    cautions = cautions, settings = settings, requests = requests, design = design, panel = panel
   )), "rc_bounds")
 }
 

@@ -84,10 +84,10 @@ tidy.rc_bounds <- function(x, conf.int = FALSE, conf.level = 0.95, # nolint: obj
 #' @export
 glance.rc_bounds <- function(x, ...) {
   x <- check_fit(x)
-  seen <- x$model$equations[[1L]]$seen
+  seen <- x$design$equations[[1L]]$seen
   data.frame(
     nobs = stats::nobs(x), units = nrow(seen), periods = ncol(seen),
-    conditions = sum(x$model$n_conditions), delta = max(0, x$relaxation$delta)
+    conditions = sum(x$design$n_conditions), delta = max(0, x$relaxation$delta)
   )
 }
 
@@ -95,7 +95,7 @@ glance.rc_bounds <- function(x, ...) {
 #' @importFrom stats nobs
 #' @export
 nobs.rc_bounds <- function(object, ...) {
-  as.integer(sum(check_fit(object)$model$equations[[1L]]$seen))
+  as.integer(sum(check_fit(object)$design$equations[[1L]]$seen))
 }
 
 #' @rdname rc_bounds-methods
@@ -119,7 +119,7 @@ coef.rc_bounds <- function(object, ...) {
 #' @export
 describe_result.rc_bounds <- function(x, full) {
   settings <- x$settings
-  common <- Filter(function(form) length(form) > 0L && all(form$weights == 0), x$model$forms)
+  common <- Filter(function(form) length(form) > 0L && all(form$weights == 0), x$design$forms)
   tables <- lapply(settings$target, function(target) {
     rows <- x$bounds[x$bounds$target == target, ]
     odd <- !all(rows$status %in% c("solved", "relaxed"))
@@ -131,10 +131,10 @@ describe_result.rc_bounds <- function(x, full) {
     facts = list(
       Formula = paste(x$formulas, collapse = "; "), Sample = describe_sample(x$panel),
       Units = describe_bounds_units(x),
-      Predetermined = if (length(x$model$predetermined) > 0L) toString(x$model$predetermined),
+      Predetermined = if (length(x$design$predetermined) > 0L) toString(x$design$predetermined),
       Common = if (length(common) > 0L) toString(names(common), width = 200L),
       Conditions = paste0(
-        format_count(sum(x$model$n_conditions)), " (\"", settings$conditions, "\", degree ",
+        format_count(sum(x$design$n_conditions)), " (\"", settings$conditions, "\", degree ",
         settings$degree, if (is.finite(settings$max_lag)) paste(", max_lag", settings$max_lag),
         if (settings$standardize) ", standardised", ")"
       ),
@@ -179,7 +179,7 @@ describe_bounds_units <- function(x) {
   causes <- c("dropped for collinear regressors or too few periods", "trimmed")
   if (any(counts > 0L)) {
     left_out <- paste(format_count(counts), causes)[counts > 0L]
-    toString(c(paste(format_count(length(x$model$units)), "used"), left_out))
+    toString(c(paste(format_count(length(x$design$units)), "used"), left_out))
   }
 }
 

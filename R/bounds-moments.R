@@ -85,10 +85,10 @@ split_cones <- function(cones, cut) {
   whole <- ifelse(moment == 0L, 0L, mass + moment)
   z <- which(rowSums(cones$exponents) == 1 & cones$exponents[, 1L] == 1)
   side <- ifelse(cut >= 0, 1, -1)
-  reach <- 1 + abs(cut)
-  weight <- 0.5 / reach^max(cones$exponents)
-  far_start <- weight * normal_moments(cones$exponents, side * reach, reach)
-  near_start <- (1 - weight) * normal_moments(cones$exponents, -side / reach)
+  distance <- 1 + abs(cut)
+  weight <- 0.5 / distance^max(cones$exponents)
+  far_start <- weight * normal_moments(cones$exponents, side * distance, distance)
+  near_start <- (1 - weight) * normal_moments(cones$exponents, -side / distance)
   list(
     orders = c(cones$orders, cones$orders, 1L, 1L), cut = cut, mass = mass,
     entries = rbind(

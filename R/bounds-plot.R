@@ -38,7 +38,7 @@ describe_plot.rc_bounds <- function(x, type = NULL, intervals = NULL, terms = NU
   known <- unique(rows$term)
   usual <- seq_along(known)
   if (type == "mean" && length(known) > 6L) {
-    varying <- vapply(x$model$forms[known], function(form) any(form$weights != 0), NA)
+    varying <- vapply(x$design$forms[known], function(form) any(form$weights != 0), NA)
     if (any(varying)) usual <- which(varying)
   }
   terms <- known[plot_terms(terms, known, usual)]
@@ -136,8 +136,8 @@ moment_bounds_panel <- function(rows) {
 #' @inheritParams mean_bounds_panel
 #' @noRd
 cdf_bounds_panel <- function(rows, x) {
-  form <- x$model$forms[[rows$term[1L]]]
-  own <- sort(form_in_coordinates(x$model$equations[[form$equation]], form)[, 1L])
+  form <- x$design$forms[[rows$term[1L]]]
+  own <- sort(form_in_coordinates(x$design$equations[[form$equation]], form)[, 1L])
   n <- nrow(rows)
   steps <- rep(rows$at, each = 2L)[-c(1L, 2L * n)]
   below <- rep(seq_len(n - 1L), each = 2L)

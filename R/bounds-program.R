@@ -122,26 +122,26 @@ check_program_size <- function(sizes, degree, n_conditions, n_units, parts) {
 #' Two equations are tied by a third, small moment matrix for the two forms in the product. Their
 #' conditions are separate, so nothing else about their joint distribution matters.
 #'
-#' @param model A result of `bounds_model()`.
+#' @param design A result of `bounds_design()`.
 #' @param quantity A quantity.
 #' @return A list. `units` is a result of `sdp_family()`. `offset` holds the units' constants in
 #'   the objective, and `constants` those in the conditions, units by conditions. `degree` and
 #'   `equation` describe each condition. `exponents` are the monomials, the last of the variables.
 #'   A share also has `cut` and `mass`, as in `split_cones()`.
 #' @noRd
-bounds_program <- function(model, quantity) {
+bounds_program <- function(design, quantity) {
   owners <- vapply(quantity$forms, `[[`, 0L, "equation")
   used <- unique(owners)
   equations <- lapply(quantity$forms[match(used, owners)], function(form) {
-    align_equation(model$equations[[form$equation]], form$weights)
+    align_equation(design$equations[[form$equation]], form$weights)
   })
   sizes <- vapply(equations, function(equation) length(equation$q), 0L)
   coordinates <- unname(split(seq_len(sum(sizes)), rep(seq_along(sizes), sizes)))
   link <- if (length(used) > 1L) list(c(1L, sizes[1L] + 1L))
-  check_program_size(sizes, model$degree, sum(model$n_conditions[used]), nrow(equations[[1L]]$y),
+  check_program_size(sizes, design$degree, sum(design$n_conditions[used]), nrow(equations[[1L]]$y),
     parts = 1 + !is.null(quantity$at)
   )
-  cones <- moment_cones(append(coordinates, link, 1L), model$degree)
+  cones <- moment_cones(append(coordinates, link, 1L), design$degree)
   factors <- Map(function(form, e) {
     affine <- matrix(0, nrow(equations[[e]]$y), 1L + sum(sizes))
     affine[, c(1L, 1L + coordinates[[e]])] <- form_in_coordinates(equations[[e]], form)
@@ -149,8 +149,8 @@ bounds_program <- function(model, quantity) {
   }, quantity$forms, match(owners, used))
   blocks <- quantity_blocks(cones, factors, quantity)
 
-  owner <- rep(seq_along(used), times = 1 + model$degree / 2)
-  degree <- rep(unique(c(model$degree, 2, 1)), each = length(used))
+  owner <- rep(seq_along(used), times = 1 + design$degree / 2)
+  degree <- rep(unique(c(design$degree, 2, 1)), each = length(used))
   parts <- Map(condition_terms, equations[owner], coordinates[owner], list(cones$exponents), degree)
   counts <- vapply(parts, function(part) ncol(part$constants), 0L)
   skipped <- ncol(blocks$start) - nrow(cones$exponents)

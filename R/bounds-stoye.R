@@ -52,8 +52,8 @@ stoye_interval <- function(parts, alpha) {
   rho <- stats::cor(draws)[1L, 2L]
   outer <- ends + c(-1, 1) * stoye_critical(rho, alpha) * se
   middle <- sum(rev(se) * ends) / sum(se)
-  reach <- stats::qnorm(1 - alpha / 2) * prod(se) * sqrt(2 + 2 * rho) / sum(se)
-  range(middle - reach, middle + reach, if (outer[1L] <= outer[2L]) outer)
+  half_width <- stats::qnorm(1 - alpha / 2) * prod(se) * sqrt(2 + 2 * rho) / sum(se)
+  range(middle - half_width, middle + half_width, if (outer[1L] <= outer[2L]) outer)
 }
 
 #' The critical value of Stoye's interval

@@ -7,14 +7,14 @@
 #' Match the user's terms to coefficients and observed variables
 #'
 #' @param terms A character vector, or `NULL` for all coefficients.
-#' @param model A result of `bounds_model()`.
+#' @param design A result of `bounds_design()`.
 #' @param parts A result of `equation_parts()`.
 #' @param observed A character vector: the names of observed variables.
 #' @param call The frame to blame.
 #' @return A character vector.
 #' @noRd
-match_terms <- function(terms, model, parts, observed, call = parent.frame()) {
-  known <- names(model$forms)
+match_terms <- function(terms, design, parts, observed, call = parent.frame()) {
+  known <- names(design$forms)
   unique(unlist(lapply(terms %||% known, function(term) {
     if (term %in% c(known, observed)) {
       return(term)
@@ -45,10 +45,10 @@ match_terms <- function(terms, model, parts, observed, call = parent.frame()) {
 #' @return A named list of double vectors.
 #' @noRd
 observed_values <- function(panel, names, units, call = parent.frame()) {
-  Map(function(name, design) {
+  Map(function(name, further) {
     what <- paste0("`", escape_braces(name), "`, in {.arg terms},")
-    values <- unit_constant(panel, design$x[, 1L], what, call)[units]
-    if (ncol(design$x) != 1L || all(values == values[1L])) {
+    values <- unit_constant(panel, further$x[, 1L], what, call)[units]
+    if (ncol(further$x) != 1L || all(values == values[1L])) {
       abort(
         paste(what, "must be one number for each unit, and differ across units."),
         class = "latentpanel_error_data", call = call
@@ -62,13 +62,13 @@ observed_values <- function(panel, names, units, call = parent.frame()) {
 #' The mean over units of one term, or of the product of two
 #'
 #' @param terms A character vector of one or two names.
-#' @param model A result of `bounds_model()`, with `observed` from `observed_values()`.
+#' @param design A result of `bounds_design()`, with `observed` from `observed_values()`.
 #' @return A quantity, or `NULL` if a coefficient is not identified.
 #' @noRd
-product_quantity <- function(terms, model) {
-  is_observed <- terms %in% names(model$observed)
-  forms <- unname(model$forms[terms[!is_observed]])
-  values <- Reduce(`*`, model$observed[terms[is_observed]])
+product_quantity <- function(terms, design) {
+  is_observed <- terms %in% names(design$observed)
+  forms <- unname(design$forms[terms[!is_observed]])
+  values <- Reduce(`*`, design$observed[terms[is_observed]])
   label <- paste0("E[", paste(terms, collapse = " * "), "]")
   if (all(is_observed)) {
     list(label = label, values = values)
@@ -81,12 +81,12 @@ product_quantity <- function(terms, model) {
 #'
 #' @param at A double vector, or `NULL` for round numbers across most units' own estimates.
 #' @param form The coefficient's form, or `NULL`.
-#' @param model A result of `bounds_model()`.
+#' @param design A result of `bounds_design()`.
 #' @return A sorted double vector.
 #' @noRd
-cdf_points <- function(at, form, model) {
+cdf_points <- function(at, form, design) {
   if (is.null(at) && !is.null(form)) {
-    estimates <- form_in_coordinates(model$equations[[form$equation]], form)[, 1L]
+    estimates <- form_in_coordinates(design$equations[[form$equation]], form)[, 1L]
     at <- pretty(stats::quantile(estimates, c(0.02, 0.98)), n = 10L)
   }
   sort(unique(at %||% NA_real_), na.last = TRUE)
@@ -101,12 +101,12 @@ cdf_points <- function(at, form, model) {
 #' @param call The frame to blame.
 #' @return A list of requests.
 #' @noRd
-target_requests <- function(target, terms, at, model, call) {
+target_requests <- function(target, terms, at, design, call) {
   request <- function(term, ..., at = NA_real_) {
     list(target = target, term = term, at = at, needs = list(...))
   }
-  product <- function(...) product_quantity(c(...), model)
-  coefficients <- setdiff(terms, names(model$observed))
+  product <- function(...) product_quantity(c(...), design)
+  coefficients <- setdiff(terms, names(design$observed))
   if (target == "correlation") {
     check_pairs(terms, coefficients, call)
     pairs <- utils::combn(terms, 2L, simplify = FALSE)
@@ -123,11 +123,11 @@ target_requests <- function(target, terms, at, model, call) {
       mean = list(request(term, mean = product(term))),
       second_moment = list(request(term, square = product(term, term))),
       variance = list(request(term, mean = product(term), square = product(term, term))),
-      cdf = lapply(cdf_points(at, model$forms[[term]], model), function(point) {
+      cdf = lapply(cdf_points(at, design$forms[[term]], design), function(point) {
         digits <- if (signif(point, 15L) == point) 15L else 17L # distinct points, distinct labels
         label <- paste0("P[", term, " <= ", format(point, digits = digits), "]")
-        share <- if (!is.null(model$forms[[term]])) {
-          list(label = label, forms = unname(model$forms[term]), at = point)
+        share <- if (!is.null(design$forms[[term]])) {
+          list(label = label, forms = unname(design$forms[term]), at = point)
         }
         request(term, share = share, at = point)
       })

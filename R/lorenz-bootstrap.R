@@ -128,17 +128,17 @@ with_draws <- function(fit, delta, replicates = NULL, call = parent.frame()) {
 #' @noRd
 lorenz_refit <- function(x, weights, kind, n_ranks, delta) {
   weights <- lorenz_weights(weights, nrow(x))
-  settings <- list(kind = kind, n_ranks = n_ranks, delta = delta, assess = FALSE)
+  control <- list(kind = kind, n_ranks = n_ranks, delta = delta, assess = FALSE)
   function(drawn) {
     times <- tabulate(drawn, nrow(x))
     sample <- x[times > 0L, , drop = FALSE]
     mass <- (times * weights)[times > 0L]
     check_positive_means(sample, mass)
-    map <- map_functions(settings$kind)$solve(sample, mass, settings)
+    map <- map_functions(control$kind)$solve(sample, mass, control)
     if (!map$converged) {
       abort("The transport solver did not converge.")
     }
-    list(coefficients = map_indices(map, settings$delta))
+    list(coefficients = map_indices(map, control$delta))
   }
 }
 

@@ -5,17 +5,17 @@
 #' Values that differ by a tiny fraction of the mean, such as 1e-30 and 2e-30, can be more than the
 #' arithmetic can separate. If the solver fails, they are merged and it tries again.
 #' @inheritParams lorenz_allocation
-#' @param settings A list, which may hold `most_steps`.
+#' @param control A list, which may hold `most_steps`.
 #' @return A map, with the `sizes`, `vertices` and `steps` of `solve_diagram()`, `area_error` (the
 #'   largest relative error of a cell's area) and `resolution`.
 #' @noRd
-cells_solve <- function(x, weights, settings) {
+cells_solve <- function(x, weights, control) {
   best <- tried <- NULL
   for (resolution in c(1e-60, 1e-12, 1e-9)) {
     allocation <- lorenz_allocation(x, weights, resolution)
     if (identical(allocation$points, tried)) next
     tried <- allocation$points
-    diagram <- solve_diagram(allocation$points, allocation$weights, settings$most_steps %||% 500L)
+    diagram <- solve_diagram(allocation$points, allocation$weights, control$most_steps %||% 500L)
     if (is.null(diagram)) next
     map <- cells_map(allocation, diagram, resolution)
     if (map$converged) {

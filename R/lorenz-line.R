@@ -2,10 +2,10 @@
 
 #' Solve by sorting
 #' @inheritParams lorenz_allocation
-#' @param settings A list, not used.
+#' @param control A list, not used.
 #' @return A map, with `upto`, the rank at which each point's interval ends.
 #' @noRd
-line_solve <- function(x, weights, settings) {
+line_solve <- function(x, weights, control) {
   map <- lorenz_allocation(x, weights)
   upto <- lorenz_margin(map$points[, 1L], map$weights)$upto
   c(map, list(

@@ -189,14 +189,14 @@ lorenz_kind <- function(method, d, n_ranks, call = parent.frame()) {
 #' @noRd
 fit_population <- function(panel, kind, n_ranks, where, call) {
   rows <- implicate_rows(panel, call)
-  settings <- list(n_ranks = size_problem(panel, rows, kind, n_ranks, call), assess = TRUE)
+  control <- list(n_ranks = size_problem(panel, rows, kind, n_ranks, call), assess = TRUE)
   maps <- Map(function(own, label) {
     place <- c(where, if (length(rows) > 1L) paste("imputation", label))
     place <- if (is.null(place)) "" else paste0(" in ", toString(place))
     x <- panel$x[own, , drop = FALSE]
     colnames(x) <- gsub("^`([^`]*)`$", "\\1", colnames(x))
     check_positive_means(x, panel$weights[own], place, call)
-    map <- map_functions(kind)$solve(x, panel$weights[own], settings)
+    map <- map_functions(kind)$solve(x, panel$weights[own], control)
     if (!map$converged) {
       warn(
         c("The transport solver did not converge{place}.", x = "{describe_failure(map)}"),
@@ -206,7 +206,7 @@ fit_population <- function(panel, kind, n_ranks, where, call) {
     map
   }, rows, names(rows))
   list(
-    panel = panel, kind = kind, n_ranks = settings$n_ranks, rows = rows, maps = maps,
+    panel = panel, kind = kind, n_ranks = control$n_ranks, rows = rows, maps = maps,
     converged = all(vapply(maps, `[[`, NA, "converged"))
   )
 }

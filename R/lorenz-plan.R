@@ -7,20 +7,20 @@
 #' largest departure counts both the noise of a set and the bias of a small one. That of the
 #' shares, a maximum over many ranks, is steady enough to be scaled down at the Monte Carlo rate.
 #' @inheritParams lorenz_allocation
-#' @param settings A list of `n_ranks`, a power of two, and the flag `assess`.
+#' @param control A list of `n_ranks`, a power of two, and the flag `assess`.
 #' @return A map, as from `plan_map()`.
 #' @noRd
-plan_solve <- function(x, weights, settings) {
+plan_solve <- function(x, weights, control) {
   allocation <- lorenz_allocation(x, weights)
   d <- ncol(x)
-  map <- plan_map(allocation, rank_set(settings$n_ranks, d))
-  if (settings$assess) {
+  map <- plan_map(allocation, rank_set(control$n_ranks, d))
+  if (control$assess) {
     probes <- probe_ranks(256L, d)
     delta <- rep(2, d)
     gini <- map_gini(map, delta)
     shares <- plan_shares(map, probes)
     departures <- vapply(1:3, function(variant) {
-      other <- plan_map(allocation, rank_set(settings$n_ranks / 8, d, variant))
+      other <- plan_map(allocation, rank_set(control$n_ranks / 8, d, variant))
       c(abs(map_gini(other, delta) - gini), max(abs(plan_shares(other, probes) - shares)))
     }, c(0, 0))
     map$error[] <- apply(departures, 1L, max) / c(1, sqrt(8))

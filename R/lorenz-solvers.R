@@ -7,7 +7,7 @@
 #' @param kind A string: `"line"` for one attribute, `"cells"` for two, or `"plan"` for the discrete
 #'   solver.
 #' @return A list of functions.
-#' * `solve(x, weights, settings)` makes the map, from the arguments of `lorenz_allocation()` and a
+#' * `solve(x, weights, control)` makes the map, from the arguments of `lorenz_allocation()` and a
 #'   list of `n_ranks` and `assess` (whether to estimate the error).
 #' * `welfare(map, delta)` is each normalised attribute's mean under the S-Gini weights of the
 #'   ranks.

@@ -21,7 +21,7 @@ fit <- fit_wages()
 ours <- seconds(fit_wages(), times = 9L)
 work <- "Mean persistence of wages, 532 units, 63 conditions"
 if (!"--no-csdp" %in% commandArgs(TRUE) && has_peer("Rcsdp")) {
-  program <- internal$bounds_program(fit$model, fit$requests[[1L]]$needs$mean)
+  program <- internal$bounds_program(fit$design, fit$requests[[1L]]$needs$mean)
   constants <- colSums(program$constants)
   n <- program$units$n_blocks
   box <- internal$sdp_box(rep(n * fit$bounds$delta, length(constants)))

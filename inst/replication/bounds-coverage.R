@@ -26,8 +26,8 @@ ends_of <- function(table) c(lower = table$lower, upper = table$upper)
 population_set <- function(design) {
   set.seed(1)
   internal <- asNamespace("latentpanel")
-  model <- fit_design(design, 2e5)$model
-  closed <- internal$closed_form(internal$closed_form_terms(model$equations[[1L]], model$forms))
+  large <- fit_design(design, 2e5)$design
+  closed <- internal$closed_form(internal$closed_form_terms(large$equations[[1L]], large$forms))
   do.call(internal$closed_form_ends, as.list(closed[2L, ]))
 }
 

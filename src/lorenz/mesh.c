@@ -52,15 +52,15 @@ bool lp_mesh_valid(const lp_mesh *mesh) {
 /* Each corner's function is below that of site 0 on the whole unit square, by `margin` or more. */
 static void place_frame(lp_mesh *mesh) {
   const lp_site *first = mesh->site;
-  double reach = 1;
+  double extent = 1;
   for (size_t i = 0; i < mesh->n; i++) {
     const double x = fabs(first[i].x), y = fabs(first[i].y);
-    if (x > reach) reach = x;
-    if (y > reach) reach = y;
+    if (x > extent) extent = x;
+    if (y > extent) extent = y;
   }
-  const double margin = reach;
+  const double margin = extent;
   for (size_t k = 0; k < LP_FRAME_SITES; k++) {
-    const double x = (k == 1 || k == 2 ? 2 : -2) * reach, y = (k >= 2 ? 2 : -2) * reach;
+    const double x = (k == 1 || k == 2 ? 2 : -2) * extent, y = (k >= 2 ? 2 : -2) * extent;
     const double h = first->h.high + fmax(x - first->x, 0) + fmax(y - first->y, 0) + margin;
     mesh->site[mesh->n + k] = (lp_site){x, y, {h, 0}};
   }

@@ -61,5 +61,5 @@ plain_conditions <- function(unit, v, by_period, degree = 2) {
 
 # The program of a fit's first quantity.
 first_program <- function(fit, need = 1L) {
-  bounds_program(fit$model, fit$requests[[1L]]$needs[[need]])
+  bounds_program(fit$design, fit$requests[[1L]]$needs[[need]])
 }

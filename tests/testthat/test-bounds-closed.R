@@ -10,7 +10,7 @@ test_that("the wage data give the reference values", {
       fit <- rc_bounds(w ~ lag(w), wages, bounds_index, standardize = standardize, relax = NA),
       class = "latentpanel_warning_empty"
     )
-    unname(settle_equation(1L, fit$model, NA)$closed[2L, c("centre", "d")])
+    unname(settle_equation(1L, fit$design, NA)$closed[2L, c("centre", "d")])
   }
   expect_equal(parts(FALSE), c(0.4691463, -0.0612994), tolerance = 1e-6)
   expect_equal(parts(TRUE), c(0.4691463, -0.3381411), tolerance = 1e-6)
@@ -128,10 +128,10 @@ test_that("the closed form survives a distant origin and a perfect fit", {
 test_that("weights on units act as repeats", {
   data <- rc_panel(7, 120, 5, slope = c(0.5, 0.5), sd_intercept = 2)
   closed <- function(data) {
-    model <- rc_bounds(
+    design <- rc_bounds(
       y ~ lag(y), data, bounds_index, common = ~x, standardize = FALSE, conditions = "pooled"
-    )$model
-    closed_form_terms(model$equations[[1L]], model$forms)
+    )$design
+    closed_form_terms(design$equations[[1L]], design$forms)
   }
   twice <- transform(data[data$unit <= 30, ], unit = unit + 200)
   expect_equal(

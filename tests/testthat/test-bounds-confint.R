@@ -19,10 +19,10 @@ test_that("Stoye's interval joins its two parts", {
 test_that("the jackknife is the leave-one-out one when there are few units", {
   data <- rc_panel(1, 30, 5)
   closed <- function(data) {
-    model <- rc_bounds(
+    design <- rc_bounds(
       y ~ lag(y), data, bounds_index, conditions = "pooled", standardize = FALSE
-    )$model
-    closed_form_terms(model$equations[[1L]], model$forms)
+    )$design
+    closed_form_terms(design$equations[[1L]], design$forms)
   }
   without <- vapply(
     1:30, function(i) closed_form(closed(data[data$unit != i, ]))[2L, ], numeric(3L)

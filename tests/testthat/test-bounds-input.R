@@ -46,7 +46,7 @@ test_that("a term built on a ready-made lag is predetermined, as it is with lag(
   same(y ~ log(level1) + level1, y ~ lag(y) + exp(lag(y)))
   same(list(y ~ y1 + x1, x ~ y1), list(y ~ lag(y) + lag(x), x ~ lag(y)))
   fit <- rc_bounds(list(y ~ y1 + x, x ~ x1), data, bounds_index, conditions = "pooled")
-  expect_identical(fit$model$predetermined, c("y:y1", "x:x1"))
+  expect_identical(fit$design$predetermined, c("y:y1", "x:x1"))
 })
 
 test_that("a regressor that holds the present outcome is named", {

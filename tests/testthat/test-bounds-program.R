@@ -2,18 +2,18 @@ test_that("a program's polynomials are the conditions and the target at any coef
   data <- rc_panel(1, 60, 5, slope = c(0, 1))
   for (conditions in c("pooled", "full")) {
     fit <- rc_bounds(y ~ lag(y) + x, data, bounds_index, conditions = "pooled", standardize = FALSE)
-    model <- fit$model
-    model$degree <- 4
+    design <- fit$design
+    design$degree <- 4
     if (conditions == "full") {
       part <- equation_parts(fit$panel, "", NULL, NULL)[[1L]]
-      instruments <- history_instruments(model$equations[[1L]], part, Inf, NULL)
-      model$equations[[1L]] <- c(replace(model$equations[[1L]], "by_period", TRUE), instruments)
+      instruments <- history_instruments(design$equations[[1L]], part, Inf, NULL)
+      design$equations[[1L]] <- c(replace(design$equations[[1L]], "by_period", TRUE), instruments)
     }
-    program <- bounds_program(model, list(forms = model$forms[2:3]))
-    aligned <- align_equation(model$equations[[1L]], model$forms[[2L]]$weights)
+    program <- bounds_program(design, list(forms = design$forms[2:3]))
+    aligned <- align_equation(design$equations[[1L]], design$forms[[2L]]$weights)
     z <- c(0.3, -1.2, 0.7)
     v <- vapply(
-      model$forms, function(form) sum(form_in_coordinates(aligned, form)[7L, ] * c(1, z)), 0
+      design$forms, function(form) sum(form_in_coordinates(aligned, form)[7L, ] * c(1, z)), 0
     )
     moments <- apply(program$exponents, 1L, function(powers) prod(z^powers))
     found <- program$constants[7L, ]

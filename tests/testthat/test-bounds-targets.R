@@ -47,8 +47,8 @@ test_that("cross moments have their derived bounds", {
   # Here a coefficient is its mean, plus half the deviation of the unit's estimate, plus any
   # deviation u with E u^2 = variance / 4. Cauchy-Schwarz bounds each product with u.
   moment <- function(x, y) mean((x - mean(x)) * (y - mean(y)))
-  states <- lapply(1:2, settle_equation, fit$model, NA)
-  ends <- function(i) bound_quantity(fit$requests[[i]]$needs$cross, fit$model, states)$ends
+  settled <- lapply(1:2, settle_equation, fit$design, NA)
+  ends <- function(i) bound_quantity(fit$requests[[i]]$needs$cross, fit$design, settled)$ends
   size <- first$size / sqrt(moment(first$size, first$size))
   expect_equal(
     ends(2L), (moment(first$a, size) + c(-1, 1) * sqrt(moment(first$a, first$a))) / 2,
@@ -90,7 +90,7 @@ test_that("each equation of a stack has the bounds and the relaxation that it ha
   both <- rc_bounds(
     list(y ~ lag(z), z ~ lag(z)), data, bounds_index, conditions = "pooled", terms = "lag(z)"
   )
-  expect_identical(both$model$predetermined, c("y:lag(z)", "z:lag(z)"))
+  expect_identical(both$design$predetermined, c("y:lag(z)", "z:lag(z)"))
   expect_identical(both$bounds$term, c("y:lag(z)", "z:lag(z)"))
 })
 
