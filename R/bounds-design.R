@@ -188,9 +188,10 @@ bounds_design <- function(parts, settings, call = parent.frame()) {
     linear <- length(equation$period %||% c(equation$x, equation$common))
     linear + settings$degree / 2 * if (equation$by_period) ncol(equation$y) else 1
   }, 0)
+  forms <- do.call(c, unname(Map(coefficient_forms, equations, parts, seq_along(parts))))
   list(
     equations = equations, degree = settings$degree, n_conditions = n_conditions,
-    forms = do.call(c, unname(Map(coefficient_forms, equations, parts, seq_along(parts)))),
+    forms = stats::setNames(forms, make.unique(names(forms))),
     closed = settings$degree == 2 && settings$conditions != "full",
     predetermined = unlist(lapply(parts, function(part) {
       sprintf("%s%s", part$prefix, colnames(part$x)[part$lags$predetermined])
@@ -198,39 +199,4 @@ bounds_design <- function(parts, settings, call = parent.frame()) {
     units = screened$units, dropped = screened$dropped,
     time_labels = screened$parts[[1L]]$time_labels
   )
-}
-
-#' Warn if the sample is too thin for the model
-#'
-#' @param design A result of `bounds_design()`.
-#' @return A character vector of the warnings' causes, for `print()` to repeat.
-#' @noRd
-warn_thin_sample <- function(design) {
-  n <- length(design$units)
-  size <- max(vapply(design$equations, function(equation) length(equation$x), 0L))
-  seen <- design$equations[[1L]]$seen
-  saturated <- unlist(lapply(design$equations, function(equation) {
-    which(tabulate(equation$period %||% integer(), ncol(seen)) >= colSums(seen))
-  }))
-  causes <- c(
-    conditions = if (max(design$n_conditions) > n) {
-      paste0(
-        "There are more conditions than the units can bear: ", max(design$n_conditions), " for ", n,
-        " units. The bounds are biased inward. Lower `max_lag`, or set `conditions = \"pooled\"`."
-      )
-    } else if (length(saturated) > 0L) {
-      paste0(
-        "Period ", design$time_labels[saturated[1L]], " has more conditions than its units can ",
-        "bear: their errors are forced to zero. Leave it out with `subset`, or lower `max_lag`."
-      )
-    },
-    periods = if (max(rowSums(seen)) == size) {
-      paste(
-        "There are too few periods for reliable bounds: each unit's coefficients fit its data",
-        "exactly, so the bounds widen without limit as units are added."
-      )
-    }
-  )
-  for (cause in names(causes)) warn("{causes[[cause]]}", paste0("latentpanel_warning_", cause))
-  unname(causes)
 }

@@ -50,6 +50,17 @@
 #' Its width is made by `relax`, and shrinks to a point or nearly so at 1. Use
 #' [confint()][confint.rc_bounds], which works whether or not the sample's set is empty.
 #'
+#' @section Checks:
+#' [diagnose()] lists these, and `print()` repeats those that fail.
+#'
+#' | Check | Fails if | Value |
+#' |---|---|---|
+#' | `"endogenous"` | a term uses the outcome's present value | how many do |
+#' | `"conditions"` | conditions outnumber units, in all or in one period | conditions per unit |
+#' | `"periods"` | no unit has more periods than coefficients | the most that one has to spare |
+#' | `"relaxation"` | the conditions were relaxed | the largest `delta` |
+#' | `"empty"`, `"convergence"`, `"unbounded"`, `"identified"` | a bound was not found | how many |
+#'
 #' @section Limits:
 #' * With many conditions and few units, the bounds are biased inward and the set is often empty.
 #'   `max_lag` and `"pooled"` reduce the conditions. More conditions than units give a warning.
@@ -153,18 +164,18 @@ rc_bounds <- function(formula, data, index, ...,
   labels <- names(formulas) %||% character(length(formulas))
   parts <- equation_parts(panel, labels, predetermined, common)
   design <- bounds_design(parts, settings)
-  design$observed <- observed_values(panel, names(observed), design$units)
-  terms <- match_terms(terms, design, parts, names(observed))
+  design$observed <- observed_values(panel, names(observed), design)
+  terms <- match_terms(terms, design, parts, names(design$observed))
   requests <- do.call(c, lapply(settings$target, target_requests, terms, at, design, environment()))
-  cautions <- warn_thin_sample(design)
 
-  estimates <- estimate_bounds(requests, design, settings$relax)
-  warn_missing_bounds(estimates$bounds$status)
-  new_result(c(spec, estimates, list(
+  fields <- c(spec, estimate_bounds(requests, design, settings$relax), list(
+    formula = given_formulas(panel, labels, common),
+    formulas = vapply(parts, function(part) deparse1(part$formula), ""),
     usual = do.call(rbind, lapply(seq_along(parts), usual_estimates, design)),
-    formulas = vapply(parts, function(part) deparse1(part$formula), ""), dropped = design$dropped,
-    cautions = cautions, settings = settings, requests = requests, design = design, panel = panel
-  )), "rc_bounds")
+    dropped = design$dropped, settings = settings, requests = requests, design = design,
+    panel = panel
+  ))
+  add_checks(new_result(fields, "rc_bounds"))
 }
 
 #' Check the arguments of `rc_bounds()` that no shared check fits
@@ -238,18 +249,6 @@ check_settings <- function(settings, at, common, call = parent.frame()) {
       i = "For anything else, partial those terms out first: regress each variable on them, and use
            the residuals."
     ), class = "latentpanel_error_argument", call = call)
-  }
-  invisible()
-}
-
-#' Warn of bounds that could not be found
-#'
-#' @param statuses A character vector, one for each row of the result.
-#' @return `NULL`, invisibly.
-#' @noRd
-warn_missing_bounds <- function(statuses) {
-  for (status in intersect(c("empty", "not converged", "unbounded"), statuses)) {
-    warn("{status_notes[[status]]}", paste0("latentpanel_warning_", chartr(" ", "_", status)))
   }
   invisible()
 }

@@ -1,23 +1,5 @@
 # Printing bounds, and bounds as data frames.
 
-#' What each status other than "solved" and "relaxed" means
-#' @noRd
-status_notes <- c(
-  empty = paste(
-    "The set is empty: no distribution of the coefficients meets all the conditions in this",
-    "sample, so the bounds are NA. Sampling noise alone can cause that, and confint() still works."
-  ),
-  `not converged` = paste(
-    "The solver did not converge, so some bounds are NA. Fewer conditions, `trim`, a larger",
-    "`relax` or `standardize = TRUE` may help."
-  ),
-  unbounded = "The set is unbounded: the conditions do not limit the target on every side.",
-  `not identified` = paste(
-    "A term that is collinear with others, or absorbed by the units' own coefficients, was",
-    "dropped. The set for its coefficient is unbounded, and is shown as NA."
-  )
-)
-
 #' The heading of each target
 #' @noRd
 target_titles <- c(
@@ -35,7 +17,8 @@ target_titles <- c(
 #' @param row.names,optional As in [as.data.frame()].
 #' @param conf.int A flag: add `conf.low` and `conf.high`, from [confint()][confint.rc_bounds]?
 #' @param conf.level A number between 0.5 and 1, the confidence level.
-#' @param ... For `tidy()`, `method` and `replicates` of `confint()`. Otherwise ignored.
+#' @param method,replicates As in [confint()][confint.rc_bounds], for `conf.int = TRUE`.
+#' @param ... Not used: they give a warning.
 #' @return `as.data.frame()` gives a row for each bound: `target`; `term`, which for a correlation
 #'   is a pair; `at`, the point of a distribution function; `lower`; `upper`; and `delta`, the
 #'   relaxation used, which is 0 if none was needed.
@@ -62,6 +45,7 @@ NULL
 #' @export
 as.data.frame.rc_bounds <- function(x, row.names = NULL, # nolint: object_name_linter.
                                     optional = FALSE, ...) {
+  warn_dots_unused(allow = c("stringsAsFactors", "check.names", "fix.empty.names"))
   bounds <- check_fit(x)$bounds
   as.data.frame(bounds[names(bounds) != "status"], row.names = row.names)
 }
@@ -69,12 +53,12 @@ as.data.frame.rc_bounds <- function(x, row.names = NULL, # nolint: object_name_l
 #' @rdname rc_bounds-methods
 #' @export
 tidy.rc_bounds <- function(x, conf.int = FALSE, conf.level = 0.95, # nolint: object_name_linter.
-                           ...) {
+                           ..., method = "auto", replicates = 499) {
+  warn_dots_unused(allow = table_arguments)
   table <- check_fit(x)$bounds
   interval <- tidy_interval(list(conf.int = conf.int, conf.level = conf.level))
   if (interval$conf_int) {
-    options <- list(...)[intersect(...names(), c("method", "replicates"))]
-    limits <- do.call(stats::confint, c(list(x, level = interval$conf_level), options))
+    limits <- confint(x, level = interval$conf_level, method = method, replicates = replicates)
     table[c("conf.low", "conf.high")] <- limits[c("lower", "upper")]
   }
   table
@@ -83,6 +67,7 @@ tidy.rc_bounds <- function(x, conf.int = FALSE, conf.level = 0.95, # nolint: obj
 #' @rdname rc_bounds-methods
 #' @export
 glance.rc_bounds <- function(x, ...) {
+  warn_dots_unused(allow = table_arguments)
   x <- check_fit(x)
   seen <- x$design$equations[[1L]]$seen
   data.frame(
@@ -95,6 +80,7 @@ glance.rc_bounds <- function(x, ...) {
 #' @importFrom stats nobs
 #' @export
 nobs.rc_bounds <- function(object, ...) {
+  warn_dots_unused(allow = "use.fallback")
   as.integer(sum(check_fit(object)$design$equations[[1L]]$seen))
 }
 
@@ -102,8 +88,7 @@ nobs.rc_bounds <- function(object, ...) {
 #' @export
 formula.rc_bounds <- function(x, ...) {
   x <- check_fit(x)
-  equations <- c(list(x$panel), unname(x$panel$designs))[seq_along(x$formulas)]
-  formulas <- lapply(equations, `[[`, "formula")
+  formulas <- lapply(equation_panels(x$panel, length(x$formulas)), `[[`, "formula")
   if (length(formulas) == 1L) formulas[[1L]] else formulas
 }
 
@@ -144,7 +129,6 @@ describe_result.rc_bounds <- function(x, full) {
       c(tables, if (full) list(`Usual estimates of the mean` = x$usual)), without_noise
     ),
     notes = c(
-      relaxation_note(x), status_notes[intersect(names(status_notes), x$bounds$status)], x$cautions,
       if (any(c("variance", "correlation") %in% settings$target)) {
         "Variances and correlations combine the bounds on several moments, so they are not sharp."
       },
@@ -179,7 +163,10 @@ describe_bounds_units <- function(x) {
   causes <- c("dropped for collinear regressors or too few periods", "trimmed")
   if (any(counts > 0L)) {
     left_out <- paste(format_count(counts), causes)[counts > 0L]
-    toString(c(paste(format_count(length(x$design$units)), "used"), left_out))
+    paste0(
+      toString(c(paste(format_count(length(x$design$units)), "used"), left_out)), ", which leaves ",
+      count_of(stats::nobs(x), "observation")
+    )
   }
 }
 
@@ -203,29 +190,5 @@ describe_certificates <- function(certificates) {
       )
     },
     if (failed > 0L) paste0("; ", failed, " did not converge")
-  )
-}
-
-#' Plain words for a relaxation
-#'
-#' @param x A result of `rc_bounds()`.
-#' @return A character vector, or `NULL`.
-#' @noRd
-relaxation_note <- function(x) {
-  relaxed <- x$relaxation[which(x$relaxation$delta > 0), ]
-  if (nrow(relaxed) == 0L) {
-    return(NULL)
-  }
-  owner <- if (length(x$formulas) > 1L) paste0(" of ", x$formulas[relaxed$equation])
-  c(
-    paste0(
-      "The conditions", owner, " cannot all hold in this sample, so they were relaxed. Each may ",
-      "miss zero by delta = ", format_number(relaxed$delta), ", which is ",
-      format_number(x$settings$relax, 7L), " times the least amount that works."
-    ),
-    paste(
-      "A relaxed set is not a confidence set: its width is made by `relax`, not by the data.",
-      "Use confint() for inference."
-    )
   )
 }

@@ -28,6 +28,29 @@ bounds_formulas <- function(formula, common, env, call = parent.frame()) {
   })
 }
 
+#' The formulas as the user gave them, for `update()`: `bounds_formulas()` undone
+#'
+#' @inheritParams equation_parts
+#' @return A formula, or for a stack a list of them. They stand alone, as the panel's do.
+#' @noRd
+given_formulas <- function(panel, names, common) {
+  added <- if (!is.null(common)) attr(stats::terms(common), "term.labels")
+  formulas <- lapply(equation_panels(panel, length(names)), function(part) {
+    formula <- part$formula
+    for (term in added) formula[[3L]] <- formula[[3L]][[2L]]
+    formula
+  })
+  if (length(names) == 1L) formulas[[1L]] else stats::setNames(formulas, names)
+}
+
+#' The first `n` equations of a panel, as a list of panels that share its rows
+#' @noRd
+equation_panels <- function(panel, n) {
+  lapply(c(list(list()), unname(panel$designs))[seq_len(n)], function(further) {
+    replace(panel, c("designs", names(further)), c(list(list()), further))
+  })
+}
+
 #' The entries of `terms` that stand for observed variables rather than coefficients
 #'
 #' @param terms A character vector, or `NULL`.
@@ -59,9 +82,7 @@ observed_formulas <- function(terms, formulas, data) {
 #'   `prefix` goes before the names of its coefficients, and `y` is net of the offset.
 #' @noRd
 equation_parts <- function(panel, names, predetermined, common, call = parent.frame()) {
-  parts <- lapply(c(list(list()), unname(panel$designs)[seq_along(names[-1L])]), function(further) {
-    replace(panel, c("designs", names(further)), c(list(list()), further))
-  })
+  parts <- equation_panels(panel, length(names))
   labels <- unique(unlist(lapply(parts, `[[`, "term_labels")))
   named <- c(
     predetermined_labels(labels, predetermined, call), lagged_outcome_labels(labels, parts)
@@ -93,7 +114,6 @@ mark_regressors <- function(part, named, common, call) {
       i = "It depends on the present error, so it is neither exogenous nor predetermined."
     ), class = "latentpanel_error_formula", call = call)
   }
-  warn_present_outcome(part)
   part$lags$outcome <- shifts
   part$lags$common <- term_columns(part, common, call = call)
   part$lags$predetermined <- part$lags$uses_outcome | !is.na(shifts) |

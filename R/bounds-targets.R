@@ -15,14 +15,22 @@
 #' @noRd
 match_terms <- function(terms, design, parts, observed, call = parent.frame()) {
   known <- names(design$forms)
+  names <- do.call(rbind, lapply(parts, function(part) {
+    intercept <- if (part$intercept) "(Intercept)"
+    # A column that was dropped answers to its own name only, not to its term's.
+    labels <- replace(names(part$aliased), !part$aliased, part$term_labels[part$assign])
+    cbind(part$prefix, c(intercept, names(part$aliased)), c(intercept, labels))
+  }))
+  in_equation <- paste0(names[, 1L], names[, 3L])
   unique(unlist(lapply(terms %||% known, function(term) {
-    if (term %in% c(known, observed)) {
+    if (is.null(terms) || term %in% observed) {
       return(term)
     }
-    found <- unlist(lapply(parts, function(part) {
-      columns <- colnames(part$x)[part$term_labels[part$assign] == term]
-      intersect(paste0(part$prefix, c(term, paste0("`", term, "`"), columns)), known)
-    }))
+    found <- known[known == term | in_equation == term]
+    if (length(found) == 0L) {
+      same <- matrix(term_spelling(names[, 2:3]) == term_spelling(term), ncol = 2L)
+      found <- known[rowSums(same) > 0]
+    }
     if (length(found) == 0L) {
       abort(c(
         "{.arg terms} names {.var {term}}, which is not a coefficient of the model.",
@@ -36,18 +44,33 @@ match_terms <- function(terms, design, parts, observed, call = parent.frame()) {
   })))
 }
 
+#' Terms (strings) without backticks, and with the variables of an interaction in one order
+#' @noRd
+term_spelling <- function(terms) {
+  pieces <- strsplit(gsub("`", "", terms, fixed = TRUE), ":", fixed = TRUE)
+  vapply(pieces, function(piece) paste(sort(piece), collapse = ":"), "")
+}
+
 #' The standardised value of each observed variable in each unit
 #'
 #' @param panel A panel from `build_panel()`.
 #' @param names A character vector: the last of its `designs`.
-#' @param units An integer vector of the units that are used.
+#' @param design A result of `bounds_design()`. A name that is one of its coefficients is left out.
 #' @param call The frame to blame.
 #' @return A named list of double vectors.
 #' @noRd
-observed_values <- function(panel, names, units, call = parent.frame()) {
+observed_values <- function(panel, names, design, call = parent.frame()) {
+  observed <- !names %in% names(design$forms)
+  both <- intersect(names[!observed], names(panel_data(panel)))
+  if (length(both) > 0L) {
+    abort(c(
+      "{.arg terms} names {.var {both[1L]}}, which is both a coefficient and a column of the data.",
+      i = "Rename the column."
+    ), class = "latentpanel_error_argument", call = call)
+  }
   Map(function(name, further) {
     what <- paste0("`", escape_braces(name), "`, in {.arg terms},")
-    values <- unit_constant(panel, further$x[, 1L], what, call)[units]
+    values <- unit_constant(panel, further$x[, 1L], what, call)[design$units]
     if (ncol(further$x) != 1L || all(values == values[1L])) {
       abort(
         paste(what, "must be one number for each unit, and differ across units."),
@@ -56,7 +79,7 @@ observed_values <- function(panel, names, units, call = parent.frame()) {
     }
     values <- values - mean(values)
     values / sqrt(mean(values^2))
-  }, names, utils::tail(panel$designs, length(names)))
+  }, names[observed], utils::tail(panel$designs, length(names))[observed])
 }
 
 #' The mean over units of one term, or of the product of two

@@ -105,27 +105,21 @@ latest_use <- function(expression, variable, env) {
   min(Inf, vapply(as.list(expression)[-1L], latest_use, 0, variable, env))
 }
 
-#' Warn of terms that use the present or a later value of every variable in their outcome
+#' The terms that use the present or a later value of every variable in their outcome
 #'
 #' It is no error, because a term such as a mean over all units may do so and be valid.
 #'
 #' @param part An equation's panel.
-#' @return `NULL`, invisibly.
+#' @return A character vector, or `NULL`.
 #' @noRd
-warn_present_outcome <- function(part) {
+present_outcome_terms <- function(part) {
   outcome <- part$formula[[2L]]
   variables <- intersect(all.vars(outcome), names(panel_data(part)))
   uses <- function(expression) {
     vapply(variables, latest_use, 0, expression = expression, env = environment(part$formula))
   }
   own <- uses(outcome)
-  suspects <- Filter(function(label) all(uses(str2lang(label)) <= own), part$term_labels)
-  if (any(is.finite(own)) && length(suspects) > 0L) {
-    warn(c(
-      "{.var {suspects}} use{?s/} the present or a later value of the outcome.",
-      x = "The bounds are not valid if a regressor depends on the present error.",
-      i = "Use {.fn lag} for an earlier value."
-    ), class = "latentpanel_warning_endogenous")
+  if (any(is.finite(own))) {
+    Filter(function(label) all(uses(str2lang(label)) <= own), part$term_labels)
   }
-  invisible()
 }

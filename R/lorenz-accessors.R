@@ -250,6 +250,7 @@ check_points <- function(x, fit, arg, call = parent.frame()) {
 #' @noRd
 as_points <- function(x, d) {
   if (is.data.frame(x) && all(vapply(x, is.numeric, NA))) {
+    x[] <- lapply(x, as.double)
     return(data.matrix(x))
   }
   if (!is.numeric(x) || length(dim(x)) > 2L) {

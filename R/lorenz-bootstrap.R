@@ -5,7 +5,8 @@
 #' Draws households with replacement, each with its weight, and solves the transport problem afresh
 #' on every sample, with that sample's own means. `add_bootstrap()` keeps the draws in the fit,
 #' where `print()`, `tidy()`, `vcov()` and `confint()` find them. `confint()` on a fit without draws
-#' makes its own.
+#' makes its own. Draws of the Gini indices are always kept, and with another `delta` those of its
+#' S-Gini indices too. Give the same `delta` to the other methods to read them.
 #'
 #' With \eqn{M} imputations, the replicates are shared equally among them and the results are
 #' combined by Rubin's rules. The variance is the mean of the imputations' bootstrap variances, plus
@@ -17,8 +18,8 @@
 #' small and its upper tail is heavy. A replicate in which a mean is not positive, or the solver
 #' does not converge, is left out and counted.
 #'
-#' @param object,fit A fit from [lorenz_map()]. `confint()` and `add_bootstrap()` also take the list
-#'   of fits that `by` gives.
+#' @param object,fit A fit from [lorenz_map()]. The methods also take the list of fits that `by`
+#'   gives, for which `vcov()` gives a list.
 #' @param parm The names or positions of the indices: `"overall"` and the attributes. All by
 #'   default.
 #' @param level A number between 0 and 1, the confidence level.
@@ -56,9 +57,10 @@ confint.lorenz_map <- function(object, parm, level = 0.95, ..., method = c("wald
   object <- with_draws(object, delta, replicates)
   tails <- c(1 - level, 1 + level) / 2
   limits <- if (method == "percentile") {
-    t(apply(object$bootstrap$draws$coefficients, 2L, stats::quantile, tails))
+    t(apply(index_draws(object, delta), 2L, stats::quantile, tails))
   } else {
-    wald_limits(index_table(object, delta), level)
+    table <- index_table(object, delta)
+    table$estimate + outer(stats::qt(tails[2L], table$df) * table$std.error, c(-1, 1))
   }
   dimnames(limits) <- list(terms, paste(format(100 * tails, trim = TRUE, digits = 3L), "%"))
   limits[picked, , drop = FALSE]
@@ -75,34 +77,47 @@ add_bootstrap.lorenz_map <- function(fit, replicates = 499, ..., delta = 2) {
 
 #' @rdname confint.lorenz_map
 #' @export
-vcov.lorenz_map <- function(object, ...) {
+vcov.lorenz_map <- function(object, ..., delta = 2) {
   check_dots_empty(allow = "complete")
   object <- check_fit(object)
+  delta <- check_delta(delta, object)
   stored_draws(object)
-  rubin_rules(object)$variance
+  if (is.null(index_draws(object, delta))) {
+    abort(c(
+      "The fit holds no bootstrap draws for this {.arg delta}.",
+      i = "Give {.code delta = {deparse1(object$bootstrap$delta)}}, or use {.fn add_bootstrap} with
+           the one that you want."
+    ), class = "latentpanel_error_no_draws")
+  }
+  rubin_rules(object, delta)$variance
 }
 
-#' Whether a fit holds draws of the indices for some aversion to inequality
+#' The draws that a fit holds of the indices for some aversion to inequality
 #' @param fit A `lorenz_map`.
 #' @param delta A double vector from `check_delta()`.
-#' @return A flag.
+#' @return A double matrix, replicates by indices, or `NULL`.
 #' @noRd
-has_draws <- function(fit, delta) {
-  identical(fit[["bootstrap"]]$delta, delta)
+index_draws <- function(fit, delta) {
+  held <- fit[["bootstrap"]]
+  if (identical(held$delta, delta)) {
+    return(held$draws$coefficients)
+  }
+  if (all(delta == 2)) held$draws$gini
 }
 
 #' Make sure that a fit holds bootstrap draws
-#' @inheritParams has_draws
+#' @inheritParams index_draws
 #' @param replicates The user's number of new replicates, or `NULL` if those held will do.
 #' @param call The frame or call to blame.
-#' @return `fit`, whose `bootstrap` has `draws$coefficients` (replicates by indices), the
-#'   `implicate` of each row of that, `delta`, and the counts `replicates` and `failed`.
+#' @return `fit`, whose `bootstrap` has `delta`; `draws$coefficients` (replicates by indices) for
+#'   it, and `draws$gini` unless it is 2; the `implicate` of each row of those; and the counts
+#'   `replicates` and `failed`.
 #' @noRd
 with_draws <- function(fit, delta, replicates = NULL, call = parent.frame()) {
-  if (is.null(replicates) && has_draws(fit, delta)) {
+  if (is.null(replicates) && !is.null(index_draws(fit, delta))) {
     return(fit)
   }
-  replicates <- check_count(replicates %||% 499L, min = 2, arg = "replicates", call = call)
+  replicates <- check_replicates(replicates %||% 499L, call = call)
   each <- max(ceiling(replicates / length(fit$maps)), 2)
   parts <- lapply(fit$rows, function(rows) {
     x <- fit$panel$x[rows, , drop = FALSE]
@@ -110,10 +125,10 @@ with_draws <- function(fit, delta, replicates = NULL, call = parent.frame()) {
     refit <- lorenz_refit(x, fit$panel$weights[rows], fit$kind, fit$n_ranks, delta)
     bootstrap_draws(seq_along(rows), each, refit, call = call)
   })
-  draws <- unname(lapply(parts, function(part) part$draws$coefficients))
+  draws <- unname(lapply(parts, `[[`, "draws"))
   fit$bootstrap <- list(
-    draws = list(coefficients = do.call(rbind, draws)),
-    implicate = rep(seq_along(draws), vapply(draws, nrow, 0L)), delta = delta,
+    draws = do.call(Map, c(list(rbind), draws)), delta = delta,
+    implicate = rep(seq_along(draws), vapply(draws, function(own) nrow(own$coefficients), 0L)),
     replicates = each * length(parts), failed = sum(vapply(parts, `[[`, 0L, "failed"))
   )
   fit
@@ -123,7 +138,7 @@ with_draws <- function(fit, delta, replicates = NULL, call = parent.frame()) {
 #' @inheritParams lorenz_allocation
 #' @param kind A string for `map_functions()`.
 #' @param n_ranks A power of two, or `NULL`.
-#' @inheritParams has_draws
+#' @inheritParams index_draws
 #' @return A function of the drawn rows, whose environment holds nothing but these arguments.
 #' @noRd
 lorenz_refit <- function(x, weights, kind, n_ranks, delta) {
@@ -138,48 +153,40 @@ lorenz_refit <- function(x, weights, kind, n_ranks, delta) {
     if (!map$converged) {
       abort("The transport solver did not converge.")
     }
-    list(coefficients = map_indices(map, control$delta))
+    deltas <- list(coefficients = control$delta, gini = rep(2, ncol(x)))
+    lapply(deltas[!duplicated(deltas)], map_indices, map = map)
   }
 }
 
 #' Combine the bootstrap variances of the imputations (Rubin 1987)
-#' @param fit A `lorenz_map` that holds draws.
+#' @inheritParams index_draws
 #' @return A list of the `variance` matrix, and each index's degrees of freedom `df`.
 #' @noRd
-rubin_rules <- function(fit) {
+rubin_rules <- function(fit, delta) {
   m <- length(fit$maps)
-  draws <- fit$bootstrap$draws$coefficients
+  draws <- index_draws(fit, delta)
   within <- Reduce(`+`, lapply(seq_len(m), function(k) {
     stats::var(draws[fit$bootstrap$implicate == k, , drop = FALSE])
   })) / m
   if (m == 1L) {
     return(list(variance = within, df = rep(Inf, ncol(draws))))
   }
-  estimates <- do.call(rbind, lapply(fit$maps, map_indices, fit$bootstrap$delta))
+  estimates <- do.call(rbind, lapply(fit$maps, map_indices, delta))
   between <- (1 + 1 / m) * stats::var(estimates)
   df <- (m - 1) * (1 + diag(within) / diag(between))^2
   list(variance = within + between, df = unname(replace(df, is.nan(df), Inf)))
 }
 
 #' The indices, with standard errors if the fit holds draws of them
-#' @inheritParams has_draws
+#' @inheritParams index_draws
 #' @return A data frame of `term`, `estimate`, `std.error` and `df`.
 #' @noRd
 index_table <- function(fit, delta) {
   estimate <- average_maps(fit, map_indices, delta)
-  pooled <- if (has_draws(fit, delta)) rubin_rules(fit)
+  pooled <- if (!is.null(index_draws(fit, delta))) rubin_rules(fit, delta)
   data.frame(
     term = names(estimate), estimate = unname(estimate),
     std.error = if (is.null(pooled)) NA_real_ else sqrt(unname(diag(pooled$variance))),
     df = pooled$df %||% NA_real_
   )
-}
-
-#' Intervals from standard errors
-#' @param table A data frame from `index_table()`.
-#' @param level A number between 0 and 1.
-#' @return A double matrix of two columns.
-#' @noRd
-wald_limits <- function(table, level) {
-  table$estimate + outer(stats::qt((1 + level) / 2, table$df) * table$std.error, c(-1, 1))
 }

@@ -7,18 +7,25 @@
 #' on a grid of 513 by 513 ranks, which is then refined around the largest shortfall. With more,
 #' they are compared at 8,192 ranks. Imputations are averaged first.
 #'
+#' The discrete method's maps carry a numerical error, which can be as large as a real difference.
+#' A shortfall that is within the error of the difference leaves the question undecided: the answer
+#' is `FALSE`, and its `verdict` is `"undecided"`. A larger `n_ranks` in both fits narrows it.
+#' But a shortfall at under 1% of the ranks is looked at again with four times `n_ranks`, which
+#' takes longer than the fits did. If it is then gone, the answer is `TRUE`.
+#'
 #' This compares two samples as they are. It is not a test, and takes no account of sampling error.
 #'
 #' @param a,b Fits from [lorenz_map()] with the same number of attributes. These are matched by name
 #'   if the names are the same, and otherwise by position.
 #' @param ... Must be empty.
-#' @param tolerance A number: a shortfall up to this is put down to numerical error. `NULL` takes
-#'   the sum of the errors that the two fits state for their shares, and at least 1e-8.
-#' @return `TRUE` or `FALSE`, which can be used in `if ()`. It prints the evidence, and carries it
-#'   in attributes that `$` reads:
+#' @param tolerance A number: a shortfall up to this is ignored. `NULL` ignores only rounding, which
+#'   is 1e-8, or the error that the fits state up to 1e-6.
+#' @return `TRUE` or `FALSE`, which can be used in `if ()`. It prints the evidence, which `$` reads:
+#' * `verdict`: `"yes"`, `"no"` or `"undecided"`. `dominates` is `TRUE` only for the first.
 #' * `shortfall`: the most by which a share under `a` falls below that under `b`, or 0.
 #' * `rank`, `attribute`: where that is, and in which resource. `NA` if there is no shortfall.
-#' * `tolerance`, and `dominates`, the plain answer.
+#' * `tolerance`: the shortfall above which the verdict is `"no"`. Unless you give it, it is the
+#'   estimated numerical error, doubled for the discrete method.
 #' @examples
 #' set.seed(1)
 #' households <- simulate_lorenz(500)
@@ -33,8 +40,7 @@ lorenz_dominates <- function(a, b, ..., tolerance = NULL) {
   check_dots_empty()
   a <- check_lorenz(a, "a")
   b <- check_lorenz(b, "b")
-  tolerance <- check_number(tolerance, min = 0, null = TRUE) %||%
-    max(fit_error(a)[["shares"]] + fit_error(b)[["shares"]], 1e-8)
+  tolerance <- check_number(tolerance, min = 0, null = TRUE)
   attributes <- attribute_names(a)
   if (length(attributes) != length(attribute_names(b))) {
     abort(c(
@@ -48,11 +54,68 @@ lorenz_dominates <- function(a, b, ..., tolerance = NULL) {
   if (worst$shortfall <= 0) {
     worst <- list(shortfall = 0, rank = NA_real_ * worst$rank, attribute = NA_integer_)
   }
+  error <- max(fit_error(a)[["shares"]] + fit_error(b)[["shares"]], 1e-8)
+  dominates <- worst$shortfall <= (tolerance %||% min(error, 1e-6))
+  if (is.null(tolerance) && !dominates && "plan" %in% c(a$kind, b$kind)) {
+    # The largest error over thousands of ranks can pass the estimated one, so that is doubled.
+    if (worst$shortfall <= 2 * error) error <- min(error, difference_error(a, b, in_b, worst$rank))
+    error <- 2 * error
+    dominates <- worst$shortfall <= error && shortfall_vanishes(a, b, in_b, worst$rank)
+  }
   structure(
-    worst$shortfall <= tolerance,
+    dominates,
     shortfall = worst$shortfall, rank = stats::setNames(worst$rank, attributes),
-    attribute = attributes[worst$attribute], tolerance = tolerance, class = "lorenz_dominance"
+    attribute = attributes[worst$attribute], tolerance = tolerance %||% error,
+    class = "lorenz_dominance"
   )
+}
+
+#' The numerical error of the difference between two fits' maps
+#'
+#' It is estimated as `plan_solve()` estimates that of one map. Similar samples on one set of ranks
+#' err alike, so it can be far less than the sum of their own errors.
+#' @inheritParams shortfall_at_points
+#' @param rank A double vector: a rank that must be among those compared.
+#' @return A number.
+#' @noRd
+difference_error <- function(a, b, in_b, rank) {
+  ranks <- rbind(rank, probe_ranks(256L, length(rank)))
+  coarse <- function(fit, variant) on_other_ranks(fit, fit$n_ranks / 8, variant)
+  gap <- share_gap(a, b, in_b, ranks)
+  departures <- vapply(1:3, function(variant) {
+    max(abs(share_gap(coarse(a, variant), coarse(b, variant), in_b, ranks) - gap))
+  }, 0)
+  max(departures / sqrt(8), 1e-6)
+}
+
+#' Whether a shortfall at a few ranks is gone from all of them on a set of ranks four times as fine
+#' @inheritParams difference_error
+#' @noRd
+shortfall_vanishes <- function(a, b, in_b, rank) {
+  ranks <- rbind(rank, probe_ranks(8192L, length(rank)))
+  short <- rowSums(share_gap(a, b, in_b, ranks) > 1e-6) > 0
+  m <- 4 * max(a$n_ranks, b$n_ranks)
+  mean(short) <= 0.01 && m <= 2^17 && max(share_gap(
+    on_other_ranks(a, m), on_other_ranks(b, m), in_b, ranks[short, , drop = FALSE]
+  )) <= 1e-6
+}
+
+#' A `lorenz_map` whose maps, if they are discrete, are solved again on another set of ranks
+#' @inheritParams rank_set
+#' @noRd
+on_other_ranks <- function(fit, m, variant = 0L) {
+  if (fit$kind == "plan") {
+    grid <- rank_set(m, length(attribute_names(fit)), variant)
+    fit$maps <- lapply(fit$maps, function(map) plan_map(map[c("points", "weights")], grid))
+  }
+  fit
+}
+
+#' How far the shares under `b` lie above those under `a`, at the rows of the matrix `ranks`
+#' @inheritParams shortfall_at_points
+#' @noRd
+share_gap <- function(a, b, in_b, ranks) {
+  fit_shares(b, ranks[, order(in_b), drop = FALSE])[, in_b, drop = FALSE] - fit_shares(a, ranks)
 }
 
 #' The largest shortfall over a set of ranks
@@ -67,7 +130,7 @@ shortfall_at_points <- function(a, b, in_b) {
   } else {
     probe_ranks(8192L, length(in_b))
   }
-  gap <- fit_shares(b, ranks[, order(in_b), drop = FALSE])[, in_b] - fit_shares(a, ranks)
+  gap <- share_gap(a, b, in_b, ranks)
   at <- arrayInd(which.max(gap), dim(gap))
   list(shortfall = max(gap), rank = ranks[at[1L], ], attribute = at[2L])
 }
@@ -93,7 +156,11 @@ shortfall_on_grid <- function(a, b, in_b) {
 
 #' @export
 `$.lorenz_dominance` <- function(x, name) {
-  if (name == "dominates") as.vector(x) else attr(x, name, exact = TRUE)
+  switch(name,
+    dominates = as.vector(x),
+    verdict = if (x) "yes" else if (x$shortfall > x$tolerance) "no" else "undecided",
+    attr(x, name, exact = TRUE)
+  )
 }
 
 # The evidence is about this answer, so it must not follow `!x` or `x & y` to another.
@@ -118,10 +185,16 @@ print.lorenz_dominance <- function(x, ...) {
 
 #' @export
 summary.lorenz_dominance <- function(object, ...) {
+  warn_dots_unused()
   x <- object
   visible <- x$shortfall > min(x$tolerance, 1e-8)
-  answer <- if (!x$dominates) {
+  answer <- if (x$verdict == "no") {
     "FALSE: the first map falls below the second"
+  } else if (x$verdict == "undecided") {
+    paste(
+      "FALSE, but undecided: the shortfall is within the numerical error. With the discrete",
+      "method, a larger `n_ranks` in both fits narrows it."
+    )
   } else if (visible) {
     "TRUE, but only within the tolerance"
   } else {

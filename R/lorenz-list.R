@@ -3,7 +3,7 @@
 #' Make a list of Lorenz maps
 #'
 #' The list itself has no format version: each of its fits carries one.
-#' @param fits A named list of `lorenz_map`s with the same attributes.
+#' @param fits A named list of `lorenz_map`s with as many attributes each.
 #' @param by A string that names the subgroups, or `NULL` if the fits are not parts of one data set.
 #' @param dropped A string from `describe_dropped()`, or `NULL`.
 #' @return A list of class `lorenz_maps`.
@@ -19,7 +19,8 @@ c.lorenz_map <- function(...) {
     if (inherits(x, "lorenz_maps")) unclass(x) else list(check_lorenz(x, "...", frame))
   }))
   attributes <- unique(lapply(fits, attribute_names))
-  if (length(unique(lengths(attributes))) > 1L || anyDuplicated(lapply(attributes, sort)) > 0L) {
+  places <- unique(data.frame(name = unlist(attributes), at = sequence(lengths(attributes))))
+  if (length(unique(lengths(attributes))) > 1L || anyDuplicated(places$name) > 0L) {
     abort(c(
       "Lorenz maps can be combined only if their attributes correspond, in the same order.",
       x = "They have {.val {vapply(attributes, paste, '', collapse = ' + ')}}."
@@ -42,6 +43,16 @@ c.lorenz_maps <- c.lorenz_map
   new_lorenz_maps(fits, attr(x, "by"))
 }
 
+#' Stack data frames by the names of their columns, with `NA` where one lacks a column
+#' @param tables A list of data frames.
+#' @noRd
+stack_by_name <- function(tables) {
+  columns <- unique(unlist(lapply(tables, names)))
+  do.call(rbind, unname(lapply(tables, function(table) {
+    replace(table, setdiff(columns, names(table)), NA_real_)[columns]
+  })))
+}
+
 #' Stack a data frame from each fit
 #' @param fits A `lorenz_maps`.
 #' @param fun A function of a fit that returns a data frame.
@@ -50,8 +61,16 @@ c.lorenz_maps <- c.lorenz_map
 #' @noRd
 stack_fits <- function(fits, fun, ...) {
   tables <- lapply(fits, fun, ...)
-  stacked <- do.call(rbind, unname(lapply(tables, stats::setNames, names(tables[[1L]]))))
-  cbind(group = rep(names(fits), vapply(tables, nrow, 0L)), stacked)
+  stacked <- cbind(group = rep(names(fits), vapply(tables, nrow, 0L)), stack_by_name(tables))
+  stats::setNames(stacked, make.unique(names(stacked)))
+}
+
+#' A matrix with a row for each fit and a column for each index that any of them has
+#' @param values A named list of named double vectors.
+#' @noRd
+index_rows <- function(values) {
+  rows <- lapply(values, function(row) list2DF(as.list(row)))
+  name_rows(as.matrix(stack_by_name(rows)), names(values))
 }
 
 #' @export
@@ -78,7 +97,23 @@ augment.lorenz_maps <- function(x, data = NULL, ...) {
 
 #' @export
 coef.lorenz_maps <- function(object, ...) {
-  do.call(rbind, lapply(object, stats::coef, ...))
+  index_rows(lapply(object, stats::coef, ...))
+}
+
+#' @export
+diagnose.lorenz_maps <- function(fit, ...) {
+  table <- stack_fits(fit, function(one) as.data.frame(diagnose(one, ...)))
+  structure(table, class = c("latentpanel_diagnosis", class(table)))
+}
+
+#' @export
+vcov.lorenz_maps <- function(object, ...) {
+  lapply(object, stats::vcov, ...)
+}
+
+#' @export
+nobs.lorenz_maps <- function(object, ...) {
+  sum(vapply(object, stats::nobs, 0L, ...))
 }
 
 #' @export
@@ -88,14 +123,11 @@ predict.lorenz_maps <- function(object, ...) {
 
 #' @export
 confint.lorenz_maps <- function(object, parm, level = 0.95, ...) {
-  limits <- if (missing(parm)) {
-    lapply(object, stats::confint, level = level, ...)
-  } else {
-    lapply(object, stats::confint, parm = parm, level = level, ...)
-  }
+  picked <- if (!missing(parm)) list(parm = parm)
+  limits <- do.call(lapply, c(list(object, stats::confint, level = level, ...), picked))
   stacked <- do.call(rbind, limits)
-  rownames(stacked) <- paste0(rep(names(object), vapply(limits, nrow, 0L)), ":", rownames(stacked))
-  stacked
+  groups <- rep(names(object), vapply(limits, nrow, 0L))
+  name_rows(stacked, make.unique(paste0(groups, ":", rownames(stacked))))
 }
 
 #' @export
@@ -112,6 +144,7 @@ print.lorenz_maps <- function(x, ...) {
 
 #' @export
 summary.lorenz_maps <- function(object, ...) {
+  warn_dots_unused()
   describe_populations(object, full = TRUE)
 }
 
@@ -122,34 +155,37 @@ summary.lorenz_maps <- function(object, ...) {
 #' @noRd
 describe_populations <- function(fits, full) {
   fits[] <- lapply(fits, check_fit)
-  first <- fits[[1L]]
-  delta <- first[["bootstrap"]]$delta %||% check_delta(2, first)
-  indices <- lapply(fits, index_table, delta)
   rows <- vapply(fits, stats::nobs, 0L)
-  by_group <- function(column) {
-    values <- do.call(rbind, lapply(indices, `[[`, column))
-    data.frame(`colnames<-`(values, indices[[1L]]$term), check.names = FALSE)
-  }
-  errors <- by_group("std.error")
+  deltas <- shown_deltas(fits)
+  indices <- Map(function(delta, heading) {
+    tables <- lapply(fits, index_table, delta)
+    by_group <- function(column) {
+      as.data.frame(index_rows(lapply(tables, function(own) name_rows(own[[column]], own$term))))
+    }
+    errors <- by_group("std.error")
+    both <- list(cbind(by_group("estimate"), Rows = rows), if (!all(is.na(errors))) errors)
+    stats::setNames(both, c(heading, "Standard errors"))
+  }, unname(deltas), names(deltas))
+  each <- function(fun) Reduce(function(a, b) paste0(a, "; ", b), unique(unlist(lapply(fits, fun))))
+  unweighted <- vapply(fits, function(fit) is.null(fit$panel$weights), NA)
+  weighted <- if (!any(unweighted)) ", weighted" else if (!all(unweighted)) ", some weighted"
   maps <- do.call(c, unname(lapply(fits, `[[`, "maps")))
   m <- range(vapply(fits, function(fit) length(fit$maps), 0L))
   solvers <- vapply(split(maps, vapply(maps, `[[`, "", "kind")), describe_solver, "")
   new_report(
     paste(c("Lorenz maps", attr(fits, "by")), collapse = " by "),
     facts = c(
-      Formula = deparse1(first$panel$formula),
+      Formula = each(function(fit) deparse1(fit$panel$formula)),
       Sample = paste(c(
-        paste0(count_of(sum(rows), "observation"), if (!is.null(first$panel$weights)) ", weighted"),
+        paste0(count_of(sum(rows), "observation"), weighted),
         attr(fits, "dropped")
       ), collapse = "; "),
       Imputations = if (m[2L] > 1L) paste0(paste(unique(m), collapse = " to "), ", averaged"),
-      Method = paste(solvers, collapse = "; and "), `Std. errors` = describe_draws(first)
+      Method = paste(solvers, collapse = "; and "), `Std. errors` = each(describe_draws)
     ),
     tables = c(
-      stats::setNames(list(cbind(by_group("estimate"), Rows = rows)), index_heading(delta)),
-      list(`Standard errors` = if (!all(is.na(errors))) errors),
-      if (full) list(`Shares below a rank` = stack_fits(fits, share_table))
+      do.call(c, indices), if (full) list(`Shares below a rank` = stack_fits(fits, share_table))
     ),
-    notes = lorenz_notes(maps)
+    notes = c(unique(unlist(lapply(fits, failed_checks))), negative_note(maps))
   )
 }

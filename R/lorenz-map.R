@@ -37,6 +37,11 @@
 #' weight are dropped and counted. Negative values, as in net worth, are allowed if the mean is
 #' positive, but shares can then be negative and an index can pass 1.
 #'
+#' @section Checks:
+#' [diagnose()] lists two. `"convergence"` fails if the solver did not converge, and its value is
+#' the largest relative error of an area, or the discrete method's duality gap. `"resolution"` fails
+#' if the exact solver had to merge values that are close to zero, and its value is how close.
+#'
 #' @section Limits:
 #' A cell whose weight is under about 1e-10 of the total may be too thin for its area to be met in
 #' double precision. The discrete method takes at most 20 attributes and 4,194,304
@@ -66,7 +71,8 @@
 #'   `print()` and `summary()`.
 #'
 #'   With `by`, a named list of these, of class `lorenz_maps`, which prints, plots and tidies as
-#'   one. `c(before = a, after = b)` makes such a list from separate fits.
+#'   one. `c(before = a, after = b)` makes such a list from separate fits. Tables keep each
+#'   attribute under its own name, and plots pair attributes by position.
 #' @references
 #' Rivero, J. A. (2024). *Contemporary Approaches to Classical Econometrics*, chapter 2, which is
 #' joint work with Y. Fan, M. Henry and B. Pass. Doctoral dissertation, University of Washington.
@@ -90,7 +96,7 @@
 lorenz_map <- function(formula, data, ..., weights, subset, by = NULL, implicate = NULL,
                        method = c("auto", "exact", "discrete"), n_ranks = NULL) {
   check_dots_empty()
-  call <- capture_call("lorenz_map")$call
+  spec <- capture_call("lorenz_map")
   frame <- environment()
   method <- check_choice(method)
   n_ranks <- check_count(n_ranks, min = 64, max = 2^22, null = TRUE)
@@ -103,9 +109,9 @@ lorenz_map <- function(formula, data, ..., weights, subset, by = NULL, implicate
     abort("{.arg formula} can't have an {.fn offset}.", class = "latentpanel_error_formula")
   }
   kind <- lorenz_kind(method, ncol(panel$x), n_ranks)
-  fit <- function(panel, where) {
-    fields <- fit_population(panel, kind, n_ranks, where, frame)
-    new_result(c(list(call = call), fields), "lorenz_map")
+  fit <- function(panel, subgroup) {
+    fields <- fit_population(panel, kind, n_ranks, subgroup, frame)
+    add_checks(new_result(c(spec, fields), "lorenz_map"))
   }
   if (is.null(by)) {
     return(fit(panel, NULL))
@@ -114,7 +120,7 @@ lorenz_map <- function(formula, data, ..., weights, subset, by = NULL, implicate
   fits <- Map(function(rows, label) {
     part <- panel_take_rows(panel, rows)
     part$dropped[] <- 0L
-    fit(part, paste0("subgroup \"", label, "\""))
+    fit(part, label)
   }, split(seq_len(panel$n_rows), groups$code), groups$labels)
   new_lorenz_maps(
     stats::setNames(fits, groups$labels),
@@ -182,32 +188,24 @@ lorenz_kind <- function(method, d, n_ranks, call = parent.frame()) {
 #' Fit each imputation of one population
 #' @param panel A list from `build_panel()`.
 #' @param kind A string for `map_functions()`.
-#' @param where A string that names the subgroup, or `NULL`.
+#' @param subgroup A string, the subgroup's label, or `NULL`.
 #' @inheritParams lorenz_kind
-#' @return A list of the fields of a fit: `panel`, `kind`, `n_ranks`, `rows` (the panel's rows in
-#'   each imputation, named by its label), `maps` (one for each), and `converged`.
+#' @return A list of the fields of a fit: `panel`, `subgroup`, `kind`, `n_ranks`, `rows` (the
+#'   panel's rows in each imputation, named by its label), `maps` (one for each), and `converged`.
 #' @noRd
-fit_population <- function(panel, kind, n_ranks, where, call) {
+fit_population <- function(panel, kind, n_ranks, subgroup, call) {
   rows <- implicate_rows(panel, call)
   control <- list(n_ranks = size_problem(panel, rows, kind, n_ranks, call), assess = TRUE)
   maps <- Map(function(own, label) {
-    place <- c(where, if (length(rows) > 1L) paste("imputation", label))
-    place <- if (is.null(place)) "" else paste0(" in ", toString(place))
     x <- panel$x[own, , drop = FALSE]
-    colnames(x) <- gsub("^`([^`]*)`$", "\\1", colnames(x))
+    colnames(x) <- make.unique(gsub("^`([^`]*)`$", "\\1", colnames(x)))
+    place <- describe_place(subgroup, if (length(rows) > 1L) label)
     check_positive_means(x, panel$weights[own], place, call)
-    map <- map_functions(kind)$solve(x, panel$weights[own], control)
-    if (!map$converged) {
-      warn(
-        c("The transport solver did not converge{place}.", x = "{describe_failure(map)}"),
-        class = "latentpanel_warning_convergence"
-      )
-    }
-    map
+    map_functions(kind)$solve(x, panel$weights[own], control)
   }, rows, names(rows))
   list(
-    panel = panel, kind = kind, n_ranks = control$n_ranks, rows = rows, maps = maps,
-    converged = all(vapply(maps, `[[`, NA, "converged"))
+    panel = panel, subgroup = subgroup, kind = kind, n_ranks = control$n_ranks, rows = rows,
+    maps = maps, converged = all(vapply(maps, `[[`, NA, "converged"))
   )
 }
 
@@ -249,24 +247,4 @@ size_problem <- function(panel, rows, kind, n_ranks, call) {
   per_node <- 150 + 16 * ncol(panel$x) * (3 + length(rows))
   check_memory((n + n_ranks) * per_node + 256 * n, "The Lorenz map", "Lower `n_ranks`.", call)
   n_ranks
-}
-
-#' Say how far a map is from convergence
-#' @param map A map.
-#' @return A string.
-#' @noRd
-describe_failure <- function(map) {
-  if (map$kind == "plan") {
-    return(paste0("The duality gap is still ", format_number(map$gap, 2L), "."))
-  }
-  paste0(
-    "A cell's area is off by ", format_number(map$area_error, 2L), " of its weight, and ",
-    "a share of ", format_number(map$error[["shares"]], 2L), " of a resource is misplaced.",
-    if (min(map$weights) < 1e-9) {
-      paste0(
-        " The lightest household has only ", format_number(min(map$weights), 2L),
-        " of the total weight: consider dropping it."
-      )
-    }
-  )
 }

@@ -6,7 +6,7 @@
 #' curves. `glance()` gives one row about the fit. `augment()` gives each household's vector rank,
 #' which is the centre of mass of its cell. Households with the same values have the same rank.
 #'
-#' @param x A fit from [lorenz_map()], or a list of them from its `by`.
+#' @param x,object A fit from [lorenz_map()], or a list of them from its `by`.
 #' @param what A string: `"indices"`, or for two attributes `"curves"`.
 #' @param conf.int A flag: add intervals? If the fit holds no draws for this `delta`, they are made,
 #'   as in [confint()][confint.lorenz_map].
@@ -15,11 +15,13 @@
 #' @inheritParams plot.lorenz_map
 #' @param data A data frame with the same rows as the data that were fitted, or `NULL` for the
 #'   columns that the fit kept.
-#' @param ... Ignored.
-#' @return A data frame. For a list of fits, `tidy()` and `glance()` put the column `group` first.
+#' @param ... Not used: `tidy()` and `glance()` warn of any, and the others refuse them.
+#' @param method,replicates As in [confint()][confint.lorenz_map], for `conf.int = TRUE`.
+#' @return A data frame. For a list of fits, `tidy()` and `glance()` put the column `group` first,
+#'   and `coef()` has a row for each fit. An attribute that a fit lacks is `NA` there.
 #'
 #' * `tidy()`: `term` (`"overall"`, then the attributes; with one attribute, only that), `estimate`
-#'   and `std.error`, which is `NA` without bootstrap draws. `coef()` gives the Gini indices as a
+#'   and `std.error`, which is `NA` without bootstrap draws. `coef()` gives the estimates as a
 #'   vector. For curves: `alpha`, and the share of each attribute.
 #' * `glance()`: `nobs` (rows, over all imputations), `attributes`, `implicates`, `gini`, `method`,
 #'   `converged`, and `error`, the estimated numerical error of `gini`.
@@ -34,30 +36,40 @@
 #' @export
 tidy.lorenz_map <- function(x, what = c("indices", "curves"),
                             conf.int = FALSE, conf.level = 0.95, # nolint: object_name_linter.
-                            delta = 2, alpha = c(0.6, 0.8, 0.95), ...) {
+                            delta = 2, alpha = c(0.6, 0.8, 0.95), ...,
+                            method = "wald", replicates = NULL) {
+  warn_dots_unused(allow = table_arguments)
   x <- check_fit(x)
-  if (check_choice(what) == "curves") {
-    return(alpha_curves(x, alpha))
+  interval <- tidy_interval(list(conf.int = conf.int, conf.level = conf.level))
+  curves <- check_choice(what) == "curves"
+  if (if (curves) interval$conf_int else !missing(alpha)) {
+    abort(
+      "{.arg alpha} is only for {.code what = \"curves\"}, and {.arg conf.int} for the indices.",
+      class = "latentpanel_error_argument"
+    )
+  }
+  if (curves) {
+    table <- alpha_curves(x, alpha)
+    return(stats::setNames(table, make.unique(names(table))))
   }
   delta <- check_delta(delta, x)
-  interval <- tidy_interval(list(conf.int = conf.int, conf.level = conf.level))
+  if (interval$conf_int) x <- with_draws(x, delta, replicates)
+  table <- index_table(x, delta)[c("term", "estimate", "std.error")]
   if (interval$conf_int) {
-    x <- with_draws(x, delta)
+    limits <- stats::confint(x, level = interval$conf_level, method = method, delta = delta)
+    table[c("conf.low", "conf.high")] <- as.data.frame(unname(limits))
   }
-  table <- index_table(x, delta)
-  if (interval$conf_int) {
-    table[c("conf.low", "conf.high")] <- as.data.frame(wald_limits(table, interval$conf_level))
-  }
-  table[names(table) != "df"]
+  table
 }
 
 #' @rdname tidy.lorenz_map
 #' @export
-glance.lorenz_map <- function(x, ...) {
+glance.lorenz_map <- function(x, ..., delta = 2) {
+  warn_dots_unused(allow = table_arguments)
   x <- check_fit(x)
   data.frame(
     nobs = x$panel$n_rows, attributes = length(attribute_names(x)), implicates = length(x$maps),
-    gini = gini_index(x), method = if (x$kind == "plan") "discrete" else "exact",
+    gini = gini_index(x, delta), method = if (x$kind == "plan") "discrete" else "exact",
     converged = x$converged, error = fit_error(x)[["index"]]
   )
 }
@@ -85,15 +97,17 @@ augment_ranks <- function(fits, data, call = parent.frame()) {
   augment_rows(panel, columns, data, call)
 }
 
+#' @rdname tidy.lorenz_map
 #' @export
-coef.lorenz_map <- function(object, ...) {
+coef.lorenz_map <- function(object, ..., delta = 2) {
   check_dots_empty(allow = "complete")
   object <- check_fit(object)
-  average_maps(object, map_indices, check_delta(2, object))
+  average_maps(object, map_indices, check_delta(delta, object))
 }
 
 #' @export
 nobs.lorenz_map <- function(object, ...) {
+  warn_dots_unused(allow = "use.fallback")
   check_fit(object)$panel$n_rows
 }
 
@@ -107,35 +121,38 @@ fit_error <- function(fit) {
 
 #' @export
 describe_result.lorenz_map <- function(x, full) {
-  delta <- x[["bootstrap"]]$delta %||% check_delta(2, x)
-  table <- index_table(x, delta)
-  indices <- cbind(Estimate = table$estimate, `Std. Error` = table$std.error)
-  rownames(indices) <- table$term
+  indices <- lapply(shown_deltas(list(x)), function(delta) {
+    table <- index_table(x, delta)
+    name_rows(cbind(Estimate = table$estimate, `Std. Error` = table$std.error), table$term)
+  })
   m <- length(x$maps)
   new_report(
-    if (length(delta) == 1L) "Lorenz curve" else "Lorenz map",
+    if (length(attribute_names(x)) == 1L) "Lorenz curve" else "Lorenz map",
     facts = c(
       Formula = deparse1(x$panel$formula), Sample = describe_sample(x$panel),
       Imputations = if (m > 1L) paste0(m, ", averaged"),
       Method = describe_solver(x$maps), `Std. errors` = describe_draws(x)
     ),
     tables = c(
-      stats::setNames(list(indices), index_heading(delta)),
+      indices,
       if (full) list(Attributes = attribute_table(x), `Shares below a rank` = share_table(x))
     ),
     notes = c(
-      lorenz_notes(x$maps),
+      negative_note(x$maps),
       if (full && is.null(x[["bootstrap"]])) "For standard errors, use add_bootstrap(fit)."
     )
   )
 }
 
-#' The heading of a table of indices
-#' @param delta A double vector.
-#' @return A string.
+#' The indices that a report shows: the Gini index, and any other of which draws are held
+#' @param fits A list of `lorenz_map`s.
+#' @return A list of values of `delta`, named by the headings of their tables.
 #' @noRd
-index_heading <- function(delta) {
-  if (all(delta == 2)) "Gini index" else paste0("S-Gini index, delta = (", toString(delta), ")")
+shown_deltas <- function(fits) {
+  held <- lapply(fits, function(fit) fit[["bootstrap"]]$delta)
+  others <- unique(Filter(function(delta) any(delta != 2), held))
+  names(others) <- sprintf("S-Gini index, delta = (%s)", vapply(others, toString, ""))
+  c(list(`Gini index` = check_delta(2, fits[[1L]])), others)
 }
 
 #' Words for a fit's standard errors
@@ -169,26 +186,16 @@ describe_solver <- function(maps) {
   paste0(if (!all(vapply(maps, `[[`, NA, "converged"))) "NOT CONVERGED: ", words)
 }
 
-#' What a reader should know about some maps
-#' @param maps A list of maps.
-#' @return A character vector, or `NULL`.
+#' A note (a string, or `NULL`) on the negative values in a list of maps
 #' @noRd
-lorenz_notes <- function(maps) {
+negative_note <- function(maps) {
   negative <- unique(unlist(lapply(maps, function(map) names(which(colSums(map$points < 0) > 0)))))
-  failed <- Find(function(map) !map$converged, maps)
-  resolution <- max(0, unlist(lapply(maps, `[[`, "resolution")))
-  c(
-    if (!is.null(failed)) paste("The transport solver did not converge.", describe_failure(failed)),
-    if (length(negative) > 0L) {
-      paste0(
-        "There are negative values in ", toString(negative),
-        ", so shares can be negative and an index can pass 1."
-      )
-    },
-    if (resolution > 1e-60) {
-      paste("Values that differ by under", format(resolution), "of the mean were merged.")
-    }
-  )
+  if (length(negative) > 0L) {
+    paste0(
+      "There are negative values in ", toString(negative),
+      ", so shares can be negative and an index can pass 1."
+    )
+  }
 }
 
 #' Each attribute's mean, and the shares of the population with none of it and with less
@@ -212,5 +219,6 @@ share_table <- function(fit) {
   rank <- c(0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
   d <- length(attribute_names(fit))
   shares <- round(stats::predict(fit, matrix(rank, length(rank), d)), 4L)
-  data.frame(Rank = rank, Population = round(rank^d, 4L), shares, check.names = FALSE)
+  table <- data.frame(Rank = rank, Population = round(rank^d, 4L), shares, check.names = FALSE)
+  stats::setNames(table, make.unique(names(table)))
 }

@@ -8,4 +8,4 @@ panel <- simulate_rc_bounds(40, 6)
 fit <- rc_bounds(y ~ lag(y), panel, c("unit", "time"),
   target = c("mean", "variance", "correlation", "cdf"), at = c(0, 1), conditions = "pooled"
 )
-saveRDS(fit, "tests/testthat/fixtures/rc_bounds-v1.rds", compress = "xz")
+saveRDS(fit, "tests/testthat/fixtures/rc_bounds-v2.rds", compress = "xz")

@@ -13,8 +13,9 @@ fits <- list(
   plan = lorenz_map(~ inc + assets + age, households, weights = fsize, n_ranks = 64)
 )
 fits <- lapply(fits, add_bootstrap, 10)
-saveRDS(fits, "tests/testthat/fixtures/lorenz_map-v1.rds", compress = "xz")
+saveRDS(fits, "tests/testthat/fixtures/lorenz_map-v2.rds", compress = "xz")
 
 twice <- cbind(rbind(households, households), copy = rep(1:2, each = 40))
 groups <- lorenz_map(~ inc + assets, twice, weights = fsize, by = ~marr, implicate = ~copy)
-saveRDS(add_bootstrap(groups, 10), "tests/testthat/fixtures/lorenz_maps-v1.rds", compress = "xz")
+groups <- add_bootstrap(groups, 10, delta = 3)
+saveRDS(groups, "tests/testthat/fixtures/lorenz_maps-v2.rds", compress = "xz")

@@ -46,6 +46,7 @@ test_that("every method works on fits saved in format 1", {
     expect_equal(inverse_lorenz(fit, rep(2, d)), 1)
     expect_equal(sum(rank_cells(fit)$weights), 1)
     expect_true(lorenz_dominates(fit, fit))
+    expect_identical(diagnose(fit)$ok, c(TRUE, TRUE))
     expect_identical(nrow(confint(fit)), nrow(vcov(add_bootstrap(fit, 2))))
     expect_output(print(summary(fit)), "Gini index")
     expect_plots(plot(fit, "shares"))
@@ -53,5 +54,18 @@ test_that("every method works on fits saved in format 1", {
   expect_plots(plot(saved$cells, alpha = 0.9))
   expect_plots(plot(groups, "cells"))
   expect_output(print(summary(groups)), "Lorenz maps by marr")
+  expect_identical(diagnose(groups)$group, rep(names(groups), each = 2))
+  expect_identical(check_fit(groups[[2]])$subgroup, names(groups)[2])
+  expect_identical(vcov(groups)[[2]], vcov(groups[[2]]))
   expect_identical(tidy(groups, conf.int = TRUE)$conf.low, unname(confint(groups)[, 1]))
+})
+
+test_that("the reports read as they should", {
+  fits <- lorenz_map(~nettfa, savings, subset = age < 30, by = ~marr)
+  expect_snapshot({
+    summary(fits[[1]])
+    fits
+    diagnose(fits)
+    lorenz_dominates(fits[[1]], fits[[2]])
+  })
 })

@@ -50,3 +50,23 @@ test_that("attributes are matched by name, and must be as many", {
   expect_error(lorenz_dominates(three, lorenz_map(~p, data)), "same number of attributes")
   expect_error(lorenz_dominates(three, data), "`b` must be a fit")
 })
+
+test_that("a shortfall within the discrete method's error is not dominance", {
+  set.seed(1)
+  x <- as.matrix(simulate_lorenz(100, c(1, 2, 2)))
+  before <- lorenz_of(x, n_ranks = 1024)
+  for (share in c(0.08, 0.005)) {
+    after <- lorenz_of(sweep((1 - share) * x, 2, share * colMeans(x), `+`), n_ranks = 1024)
+    found <- lorenz_dominates(before, after)
+    expect_false(found)
+    expect_identical(found$verdict, "no")
+    expect_true(lorenz_dominates(after, before)$verdict != "no")
+  }
+  expect_identical(lorenz_dominates(before, after, tolerance = 0.01)$verdict, "yes")
+  expect_identical(lorenz_dominates(before, lorenz_of(7 * x, n_ranks = 1024))$verdict, "yes")
+  # One sample on two sets of ranks differs by nothing but numerical error.
+  same <- lorenz_dominates(before, lorenz_of(x, n_ranks = 256))
+  expect_false(same)
+  expect_identical(same$verdict, "undecided")
+  expect_output(print(same), "undecided.*n_ranks")
+})

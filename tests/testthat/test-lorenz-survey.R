@@ -102,3 +102,53 @@ test_that("subgroups and the discrete method have intervals, and failures are co
   expect_true(all(limits[, 1] < coef(three) & coef(three) < limits[, 2]))
   expect_warning(add_bootstrap(lorenz_of(c(-1, -1, -1, 4)), 30), "mean of `a` is not positive")
 })
+
+test_that("draws for another delta leave every method speaking of the same indices", {
+  plain <- lorenz_map(~ income + wealth, imputed_households(), implicate = ~copy)
+  fits <- lapply(c(2, 4), function(delta) {
+    set.seed(1)
+    add_bootstrap(plain, 10, delta = delta)
+  })
+  fit <- fits[[2]]
+  expect_identical(tidy(fit, conf.int = TRUE), tidy(fits[[1]], conf.int = TRUE))
+  for (delta in c(2, 4)) {
+    table <- tidy(fit, delta = delta)
+    expect_identical(table$estimate, unname(coef(fit, delta = delta)))
+    expect_identical(table$estimate[1], glance(fit, delta = delta)$gini)
+    expect_equal(table$std.error^2, unname(diag(vcov(fit, delta = delta))))
+    expect_equal(table$estimate, unname(rowMeans(confint(fit, delta = delta))))
+  }
+  expect_error(vcov(fit, delta = 3), class = "latentpanel_error_no_draws")
+  expect_named(summary(fit)$tables[1:2], c("Gini index", "S-Gini index, delta = (4, 4)"))
+})
+
+test_that("combined fits keep each attribute under its own name", {
+  data <- imputed_households()
+  a <- lorenz_map(~ income + wealth, data)
+  b <- lorenz_map(~ income + w, data)
+  fits <- c(a = a, b = b)
+  expect_equal(coef(fits)[, "wealth"], c(a = pairwise_gini(data$wealth), b = NA))
+  expect_equal(coef(fits)[, "w"], c(a = NA, b = pairwise_gini(data$w)))
+  expect_identical(as.matrix(summary(fits)$tables[[1]][1:4]), coef(fits))
+  expect_named(tidy(fits, "curves", alpha = 0.5), c("group", "alpha", "income", "wealth", "w"))
+  expect_identical(nobs(fits), 240L)
+  expect_error(c(a, lorenz_map(~ w + income, data)), "same order")
+
+  names(data)[1:2] <- c("group", "alpha")
+  curves <- tidy(lorenz_map(~ group + alpha, data, by = ~copy), "curves", alpha = 0.5)
+  expect_named(curves, c("group", "alpha", "group.1", "alpha.1"))
+})
+
+test_that("no method swallows an argument", {
+  fits <- lorenz_map(~income, imputed_households(), by = ~region)
+  for (method in list(tidy, glance, summary, nobs)) {
+    expect_warning(method(fits[1], dleta = 3), "dleta")
+    expect_warning(method(fits[[1]], dleta = 3), "dleta")
+  }
+  expect_error(tidy(fits, alpha = 0.1), "only for")
+  expect_error(tidy(fits, "curves", conf.int = TRUE), "only for")
+  set.seed(1)
+  table <- tidy(fits, conf.int = TRUE, replicates = 9, method = "percentile")
+  set.seed(1)
+  expect_equal(table$conf.low, unname(confint(fits, replicates = 9, method = "percentile")[, 1]))
+})

@@ -1,0 +1,34 @@
+failing <- function(fit) with(diagnose(fit), check[!ok])
+
+test_that("a sound fit passes every check, in silence", {
+  fit <- expect_silent(rc_bounds(w ~ lag(w), wage_panel(), bounds_index, conditions = "pooled"))
+  expect_identical(failing(fit), character())
+  # Three conditions for 532 men, who have nine periods for two coefficients.
+  expect_equal(diagnose(fit)$value[2:3], c(3 / 532, 7))
+  expect_snapshot(summary(fit))
+})
+
+test_that("relaxed and empty sets are said when fitted and when printed", {
+  wages <- wage_panel()
+  expect_snapshot(rc_bounds(w ~ lag(w), wages, bounds_index))
+  expect_warning(
+    fit <- rc_bounds(w ~ lag(w), wages, bounds_index, relax = NA),
+    class = "latentpanel_warning_empty"
+  )
+  expect_identical(failing(fit), "empty")
+  expect_snapshot(fit)
+})
+
+test_that("each doubtful model fails its own check", {
+  data <- rc_panel(2, 30, 6)
+  pooled <- function(formula, data) {
+    rc_bounds(formula, data, bounds_index, conditions = "pooled") |>
+      suppressWarnings() |>
+      suppressMessages()
+  }
+  expect_identical(failing(pooled(y ~ diff(y), data)), "endogenous")
+  expect_identical(failing(pooled(list(y ~ 1, z ~ I(z^2)), cbind(data, z = data$y))), "endogenous")
+  expect_identical(failing(pooled(y ~ lag(y), data[data$time <= 2, ])), "periods")
+  expect_identical(failing(pooled(y ~ lag(y) + alpha, data)), "identified")
+  expect_identical(failing(pooled(y ~ lag(y), data[data$unit <= 2, ])), "conditions")
+})
