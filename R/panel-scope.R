@@ -3,17 +3,19 @@
 #' The names that an expression takes from outside itself
 #'
 #' @param expression An expression, or a function.
-#' @return A list of character vectors: `values`, `functions`, and `elements`, which has the name
-#'   `a` and the value `b` for each `a$b`, and the value `NA` for any other use of `a`.
+#' @return A list of character vectors: `values`, `functions`, `strings`, and `elements`, which has
+#'   the name `a` and the value `b` for each `a$b`, and the value `NA` for any other use of `a`.
 #' @noRd
 free_names <- function(expression) {
-  elements <- functions <- character()
+  elements <- functions <- strings <- character()
   note <- function(name, element, bound) {
     elements <<- c(elements, stats::setNames(element, name)[!name %in% bound])
   }
   visit <- function(x, bound) {
     if (is.name(x)) {
       note(as.character(x), NA_character_, bound)
+    } else if (is.character(x)) {
+      strings <<- c(strings, x)
     } else if (is_call_to(x, "function")) {
       inner <- c(bound, names(x[[2L]]), assigned_names(x[[3L]]))
       lapply(c(as.list(x[[2L]]), list(x[[3L]])), visit, inner)
@@ -31,7 +33,10 @@ free_names <- function(expression) {
     expression <- call("function", formals(expression), body(expression))
   }
   visit(expression, "")
-  list(values = unique(names(elements)), functions = unique(functions), elements = elements)
+  list(
+    values = unique(names(elements)), functions = unique(functions), strings = strings,
+    elements = elements
+  )
 }
 
 #' The local variables of a function's body
@@ -63,59 +68,52 @@ find_value <- function(name, env, mode = "any") {
   tryCatch(get0(name, env, mode), error = function(error) NULL)
 }
 
-#' A formula or function whose environment holds only what it uses
+#' A copy of a formula or function whose environment holds only what it uses
 #'
-#' Functions of packages stay as they are, and so does any other object. A list is treated element
-#' by element.
+#' This is for the copy that a result stores: a name that is put together at run time cannot be
+#' seen, so estimate with the original. Functions of packages stay as they are, and so does any
+#' other object. A list is treated element by element.
 #'
 #' @param x Any object.
 #' @param columns A character vector of names that the data provide, and so are not looked for.
-#' @param seen An environment that lists what has been treated, for what refers to itself.
+#' @param seen An environment that lists the environments met so far, and their copies.
 #' @return An object like `x`.
 #' @noRd
 stand_alone <- function(x, columns = character(), seen = new.env()) {
-  if (is.list(x) && !is.data.frame(x)) {
+  if (is.data.frame(x)) {
+    return(`attr<-`(x, "terms", stand_alone(attr(x, "terms"), names(x), seen)))
+  }
+  if (is.list(x)) {
     return(`attributes<-`(lapply(unclass(x), stand_alone, columns, seen), attributes(x)))
   }
-  is_users <- typeof(x) == "closure" && !isNamespace(environment(x))
-  if (!is_users && !inherits(x, "formula")) {
+  if (inherits(x, "formula")) {
+    used <- free_names(formula_variables(x))
+    used$functions <- setdiff(used$functions, c("lag", "lead", "diff"))
+    used$elements <- used$elements[!names(used$elements) %in% columns]
+  } else if (typeof(x) == "closure" && !isNamespace(environment(x))) {
+    x <- utils::removeSource(x)
+    used <- free_names(x)
+  } else {
     return(x)
   }
-  known <- Position(function(other) identical(other, x), seen$originals)
-  if (!is.na(known)) {
-    return(seen$copies[[known]])
-  }
   home <- environment(x) %||% globalenv()
-  copy <- if (is_users) utils::removeSource(x) else x
-  environment(copy) <- new.env(FALSE, if (is_users) lasting_parent(home) else globalenv())
-  seen$originals <- c(seen$originals, list(x))
-  seen$copies <- c(seen$copies, list(copy))
-  used <- if (is_users) free_names(x) else formula_names(x, columns)
-  copy_used(used, home, environment(copy), seen)
-  copy
+  environment(x) <- copy_used(add_spelt_names(used, home), home, seen)
+  x
 }
 
-#' The environment behind a function that stands alone
-#'
-#' A function that a package made still needs the package's own functions.
-#'
-#' @param home The function's environment.
-#' @return A namespace, or the global environment.
+#' Add the names that code spells as strings, as in `do.call("f", ...)` or `get(name)`
+#' @param used A list from [free_names()].
+#' @param home The code's environment.
+#' @return `used`.
 #' @noRd
-lasting_parent <- function(home) {
-  if (isNamespace(topenv(home))) topenv(home) else globalenv()
-}
-
-#' The names that a formula takes from its environment
-#'
-#' @param formula A formula.
-#' @inheritParams stand_alone
-#' @inherit free_names return
-#' @noRd
-formula_names <- function(formula, columns) {
-  used <- free_names(formula_variables(formula))
-  used$functions <- setdiff(used$functions, c("lag", "lead", "diff"))
-  used$values <- setdiff(used$values, columns)
+add_spelt_names <- function(used, home) {
+  held <- lapply(unique(names(used$elements)), find_value, home)
+  held <- Filter(function(value) is.character(value) && length(value) <= 50L, held)
+  strings <- grep("^[[:alpha:].%][^ ]{0,255}$", c(used$strings, unlist(held)), value = TRUE)
+  used$functions <- c(used$functions, strings)
+  if (any(used$functions %in% c("get", "get0", "mget", "exists", "as.name", "as.symbol"))) {
+    used$elements <- c(used$elements, stats::setNames(rep(NA, length(strings)), strings))
+  }
   used
 }
 
@@ -146,60 +144,65 @@ is_standard <- function(name, value) {
   !is.null(standard) && identical(value, standard)
 }
 
-#' Copy what some code uses from one environment to another
+#' Copy what some code uses from its environment
 #'
-#' @param used A list from [free_names()].
-#' @param from,to Environments.
+#' An environment has one copy, which grows as more code is met. So functions that shared their
+#' variables still do, and what refers to itself is copied once.
+#' @inheritParams add_spelt_names
 #' @inheritParams stand_alone
-#' @return `to`.
+#' @return The copy of `home`.
 #' @noRd
-copy_used <- function(used, from, to, seen) {
-  copy <- function(name, mode) {
-    value <- find_value(name, from, mode)
-    if (!exists(name, from) || is_standard(name, value)) {
-      return()
-    }
-    elements <- used$elements[names(used$elements) == name]
-    if (is.list(value) && !anyNA(elements) && all(elements %in% names(value))) {
-      value <- .subset(value, unique(elements))
-    }
-    # A list, such as an earlier fit, may hold a formula that names the list itself.
-    open <- seen$open
-    if (is.list(value) && any(vapply(open, identical, NA, value))) {
-      return()
-    }
-    seen$open <- c(open, list(value))
-    assign(name, stand_alone(value, seen = seen), envir = to)
-    seen$open <- open
+copy_used <- function(used, home, seen) {
+  record <- Find(function(other) identical(other$home, home), seen$records)
+  if (is.null(record)) {
+    record <- list2env(list(home = home, copy = empty_copy(used, home), elements = list()))
+    seen$records <- c(seen$records, record)
   }
-  lapply(setdiff(used$values, "..."), copy, "any")
-  lapply(setdiff(used$functions, names(to)), copy, "function")
-  to
+  functions <- setdiff(used$functions, names(used$elements))
+  functions <- Filter(function(name) !is.null(find_value(name, home, "function")), functions)
+  wanted <- c(used$elements, stats::setNames(rep(NA, length(functions)), functions))
+  for (name in Filter(function(name) exists(name, home), setdiff(names(wanted), "..."))) {
+    before <- record$elements[[name]]
+    elements <- union(before, wanted[names(wanted) == name])
+    mode <- if (name %in% functions) "function" else "any"
+    if (length(elements) == length(before)) next
+    value <- find_value(name, home, mode)
+    if (is_standard(name, value)) next
+    record$elements[[name]] <- elements
+    copy <- copy_value(value, elements, seen)
+    # A nested call may have copied more of the same object in the meantime.
+    if (length(record$elements[[name]]) == length(elements)) assign(name, copy, record$copy)
+  }
+  record$copy
 }
 
-#' A call without the data, functions and environments that `do.call()` puts in it
-#'
-#' @param call A call.
-#' @return A call that is small, and prints briefly.
+#' An empty environment, but for the values of the dots if the code uses those of `home`
+#' @inheritParams copy_used
 #' @noRd
-slim_call <- function(call) {
-  if (is.function(call[[1L]])) {
-    home <- topenv()
-    is_same <- function(name) identical(home[[name]], call[[1L]])
-    call[[1L]] <- as.name(Find(is_same, getNamespaceExports(home), nomatch = "<function>"))
+empty_copy <- function(used, home) {
+  # A function that a package made may need the package's own functions.
+  parent <- if (isNamespace(topenv(home))) topenv(home) else globalenv()
+  if (!"..." %in% used$values || !exists("...", home)) {
+    return(new.env(FALSE, parent))
   }
-  as.call(lapply(call, slim_argument))
+  open <- function(...) {
+    list(...)
+    environment()
+  }
+  environment(open) <- parent
+  do.call(open, stand_alone(eval(quote(list(...)), home)), quote = TRUE)
 }
 
-#' One argument of a call, or a stand-in for it if it is large
-#'
-#' @param value An expression or a value.
-#' @return An expression, or a short vector.
+#' A variable's value, or just those elements of a list or an environment that are used
+#' @param value Any object.
+#' @param elements A character vector, with `NA` if the whole is used.
+#' @inheritParams stand_alone
 #' @noRd
-slim_argument <- function(value) {
-  if (inherits(value, "formula")) {
-    return(as.call(as.list(unclass(value))))
+copy_value <- function(value, elements, seen) {
+  in_part <- is.recursive(value) && all(elements %in% names(value))
+  if (is.environment(value) && !is.object(value) && !identical(value, topenv(value))) {
+    names <- if (in_part) elements else names(value)
+    return(copy_used(list(elements = stats::setNames(rep(NA, length(names)), names)), value, seen))
   }
-  is_small <- is.language(value) || is.null(value) || (is.atomic(value) && length(value) <= 50L)
-  if (is_small) value else as.name(paste0("<", class(value)[1L], ">"))
+  stand_alone(if (in_part && is.list(value)) .subset(value, elements) else value, seen = seen)
 }

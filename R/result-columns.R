@@ -100,7 +100,8 @@ found_columns <- function(fit, names, envs, call) {
   panel <- fit$panel
   home <- envs[[length(envs)]]
   needed <- names[must_be_columns(names, panel, home)]
-  table <- if (length(names) > 0L) find_data(fit, envs)
+  # A column added since the fit hides a variable, but that is no reason to run a call again.
+  table <- if (length(if (is.name(fit$call$data)) names else needed) > 0L) find_data(fit, envs)
   if (!any(names %in% names(table$columns)) && length(needed) == 0L) {
     return(list())
   }
@@ -127,30 +128,46 @@ must_be_columns <- function(names, panel, env) {
 #' The data that a fit's call names, as they are now
 #' @param fit A result with a `panel` and a `call`.
 #' @param envs A list of environments to look in.
-#' @return A list from [read_table()], or `NULL`. Data that are unchanged come first.
+#' @return A list from [read_table()] with the `data` themselves, or `NULL`. Data that are
+#'   `unchanged` but for their order come first, and are put back in the order that was fitted.
 #' @noRd
 find_data <- function(fit, envs) {
   expression <- fit$call$data
   first <- NULL
   for (env in unique(envs)) {
-    table <- tryCatch(
-      read_table(eval(expression, env), deparse1(expression), NULL),
-      error = function(error) NULL
-    )
-    if (is_fitted_data(fit$panel, table)) {
-      return(table)
+    data <- tryCatch(eval(expression, env), error = function(error) NULL)
+    if (!is.list(data) && !is.matrix(data)) next
+    table <- tryCatch(read_table(data, deparse1(expression), NULL), error = function(error) NULL)
+    if (is.null(table)) next
+    restored <- restore_order(fit$panel, data, table)
+    if (!is.null(restored)) {
+      return(c(read_table(restored, table$arg, NULL), list(data = restored, unchanged = TRUE)))
     }
-    first <- first %||% table
+    first <- first %||% c(table, list(data = data, unchanged = FALSE))
+    if (!is.name(expression)) break
   }
   first
 }
 
-#' Does a list from [read_table()], or `NULL`, hold all that a panel kept, in the same order?
+#' Data in the order in which they were fitted
+#' @param data The user's data, from which `table` was read.
+#' @inheritParams given_columns
+#' @return A data frame, or `NULL` unless they have the rows and the values that the panel kept.
 #' @noRd
-is_fitted_data <- function(panel, table) {
-  !is.null(table) && table$n == panel$n_data &&
-    all(names(panel_data(panel)) %in% names(table$columns)) &&
-    length(changed_columns(panel, table, seq_len(table$n))) == 0L
+restore_order <- function(panel, data, table) {
+  kept <- panel_data(panel)
+  if (table$n != panel$n_data || !all(names(kept) %in% names(table$columns))) {
+    return(NULL)
+  }
+  if (length(changed_columns(panel, table, seq_len(table$n), seq_len(table$n))) == 0L) {
+    return(data)
+  }
+  rows <- tryCatch(matching_rows(panel, table, NULL), latentpanel_error = function(error) NULL)
+  if (!is.null(rows) && length(changed_columns(panel, table, rows, which(!is.na(rows)))) == 0L) {
+    columns <- lapply(table$columns, function(x) take_rows(plain_column(x, exact = TRUE), rows))
+    columns[names(kept)] <- kept
+    structure(columns, class = "data.frame", row.names = .row_names_info(kept, 0L))
+  }
 }
 
 #' Refuse a column (a string) that a panel has not kept, and that cannot be found
@@ -163,17 +180,19 @@ abort_lost_column <- function(name, panel, call) {
   ), class = "latentpanel_error_column", call = call)
 }
 
-#' The kept columns that differ, in the fitted rows, from their namesakes in other data
+#' The kept columns that differ from their namesakes in other data
 #' @param rows An integer vector from [matching_rows()].
+#' @param among An integer vector, the kept rows to compare.
 #' @inheritParams given_columns
 #' @return A character vector.
 #' @noRd
-changed_columns <- function(panel, table, rows) {
+changed_columns <- function(panel, table, rows, among = panel$row) {
   kept <- panel_data(panel)
   on_rows <- function(column, rows) take_rows(plain_column(column, exact = TRUE), rows)
   Filter(function(name) {
-    now <- on_rows(table$columns[[name]], rows[panel$row])
-    columns_differ(now, on_rows(.subset2(kept, name), panel$row))
+    now <- on_rows(table$columns[[name]], rows[among])
+    then <- on_rows(.subset2(kept, name), among)
+    !identical(now, then) && (columns_differ(now, then) || sum(is.na(now)) != sum(is.na(then)))
   }, intersect(names(kept), names(table$columns)))
 }
 
@@ -195,6 +214,14 @@ matching_rows <- function(panel, table, call) {
     in_place <- table$n == n && identical(table$columns[index], kept$columns[index])
     return(if (in_place) seq_len(n) else rows_by_index(panel, kept, table, index, call))
   }
+  rows_by_position(panel, kept, table, call)
+}
+
+#' Match rows by their names or their order
+#' @inherit rows_by_index params return
+#' @noRd
+rows_by_position <- function(panel, kept, table, call) {
+  n <- panel$n_data
   shared <- any(names(kept$columns) %in% names(table$columns))
   named <- !anyNA(table$row_names)
   candidates <- list(

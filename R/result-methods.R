@@ -32,7 +32,7 @@
 #' * `fitted()`, `residuals()`, `weights()`: a value for each row that was used, in the order of the
 #'   data and named by their row names. [augment()][tidy.latentpanel_fit] keeps the other rows too.
 #' * `nobs()`: the number of rows used.
-#' @seealso [update.latentpanel_fit()], [tidy.latentpanel_fit()], [group_membership()]
+#' @seealso [update.latentpanel_result()], [tidy.latentpanel_fit()], [group_membership()]
 #' @examples
 #' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
 #' summary(fit)
@@ -165,18 +165,10 @@ residuals.latentpanel_fit <- function(object, ...,
 }
 
 #' @rdname latentpanel-methods
-#' @importFrom stats weights
+#' @importFrom stats coef confint formula update vcov weights
 #' @export
 weights.latentpanel_fit <- function(object, ...) {
   warn_dots_unused()
   panel <- check_fit(object)$panel
   if (!is.null(panel$weights)) by_row(panel, panel$weights)
-}
-
-#' @rdname latentpanel-methods
-#' @importFrom stats coef confint formula update vcov
-#' @export
-formula.latentpanel_fit <- function(x, ...) {
-  x <- check_fit(x)
-  formula_with_data(x$panel$formula, x$call$data, panel_data(x$panel))
 }

@@ -146,7 +146,9 @@ glance.latentpanel_fit <- function(x, ...) {
     nobs = x$panel$n_rows, units = x$panel$n_units, periods = x$panel$n_periods,
     objective = x$objective
   )
-  list2DF(utils::modifyList(shared, Filter(Negate(is.null), x$stats)))
+  criteria <- if (!is.null(x$stats[["logLik"]])) list(AIC = stats::AIC(x), BIC = stats::BIC(x))
+  shared <- utils::modifyList(shared, Filter(Negate(is.null), x$stats))
+  list2DF(utils::modifyList(shared, as.list(criteria)))
 }
 
 #' @rdname tidy.latentpanel_fit

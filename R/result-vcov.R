@@ -18,7 +18,7 @@
 #'   or `NULL` for the fit's own clusters. They need not hold whole units. [tfe()] has no sandwich,
 #'   and does not take it.
 #' @param data A data frame with the rows that were fitted, for a column of `cluster` that the fit
-#'   has not kept. Without it, the data are looked for as [update()][update.latentpanel_fit] does.
+#'   has not kept. Without it, the data are looked for as [update()][update.latentpanel_result] does.
 #' @details
 #' Two ways of clustering give the sum of their variances less that of their intersection (Cameron,
 #' Gelbach and Miller 2011), each with the small-sample factor of [sandwich::vcovCL()]. Unit effects

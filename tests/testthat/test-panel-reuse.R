@@ -61,7 +61,8 @@ test_that("a panel keeps what its call used, and nothing else of the caller's", 
   panel <- unserialize(saved)
   expect_named(panel_data(panel), c("id", "t", "y", "x"))
   expect_equal(panel_newdata(panel, toy_panel()[2:3, ])$x[[2]], 6 * 1^2)
-  again <- do.call(panel_of, panel_arguments(panel, quote(f(data = gone)), env = baseenv()))
+  kept <- list(panel$formula, panel_data(panel), index = panel$index)
+  again <- do.call(panel_of, c(kept, panel$source$arguments), envir = baseenv())
   expect_identical(panel_numbers(again), panel_numbers(panel))
 })
 
@@ -70,22 +71,7 @@ test_that("a formula that names itself stands alone too", {
   expect_named(environment(stand_alone(model)), "model")
 })
 
-test_that("only an update that needs another column looks for the data", {
-  toy <- toy_panel()
-  panel <- panel_of(y ~ x, toy, subset = t > 1)
-  rebuild <- function(call, ...) do.call(panel_of, panel_arguments(panel, call, ..., env = here))
-  here <- environment()
-  expect_equal(colnames(rebuild(quote(f(data = gone)), . ~ . + log(x))$x), c("x", "log(x)"))
-  expect_equal(rebuild(quote(f(data = gone)), changes = list(subset = NULL))$n_rows, 12)
-  g <- 1:12
-  expect_equal(colnames(rebuild(quote(f(data = toy)), . ~ g)$x), c("gb", "gc"))
-  expect_error(rebuild(quote(f(data = gone)), . ~ g), "has not kept the column `g`")
-  toy$x <- toy$x + 1
-  expect_warning(rebuild(quote(f(data = toy)), . ~ . + g), "changed since the fit")
-  expect_equal(update_formula(y ~ x | z, . ~ . + w | . + w), y ~ x + w | z + w, ignore_attr = TRUE)
-})
-
 test_that("a call is kept without the data that do.call() puts in it", {
-  call <- as.call(list(gfe, formula = y ~ x, data = democracy, groups = 2))
+  call <- as.call(list(quote(gfe), formula = y ~ x, data = democracy, groups = 2))
   expect_identical(slim_call(call), quote(gfe(formula = y ~ x, data = `<data.frame>`, groups = 2)))
 })

@@ -34,3 +34,52 @@ test_that("a fit holds no other object of its caller, even through do.call", {
   }
   expect_lt(length(serialize(make(), NULL)), 1e5)
 })
+
+test_that("NULL is dropped from a call only where it asks for the default", {
+  first <- panel[panel$time == 1, ]
+  fit <- gfe(y ~ x1, first, NULL, ~group, varying = NULL)
+  expect_equal(coef(eval(update(fit, cluster = NULL, evaluate = FALSE))), coef(fit))
+  pooled <- update(gfe(y ~ x1, panel, index, 1), index = NULL, evaluate = FALSE)
+  expect_equal(coef(eval(pooled)), coef(lm(y ~ x1, panel))["x1"])
+})
+
+test_that("a changed call can be evaluated, though do.call() or lapply() made the fit", {
+  expected <- coef(lm(y ~ x1 + factor(group * 100 + time), panel))["x1"]
+  called <- do.call(gfe, list(y ~ x1, panel, index, 1))
+  applied <- lapply(list(y ~ x1), gfe, data = panel, index = index, groups = 1)[[1]]
+  expect_identical(applied$call$data, quote(panel))
+  changed <- update(called, groups = ~group, data = panel, evaluate = FALSE)
+  expect_equal(coef(eval(changed)), expected)
+  expect_equal(coef(eval(update(called, evaluate = FALSE))), coef(called))
+})
+
+test_that("an argument that the estimator lacks is refused", {
+  fit <- gfe(y ~ x1, panel, index, ~group)
+  expect_error(update(fit, wieghts = w, evaluate = FALSE), "Did you mean `weights`")
+  expect_error(update(fit, groups = 2, groups = 3), "each once")
+  expect_error(update(fit, 3), "must be named")
+  expect_equal(coef(update(fit, group = 1)), coef(gfe(y ~ x1, panel, index, 1)))
+  set.seed(1)
+  expect_error(update(ggfe(y ~ x1, simulate_gfe(40, 4, 2), index, 1), weights = x1^2), "weights")
+})
+
+test_that("changes that pass through lapply() are read where they were typed", {
+  fits <- list(gfe(y ~ x1, panel, index, ~group))
+  again <- function(last, part) lapply(fits, update, subset = time <= last, data = part)[[1]]
+  expect_equal(nobs(again(3, panel[panel$unit <= 20, ])), sum(panel$unit <= 20 & panel$time <= 3))
+})
+
+test_that("data that were sorted since the fit are matched, and changed data are announced", {
+  own <- panel
+  outside <- own$w
+  fit <- update(gfe(y ~ x1, own, index, 1, weights = outside), groups = ~ I(unit %% 2))
+  expected <- coef(gfe(y ~ x1 + x2, panel, index, ~ I(unit %% 2), weights = w))
+  x2 <- rev(own$x2)
+  own <- own[order(own$x2), ]
+  expect_equal(coef(expect_silent(update(fit, . ~ . + x2))), expected)
+  own$y <- 2 * own$y
+  expect_warning(update(fit, . ~ . + x2), "changed since the fit")
+  rm(own)
+  expect_error(update(fit, . ~ . + x2), "has not kept the column `x2`")
+  expect_error(update(fit, weights = "w"), "has not kept the column `w`")
+})
