@@ -48,7 +48,8 @@ grouped_refit <- function(fit, control) {
       group <- match(group, order)
     }
     coefficients <- rep(NA_real_, max(positions, 0L))
-    own <- group_positions(fit, nrow(estimates$effects))[, order, drop = FALSE]
+    own <- if (fit$known) group_positions(fit, length(estimates$present)) else positions
+    own <- own[, order, drop = FALSE]
     coefficients[positions[!is.na(own)]] <- estimates$coefficients[own[!is.na(own)]]
     list(
       coefficients = coefficients, effects = estimates$effects[order, , drop = FALSE],

@@ -93,7 +93,7 @@ fixed_t_scores <- function(fit, by_row = FALSE, effects = FALSE) {
   width <- as.double(n_groups + by_row * ncol(fit$effects))
   check_memory(32 * fit$panel$n_rows * width, "The fixed-T variance", call = NULL)
 
-  at <- rbind(group_positions(fit), length(slopes) + t(matrix(seq_along(fit$effects), n_groups)))
+  at <- parameter_positions(fit)
   boundary <- if (!fit$known && n_groups > 1L) boundary_term(fit, at)
   root <- inverse_hessian_root(fit)
   gamma <- diag(ncol(root)) - if (is.null(boundary)) 0 else crossprod(root, boundary$term %*% root)
@@ -128,20 +128,17 @@ unit_gradients <- function(fit, errors, group, by_row = FALSE) {
   panel <- fit$panel
   weighted <- errors * (panel$weights %||% 1)
   x <- net_regressors(partition_problem(panel, fit$settings), fit$estimates, group)
-  total <- function(values) if (by_row) values else sum_by(values, panel$unit, panel$n_units)
-  if (ncol(fit$effects) == 1L) {
-    return(total(cbind(weighted * x, weighted)))
+  if (!by_row) {
+    sums <- if (ncol(x) > 0L) sum_by(x, panel$unit, panel$n_units, weighted)
+    return(cbind(sums, cell_totals(fit, weighted)))
   }
-  by_period <- function(values, row) {
-    replace(matrix(0, max(row), ncol(fit$effects)), cbind(row, panel$time), values)
+  cell <- if (has_paths(fit)) panel$time else rep(1L, panel$n_rows)
+  dummies <- group_indicators(cell, ncol(fit$effects))
+  if (fit$settings$unit_effects) {
+    means <- sum_by(dummies, panel$unit, panel$n_units, panel$weights) / unit_totals(panel)
+    dummies <- dummies - means[panel$unit, , drop = FALSE]
   }
-  cells <- by_period(weighted, if (by_row) seq_along(weighted) else panel$unit)
-  if (by_row && fit$settings$unit_effects) {
-    # The period's dummy is taken net of its unit's mean, which cancels in a sum over the unit.
-    shares <- by_period(panel$weights %||% 1, panel$unit) / unit_totals(panel)
-    cells <- cells - weighted * shares[panel$unit, , drop = FALSE]
-  }
-  cbind(if (ncol(x) > 0L) total(weighted * x), cells)
+  weighted * cbind(x, dummies)
 }
 
 #' The part of the Hessian that is due to units that cross a boundary

@@ -62,16 +62,57 @@ fit_scores.latentpanel_grouped <- function(fit, by_row = FALSE, effects = FALSE)
   identified <- !is.na(estimates$coefficients)
   bread <- diag(0, length(identified))
   bread[identified, identified] <- estimates$unscaled
-  list(
+  parts <- list(
     scores = scores, group = group, at = group_positions(fit), bread = bread,
     n_obs = panel$n_rows, n_parameters = estimates$n_parameters,
     # One level stays, as the intercept.
-    n_nested = fit$settings$unit_effects * (panel$n_units - 1),
-    effects = if (effects) effect_scores(fit, bread)
+    n_nested = fit$settings$unit_effects * (panel$n_units - 1)
   )
+  if (effects && by_row) parts$effects <- effect_scores(fit, bread)
+  if (effects && !by_row) add_effect_parameters(parts, fit) else parts
 }
 
-#' The `effects` of `fit_scores()`
+# A few effects are quickest as parameters, by unit. Their cost then grows with the cube.
+#' @export
+effects_need_rows.latentpanel_grouped <- function(fit, type) {
+  type == "cluster" && length(fit$effects) > 400L
+}
+
+#' Make the effects parameters of a sandwich by unit, after the slopes
+#' @param parts A list as from `fit_scores()`, of the slopes.
+#' @inheritParams unit_scores
+#' @return `parts`, with `effects`.
+#' @noRd
+add_effect_parameters <- function(parts, fit) {
+  own <- nrow(parts$bread) + seq_along(fit$effects)
+  inverse <- tcrossprod(inverse_hessian_root(fit)[own, own, drop = FALSE])
+  parts$effects <- list(bread = cbind(-cell_regressors(fit) %*% parts$bread, inverse))
+  parts$bread <- cbind(parts$bread, matrix(0, nrow(parts$bread), length(own)))
+  parts$scores <- cbind(parts$scores, cell_totals(fit, fit$residuals * (fit$panel$weights %||% 1)))
+  parts$at <- parameter_positions(fit)
+  parts
+}
+
+#' Each group's slopes and then its effects, among all those of a grouped fit (an integer matrix)
+#' @noRd
+parameter_positions <- function(fit) {
+  effects <- matrix(seq_along(fit$effects), nrow(fit$effects))
+  rbind(group_positions(fit), length(fit$estimates$coefficients) + t(effects))
+}
+
+#' Each unit's total (a double matrix, units by cells) of `values` on the rows of a grouped fit
+#' @noRd
+cell_totals <- function(fit, values) {
+  panel <- fit$panel
+  if (!has_paths(fit)) {
+    return(sum_by(values, panel$unit, panel$n_units))
+  }
+  totals <- matrix(0, panel$n_units, panel$n_periods)
+  totals[panel$unit + as.double(panel$n_units) * (panel$time - 1L)] <- values
+  totals
+}
+
+#' The `effects` of `fit_scores()`, by row
 #'
 #' An effect is its cell's mean outcome less the slopes times its mean regressors. So a cluster
 #' moves it through its own residuals in the cell, and through the slopes. With unit effects, a

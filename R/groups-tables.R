@@ -108,11 +108,24 @@ report_groups <- function(fit, effects = fit$effects) {
 effect_errors <- function(fit, chosen = choose_vcov(fit), call = parent.frame()) {
   errors <- fit$effects
   errors[] <- derived_errors(fit, chosen, "effects", function(scores, clusters) {
-    # A family that assigns units concentrates its effects out, and they then need the rows.
-    if (is.null(fit[["membership"]])) clusters <- clusters_by_row(clusters, fit$panel)
+    if (effects_need_rows(fit, chosen$type)) clusters <- clusters_by_row(clusters, fit$panel)
     effect_sandwich(scores(fit, clusters$by_row, TRUE), clusters)
   }, call)
   review_effect_errors(fit, replace(errors, !is.finite(fit$effects), NA), chosen)
+}
+
+#' Whether `fit_scores()` gives a fit's effects only by row, whatever the clusters
+#' @param fit A `latentpanel_fit` with `effects`.
+#' @param type A string, the kind of variance.
+#' @noRd
+effects_need_rows <- function(fit, type) {
+  UseMethod("effects_need_rows")
+}
+
+#' @export
+effects_need_rows.default <- function(fit, type) {
+  # A family that assigns units concentrates its effects out, and they then need the rows.
+  is.null(fit[["membership"]])
 }
 
 #' A family's last word on the errors of its effects, such as those that rest on one cluster
@@ -139,6 +152,28 @@ clusters_in_cells <- function(cell, n_cells, clusters) {
   do.call(pmin, lapply(clusters$codes, function(code) {
     tabulate(cell[!duplicated(cell + n_cells * as.double(code))], n_cells)
   }))
+}
+
+#' Warn of group slopes whose group lies in one of the clusters that the user has named
+#'
+#' Their scores sum to zero over the group, so that cluster shows none of their noise.
+#' @param fit A `latentpanel_fit`.
+#' @param clusters A list from `fit_clusters()`.
+#' @noRd
+warn_one_cluster <- function(fit, clusters) {
+  if (all(is.na(fit$map$group)) || !is.null(fit[["membership"]])) {
+    return(invisible())
+  }
+  group <- if (clusters$by_row) fit$group[fit$panel$unit] else fit$group
+  counts <- clusters_in_cells(group, length(group_labels(fit)), clusters)
+  lonely <- names(which(!is.na(fit$coefficients) & counts[fit$map$group] == 1L))
+  if (length(lonely) > 0L) {
+    warn(c(
+      "The standard error{?s} of {.code {lonely}} {?is/are} far too small.",
+      x = "Clustering can't measure the noise in a slope whose group lies in one cluster.",
+      i = "Cluster more finely."
+    ), class = "latentpanel_warning_one_cluster")
+  }
 }
 
 #' What the columns of a fit's effects stand for

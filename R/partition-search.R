@@ -78,7 +78,8 @@ search_path <- function(problem, groups, control, call = parent.frame()) {
   check_search_memory(problem, max(groups), call)
   found <- rep(list(list(group = rep(1L, problem$n_units))), length(groups))
   searched <- which(groups > 1L)
-  for (i in cli::cli_progress_along(searched, "Numbers of groups")) {
+  steps <- if (length(searched) > 1L) cli::cli_progress_along(searched, "Numbers of groups")
+  for (i in steps %||% seq_along(searched)) {
     found[[searched[i]]] <- search_groups(problem, groups[searched[i]], control, call = call)
   }
 

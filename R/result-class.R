@@ -119,8 +119,12 @@ set_variance <- function(fit, scores = NULL) {
 #' @return A number. It is weighted if the panel is, and pooled over the columns of a matrix.
 #' @noRd
 r_squared <- function(panel, residuals) {
-  y <- as.matrix(panel$y - (panel$offset %||% 0))
-  weights <- panel$weights %||% rep(1, nrow(y))
-  centred <- y - rep(colSums(weights * y) / sum(weights), each = nrow(y))
+  y <- if (is.null(panel$offset)) panel$y else panel$y - panel$offset
+  if (is.null(panel$weights) && !is.matrix(y)) {
+    return(1 - drop(crossprod(residuals)) / (stats::var(y) * (length(y) - 1)))
+  }
+  weights <- panel$weights %||% rep(1, NROW(y))
+  means <- drop(crossprod(weights, y)) / sum(weights)
+  centred <- y - if (is.matrix(y)) rep(means, each = nrow(y)) else means
   1 - sum(weights * residuals^2) / sum(weights * centred^2)
 }

@@ -12,13 +12,12 @@ coef_map <- function(varying, n_groups = 1L, n_outcomes = 1L) {
   widths <- 1L + unname(varying) * (n_groups - 1L)
   regressor <- rep(seq_along(varying), widths)
   group <- replace(sequence(widths), !varying[regressor], NA)
-  structure(
-    list2DF(list(
-      regressor = rep(regressor, n_outcomes), group = rep(group, n_outcomes),
-      outcome = rep(seq_len(n_outcomes), each = length(regressor))
-    )),
-    n_groups = as.integer(n_groups)
-  )
+  map <- list2DF(list(
+    regressor = rep(regressor, n_outcomes), group = rep(group, n_outcomes),
+    outcome = rep(seq_len(n_outcomes), each = length(regressor))
+  ))
+  attr(map, "n_groups") <- as.integer(n_groups)
+  map
 }
 
 #' Where each group's slope on each regressor is in a map
@@ -27,10 +26,10 @@ coef_map <- function(varying, n_groups = 1L, n_outcomes = 1L) {
 #'   the same position in every column.
 #' @noRd
 map_positions <- function(map) {
-  first <- which(is.na(map$group) | map$group == 1L)
-  first + outer(!is.na(map$group[first]), seq_len(attr(map, "n_groups")), function(own, g) {
-    own * (g - 1L)
-  })
+  group <- map$group
+  first <- which(is.na(group) | group == 1L)
+  steps <- rep(seq_len(attr(map, "n_groups")) - 1L, each = length(first))
+  matrix(first + steps * !is.na(group[first]), length(first), attr(map, "n_groups"))
 }
 
 #' Give a fit its coefficients and their map

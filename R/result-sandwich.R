@@ -6,7 +6,7 @@
 #' slopes follow. An observation's influence on the slopes is `bread %*% score`.
 #' @param fit A `latentpanel_fit`.
 #' @param by_row A flag: give a score for each of the panel's rows, and not for each unit?
-#' @param effects A flag: add `effects`? It comes with `by_row`, unless the fit has `membership`.
+#' @param effects A flag: add `effects`? It comes with `by_row` if `effects_need_rows()`.
 #' @return A list:
 #' * `scores`, a double matrix with a column for each parameter. To keep it narrow, give `group`,
 #'   the group of each of its rows, and `at`, the parameter that each column stands for in each

@@ -132,6 +132,7 @@ resolve_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, required
   } else if (chosen$own && !is.null(fit$vcov[[chosen$type]])) {
     chosen$matrix <- fit$vcov[[chosen$type]]
   } else if (!is.null(method$scores)) {
+    if (!chosen$own) warn_one_cluster(fit, chosen$clusters)
     parts <- method$scores(fit, chosen$clusters$by_row)
     chosen$matrix <- by_coefficient(fit, cluster_sandwich(parts, chosen$clusters))
   } else if (!is.null(method)) {

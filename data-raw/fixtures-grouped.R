@@ -14,5 +14,6 @@ results <- lapply(fits, add_bootstrap, replicates = 10)
 results$group_comparison <- compare_groups(fits$gfe, fits$wgfe)
 for (class in names(results)) {
   name <- sprintf("%s-v%d.rds", class, results[[class]]$format_version)
-  saveRDS(results[[class]], file.path("tests", "testthat", "fixtures", name), compress = "xz")
+  path <- file.path("tests", "testthat", "fixtures", name)
+  if (!file.exists(path)) saveRDS(results[[class]], path, compress = "xz")
 }

@@ -78,3 +78,9 @@ democracy_fit <- function(groups = 4, estimator = gfe, data = democracy, ...) {
   set.seed(1)
   estimator(democracy_model, data, democracy_index, groups, control = search_control(8), ...)
 }
+
+# vcovCL() of a regression on dummies, with `nested` of them left out of the small-sample factor.
+peer_vcov <- function(peer, clusters, nested = 0) {
+  left <- df.residual(peer)
+  sandwich::vcovCL(peer, cluster = clusters, type = "HC1") * left / (left + nested)
+}

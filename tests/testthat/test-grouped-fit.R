@@ -15,7 +15,7 @@ test_that("slopes, effects and their errors equal lm with vcovCL, with every opt
       x <- dummy_design(panel, group, case$varying, case$effects, case$unit_effects)
       by_hand <- dummy_fit(x, panel$y, case_weights(panel, case), group, estimator == "wgfe")
       peer <- lm(panel$y ~ 0 + x, weights = by_hand$weights)
-      variance <- sandwich::vcovCL(peer, cluster = panel[[level]], type = "HC1")
+      variance <- peer_vcov(peer, panel[level], case$unit_effects * (fit$panel$n_units - 1))
       slopes <- tail(names(coef(peer)), length(coef(fit)))
       same <- function(ours, theirs) {
         expect_equal(as.vector(ours), as.vector(theirs), tolerance = 1e-5, info = i)
@@ -41,7 +41,7 @@ test_that("with unit effects, paths have mean zero and the errors of sum-to-zero
   expect_equal(unname(rowMeans(group_effects(fit))), rep(0, 3))
   paths <- do.call(cbind, lapply(1:3, function(g) (panel$group == g) * contr.sum(5)[panel$time, ]))
   peer <- lm(y ~ 0 + paths + x1 + factor(unit), panel, weights = w)
-  variance <- sandwich::vcovCL(peer, cluster = panel$unit, type = "HC1")
+  variance <- peer_vcov(peer, panel["unit"], 44)
   expect_equal(c(t(group_effects(fit)[, 1:4])), unname(coef(peer)[1:12]))
   expect_equal(c(t(effect_errors(fit)[, 1:4])), unname(sqrt(diag(variance))[1:12]))
 })
@@ -50,11 +50,11 @@ test_that("unit effects are right when a group's periods are not connected", {
   skip_if_not_installed("sandwich")
   panel <- rough_panel(2, 40, 6)
   panel <- panel[(panel$time <= 3) == (panel$unit %% 2 == 0) & panel$unit + panel$time != 2, ]
-  panel <- panel[panel$unit != 4 | panel$time == 1, ]
+  panel <- panel[panel$unit != 4 | panel$time <= 2, ]
   fit <- gfe(y ~ x1, panel, panel_index, ~group, unit_effects = TRUE)
   peer <- lm(y ~ x1 + factor(unit) + factor(group):factor(time), panel)
   expect_equal(residuals(fit), residuals(peer))
-  expect_equal(c(vcov(fit)), sandwich::vcovCL(peer, cluster = panel$unit, type = "HC1")[2, 2])
+  expect_equal(c(vcov(fit)), peer_vcov(peer, panel["unit"], 39)[2, 2])
 })
 
 test_that("the published clustered errors at four groups are reproduced", {
@@ -154,7 +154,7 @@ test_that("models that cannot be estimated are refused with the cause", {
   expect_error(wgfe(y ~ x1, panel, panel_index, ~unit), "two units in each group")
   expect_error(gfe(y ~ x1, panel, panel_index, 1:7), "degrees of freedom")
   expect_error(gfe(y ~ x1, panel, NULL, 1:2), "fcm_reg")
-  expect_error(gfe(y ~ x1, panel, NULL, 2, unit_effects = TRUE), "more than once")
+  expect_error(gfe(y ~ x1, panel, NULL, 2, unit_effects = TRUE), "seen once")
   expect_error(
     gfe(y ~ x1, panel, panel_index, 2, effects = "constant", unit_effects = TRUE), "Nothing is left"
   )

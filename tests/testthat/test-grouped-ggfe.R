@@ -56,7 +56,7 @@ test_that("the search equals brute force on tiny panels", {
 test_that("no step raises the objective, and no single move lowers the last", {
   set.seed(1)
   panel <- simulate_gfe(24, 3, 3, slopes = c(1, -0.5), error_sd = c(0.5, 1, 2))
-  problem <- with(ggfe(y ~ x1 + x2, panel, index, 1), partition_problem(panel, design))
+  problem <- with(ggfe(y ~ x1 + x2, panel, index, 1), partition_problem(panel, settings))
   for (seed in 1:3) {
     start <- sample(rep(1:3, 8))
     descend <- function(steps) {
@@ -175,7 +175,8 @@ test_that("a unit drawn several times counts fully in the objective, and once in
   fit <- ggfe(y ~ 1, panel, index, 2)
   units <- rep(1:8, c(4, 1, 2, 1, 1, 3, 1, 1))
   at <- function(group) closed_trace(matrix(panel$y, 2)[, units], group[units])
-  found <- estimate_resample(fit, partition_problem(fit$panel, fit$design), units, search_control())
+  problem <- partition_problem(fit$panel, fit$settings)
+  found <- estimate_resample(fit, problem, units, search_control())
   expect_equal(found$objective, min(vapply(all_partitions(8, 2, least = 3), at, 0)))
   expect_equal(sum(found$weight), 2 * length(units))
   expect_equal(apply(found$covariances, 3, function(sigma) mean(diag(sigma))), found$sigma^2)
@@ -190,7 +191,8 @@ test_that("the slopes reach their minimum in few steps where a group is nearly s
   for (seed in 9:12) {
     set.seed(seed)
     panel <- simulate_gfe(6, 2, 2, slopes = c(1, 1))
-    found <- descend(with(ggfe(y ~ x1 + x2, panel, index, 1), partition_problem(panel, design)), 100L)
+    pooled <- ggfe(y ~ x1 + x2, panel, index, 1)
+    found <- descend(partition_problem(pooled$panel, pooled$settings), 100L)
     at <- function(b1, b2) {
       closed_trace(matrix(panel$y - b1 * panel$x1 - b2 * panel$x2, 2), found$group)
     }

@@ -16,6 +16,11 @@ test_that("every method works on a fit saved in format 1", {
     expect_equal(fit_objective(fit), with(group_selection(fit), objective[groups == 2]))
     expect_identical(group_membership(fit, newdata = data), group_membership(fit))
     expect_equal(unname(rowSums(group_membership(fit, "bootstrap"))), rep(1, 30))
+    known <- transform(data, found = group_membership(fit)[as.character(unit)])
+    again <- update(fit, groups = ~found, data = known)
+    expect_equal(vcov(fit, cluster = ~time), vcov(again, cluster = ~time), tolerance = 1e-5)
+    expect_equal(glance(fit)$BIC, BIC(again))
+    expect_true("small_group" %in% diagnose(fit)$check)
     expect_identical(dim(unit_coef(fit)), c(30L, 2L))
     expect_identical(deparse1(formula(fit)), "y ~ x1 + x2")
     expect_equal(coef(update(fit, groups = 2, subset = unit > 0)), coef(fit))
@@ -29,7 +34,11 @@ test_that("every method works on a fit saved in format 1", {
 test_that("so do the methods that only some of them have", {
   for (fit in lapply(c("gfe", "wgfe"), saved)) {
     expect_equal(pairwise_test(fit)$estimate, coef(fit)[[1]] - coef(fit)[[2]])
-    expect_gte(variance_test(fit, replicates = 3)$p.value, 1 / 4)
+    objectives <- vapply(c(gfe, wgfe), function(estimator) {
+      fit_objective(estimator(y ~ x1 + x2, augment(fit), c("unit", "time"), 2, varying = ~x1))
+    }, 0)
+    test <- variance_test(fit, replicates = 3)
+    expect_equal(test$statistic[[1]], 2 * (objectives[1] / objectives[2]^2 - 90))
     expect_identical(max(group_membership(update(fit, groups = 3))), 3L)
     expect_plots(plot(fit, "selection"))
     expect_plots(plot(fit, "slopes"))

@@ -75,7 +75,7 @@ test_that("the search's running objective is exact, and a descent never raises i
     for (estimator in c("gfe", "wgfe")) {
       panel <- rough_panel(i, keep = grouped_cases$keep[i])
       fit <- fit_case(estimator, panel, grouped_cases[i, ], 3, control = descent)
-      problem <- partition_problem(fit$panel, fit$design)
+      problem <- partition_problem(fit$panel, fit$settings)
       start <- sample(rep_len(1:3, problem$n_units))
       found <- search_groups(problem, 3L, descent, given = start)
       expect_equal(found$objective, fit_partition(problem, found$group, 3L)$objective, info = i)

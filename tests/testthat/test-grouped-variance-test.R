@@ -24,7 +24,7 @@ test_that("with known groups the statistic nears the likelihood ratio", {
 
 test_that("donors come from all groups, are seen in the same periods, and give whole series", {
   panel <- rough_panel(2, keep = 0.75)
-  problem <- with(gfe(y ~ x1, panel, index, ~group), partition_problem(panel, design))
+  problem <- with(gfe(y ~ x1, panel, index, ~group), partition_problem(panel, settings))
   draw <- donor_rows(problem)
   rows <- replicate(30, draw())
   expect_identical(problem$cell[rows], rep(problem$cell, 30))
@@ -39,4 +39,20 @@ test_that("fits without two variances are refused", {
   exact <- data.frame(unit = rep(1:6, each = 2), time = 1:2, y = rep(0:1, each = 6))
   expect_error(variance_test(gfe(y ~ 1, exact, index, 2)), "exact")
   expect_error(variance_test(gfe(y ~ 1, exact, index, 4)), "two units in each group")
+})
+
+test_that("a unit that gfe isolates is put in a group of two, as by brute force", {
+  set.seed(1)
+  panel <- data.frame(unit = rep(1:7, each = 4), time = 1:4, y = rnorm(28))
+  panel$y[1:4] <- panel$y[1:4] + 30
+  fit <- suppressMessages(gfe(y ~ 1, panel, index, 2))
+  expect_identical(min(tabulate(group_membership(fit))), 1L)
+  best <- vapply(c(FALSE, TRUE), function(by_deviation) {
+    min(vapply(all_partitions(7, 2, least = 2), function(group) {
+      group <- group[panel$unit]
+      dummy_fit(dummy_design(panel, group), panel$y, rep(1, 28), group, by_deviation)$objective
+    }, 0))
+  }, 0)
+  expect_message(test <- variance_test(fit, "asymptotic"), "two or more")
+  expect_equal(test$statistic[[1]], 2 * (best[1] / best[2]^2 - 28))
 })
