@@ -132,9 +132,9 @@ weight_check <- function(fit) {
   weight <- fit$estimates$weight / sigma
   share <- sum(weight[suspect]) / sum(weight)
   new_check("weight", share <= 0.5, share, c(
-    "Group{?s} {fit$group_labels[suspect]} {?has/have} almost no residual variance, so
-     {sum(suspect[fit$group])} of the {panel$n_units} units take {floor(100 * share)}% of the weight
-     in the slopes.",
+    "Group{?s} {fit$group_labels[suspect]} {?has/have} almost no residual variance.",
+    "So {sum(suspect[fit$group])} of the {panel$n_units} units take {floor(100 * share)}% of the
+     weight in the slopes.",
     "If their outcome hardly varies, the slopes are pulled to zero. Leave those units out, or use
      {.fn gfe}."
   ))

@@ -52,8 +52,8 @@ test_that("so do the effects, with and without unit effects, few or many", {
 
 test_that("the fixed-T variance takes clusters, and with known groups is that of HC0", {
   skip_if_not_installed("sandwich")
-  panel <- batch_panel(2, 120, 6, keep = 0.9)
-  fit <- gfe(y ~ x1 + x2, panel, index, 2, control = search_control(8))
+  panel <- batch_panel(1, 120, 6)[-c(2, 9, 28), ]
+  fit <- gfe(y ~ x1 + x2, panel, index, 3, control = search_control(8))
   expect_equal(
     vcov(fit, "fixed_t", cluster = ~region), vcov(update(fit, cluster = ~region), "fixed_t")
   )

@@ -219,7 +219,7 @@ test_that("a group slope whose clustered error is zero by construction gets a wa
   panel$kind <- c("one", "two", "two", rep("rest", 27))[panel$unit]
   fit_kinds <- function(...) gfe(y ~ x2 + x1, panel, panel_index, ~kind, varying = ~x1, ...)
   expect_warning(fit <- fit_kinds(effects = "constant"), "error of `x1:gone` is far too small")
-  expect_equal(unmeasured_slopes(fit), "x1:gone")
+  expect_match(failed_checks(fit), "error of `x1:gone` is", all = FALSE)
   expect_output(print(fit), "small:\\s+x1:gone")
   # Time effects absorb a single unit, and leave two units with opposite residuals.
   expect_warning(fit <- suppressMessages(fit_kinds()), class = "latentpanel_warning_one_cluster")

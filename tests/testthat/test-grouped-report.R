@@ -16,7 +16,7 @@ test_that("effects are listed by group and period, with a warning for a lone uni
   at <- cbind(as.character(effects$group), effects$time)
   expect_identical(effects$estimate, group_effects(fit)[at])
   expect_equal(effects$conf.high - effects$estimate, qt(0.975, 89) * effects$std.error)
-  expect_error(tidy(fit, "effects", vcov = vcov(fit)), "type of variance")
+  expect_error(tidy(fit, "effects", vcov = vcov(fit)), "only the slopes")
   expect_error(tidy(fit, "effects", vcov = "bootstrap"), "add_bootstrap")
   panel <- transform(rough_panel(2), first = unit == 1)
   expect_warning(tidy(gfe(y ~ x1, panel, index, ~first), "effects"), "5 effects rest on one unit")
