@@ -219,11 +219,10 @@ test_that("a group slope whose clustered error is zero by construction gets a wa
   panel$kind <- c("one", "two", "two", rep("rest", 27))[panel$unit]
   fit_kinds <- function(...) gfe(y ~ x2 + x1, panel, panel_index, ~kind, varying = ~x1, ...)
   expect_warning(fit <- fit_kinds(effects = "constant"), "error of `x1:gone` is far too small")
-  expect_match(failed_checks(fit), "error of `x1:gone` is", all = FALSE)
-  expect_output(print(fit), "small:\\s+x1:gone")
+  expect_output(print(fit), "error of `x1:gone` is")
   # Time effects absorb a single unit, and leave two units with opposite residuals.
   expect_warning(fit <- suppressMessages(fit_kinds()), class = "latentpanel_warning_one_cluster")
-  expect_equal(unmeasured_slopes(fit), "x1:gtwo")
+  expect_match(diagnose(fit)$advice, "error of `x1:gtwo` is", all = FALSE)
   expect_warning(
     wgfe(y ~ x1, panel, panel_index, ~group, varying = ~x1, cluster = ~group, weights = w),
     "errors of `x1:g1`, `x1:g2`, and `x1:g3` are"
