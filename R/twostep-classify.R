@@ -7,7 +7,7 @@ most_auto_groups <- 100L
 #' The effort of a k-means search, where the user has not set it
 #'
 #' The groups only approximate a continuum, so near-optimal partitions serve equally well, and the
-#' effort is less than that of `gfe()`. It is greatest where the optimum is within reach.
+#' effort is less than that of `gfe()`. It is greatest where the optimum can be found.
 #' @param control A `search_control` object.
 #' @param n_points,n_groups Integer scalars.
 #' @param exact A flag: are the points the units themselves? Only then is it worth adding starts
@@ -161,10 +161,10 @@ find_fewest_groups <- function(criterion, threshold, limit) {
         max(which(!is.na(values[seq_len(failing %/% 2L)])))
       }
       power <- log(values[other] / values[failing]) / log(other / failing)
-      reach <- failing * (threshold / values[failing])^(1 / min(power, -1e-3))
+      estimate <- failing * (threshold / values[failing])^(1 / min(power, -1e-3))
       # Where the power law fits badly, every third try halves the bracket instead.
-      if (meeting <= limit && sum(!is.na(values)) %% 3L == 2L) reach <- (failing + meeting) / 2
-      guess <- as.integer(max(min(ceiling(reach), meeting - 1L), guess))
+      if (meeting <= limit && sum(!is.na(values)) %% 3L == 2L) estimate <- (failing + meeting) / 2
+      guess <- as.integer(max(min(ceiling(estimate), meeting - 1L), guess))
     }
     values[guess] <- criterion(guess)
     if (values[guess] <= threshold) meeting <- guess else failing <- guess

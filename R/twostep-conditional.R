@@ -52,14 +52,14 @@ basis_matrix <- function(x, recipe) {
 #' The clusterwise regression as a model of the second step: least squares with group slopes
 #' @inheritParams conditional_data
 #' @param recipe A list from `basis_recipe()`.
-#' @return A list from `cell_model()`.
+#' @return A list from `cell_design()`.
 #' @noRd
-conditional_model <- function(panel, settings, recipe) {
+conditional_design <- function(panel, settings, recipe) {
   data <- conditional_data(panel, settings)
   panel[c("y", "x", "offset")] <- list(data$y, basis_matrix(data$x, recipe), NULL)
   colnames(panel$x) <- sprintf("basis%d", seq_len(ncol(panel$x)))
   least_squares <- list(family = stats::gaussian(), varying = rep(TRUE, ncol(panel$x)))
-  cell_model(panel, rep(1L, panel$n_periods), least_squares)
+  cell_design(panel, rep(1L, panel$n_periods), least_squares)
 }
 
 #' Move whole units to the group whose regression fits them best, until none moves
@@ -71,20 +71,20 @@ conditional_model <- function(panel, settings, recipe) {
 #' @noRd
 classify_conditional <- function(panel, settings, group, call) {
   recipe <- basis_recipe(conditional_data(panel, settings)$x, settings$basis)
-  model <- conditional_model(panel, settings, recipe)
-  neural <- settings$basis == "neural" && ncol(model$x) > 0L
-  least_gain <- 1e-12 * stats::var(model$y) * mean(model$weights %||% 1)
+  design <- conditional_design(panel, settings, recipe)
+  neural <- settings$basis == "neural" && ncol(design$x) > 0L
+  least_gain <- 1e-12 * stats::var(design$y) * mean(design$weights %||% 1)
   regressions <- NULL
   for (round in seq_len(1000L)) {
     regressions <- if (neural) {
-      fit_networks(model, group, regressions)
+      fit_networks(design, group, regressions)
     } else {
-      fit_cells(model, group, call = call)
+      fit_cells(design, group, call = call)
     }
     moves <- if (neural) {
-      network_groups(model, regressions, group)
+      network_groups(design, regressions, group)
     } else {
-      best_groups(model, regressions)
+      best_groups(design, regressions)
     }
     moved <- keep_groups_filled(group, moves, least_gain)
     settled <- identical(moved, group)
@@ -119,11 +119,11 @@ keep_groups_filled <- function(group, moves, least_gain) {
 #' @return An integer vector, in the numbering of `conditional$group`.
 #' @noRd
 conditional_groups <- function(panel, settings, conditional) {
-  model <- conditional_model(panel, settings, conditional$recipe)
+  design <- conditional_design(panel, settings, conditional$recipe)
   if (is.null(conditional$regressions$networks)) {
-    return(best_groups(model, conditional$regressions, placed = FALSE)$best)
+    return(best_groups(design, conditional$regressions, placed = FALSE)$best)
   }
-  network_groups(model, conditional$regressions)$best
+  network_groups(design, conditional$regressions)$best
 }
 
 #' The hidden units of each group's network
@@ -133,29 +133,29 @@ network_size <- 3L
 #' Fit a network with one hidden layer to each group whose members have changed
 #'
 #' Each starts from its last weights, so the penalised sum of squares never rises.
-#' @param model A list from `conditional_model()`.
+#' @param design A list from `conditional_design()`.
 #' @param group An integer vector.
 #' @param previous The last result, or `NULL`.
 #' @return A list: `group`, the outcome's `centre` and `scale`, and `networks`, each group's
 #'   weights.
 #' @noRd
-fit_networks <- function(model, group, previous) {
+fit_networks <- function(design, group, previous) {
   fitted <- previous %||% list(
-    centre = mean(model$y), scale = max(stats::sd(model$y), 1e-300), networks = list()
+    centre = mean(design$y), scale = max(stats::sd(design$y), 1e-300), networks = list()
   )
   changed <- if (is.null(previous)) {
     group
   } else {
     c(group, previous$group)[rep(group != previous$group, 2L)]
   }
-  n_weights <- network_size * (ncol(model$x) + 2L) + 1L
-  weights <- model$weights %||% rep(1, length(model$y))
+  n_weights <- network_size * (ncol(design$x) + 2L) + 1L
+  weights <- design$weights %||% rep(1, length(design$y))
   weights <- weights / mean(weights)
   first <- if (is.null(previous)) stats::runif(n_weights, -0.5, 0.5)
   for (g in sort(unique(changed))) {
-    rows <- group[model$unit] == g
+    rows <- group[design$unit] == g
     fitted$networks[[g]] <- nnet::nnet(
-      model$x[rows, , drop = FALSE], (model$y[rows] - fitted$centre) / fitted$scale, weights[rows],
+      design$x[rows, , drop = FALSE], (design$y[rows] - fitted$centre) / fitted$scale, weights[rows],
       size = network_size, Wts = first %||% previous$networks[[g]], linout = TRUE, decay = 0.01,
       maxit = if (is.null(previous)) 100L else 20L, reltol = 1e-5, trace = FALSE,
       MaxNWts = n_weights
@@ -171,19 +171,19 @@ fit_networks <- function(model, group, previous) {
 #' @param group An integer vector, or `NULL` for new units.
 #' @inherit best_groups return
 #' @noRd
-network_groups <- function(model, fitted, group = NULL) {
-  inputs <- cbind(1, model$x)
+network_groups <- function(design, fitted, group = NULL) {
+  inputs <- cbind(1, design$x)
   hidden <- seq_len(ncol(inputs) * network_size)
   cost <- function(g, rows = TRUE) {
     weights <- fitted$networks[[g]]
     layer <- stats::plogis(inputs[rows, , drop = FALSE] %*% matrix(weights[hidden], ncol(inputs)))
     output <- fitted$centre + fitted$scale * drop(cbind(1, layer) %*% weights[-hidden])
-    (model$weights[rows] %||% 1) * (model$y[rows] - output)^2
+    (design$weights[rows] %||% 1) * (design$y[rows] - output)^2
   }
-  own <- rep(Inf, length(model$y))
+  own <- rep(Inf, length(design$y))
   for (g in unique(group)) {
-    rows <- group[model$unit] == g
+    rows <- group[design$unit] == g
     own[rows] <- cost(g, rows)
   }
-  least_cost_groups(cost, own, model$unit, length(fitted$networks))
+  least_cost_groups(cost, own, design$unit, length(fitted$networks))
 }

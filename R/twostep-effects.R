@@ -43,41 +43,41 @@ average_effects.gfe_twostep <- function(fit, ..., effect = NULL,
   level <- check_number(level, 0, 1, open = TRUE)
   check_effect(effect, fit)
   call <- environment()
-  model <- fit_model(fit)
-  pieces <- variance_pieces(model, fit$step)
+  design <- fit_cell_design(fit)
+  pieces <- variance_pieces(design, fit$step)
   halves <- lapply(fit$halves, function(half) {
-    half$model <- cell_model(panel_take_rows(fit$panel, half$rows), half$block, fit$settings)
-    half$step$unidentified <- unidentified_slopes(half$model, half$step)
+    half$design <- cell_design(panel_take_rows(fit$panel, half$rows), half$block, fit$settings)
+    half$step$unidentified <- unidentified_slopes(half$design, half$step)
     half
   })
-  fit$step$unidentified <- unidentified_slopes(model, fit$step)
+  fit$step$unidentified <- unidentified_slopes(design, fit$step)
   regressors <- if (is.null(effect)) {
     effect_regressors(fit$panel)
   } else {
     list(effect = function() NULL)
   }
   rows <- lapply(regressors, function(regressor) {
-    designs <- regressor()
-    by_row <- function(model, step, rows) {
+    contrast <- regressor()
+    by_row <- function(design, step, rows) {
       if (is.null(effect)) {
-        row_effects(model, step, lapply(designs, take_rows, rows), fit$panel$aliased)
+        row_effects(design, step, lapply(contrast, take_rows, rows), fit$panel$aliased)
       } else {
-        custom_effects(model, step, effect, call)
+        custom_effects(design, step, effect, call)
       }
     }
-    whole <- by_row(model, fit$step, TRUE)
-    parts <- lapply(halves, function(half) by_row(half$model, half$step, half$rows)$average)
+    whole <- by_row(design, fit$step, TRUE)
+    parts <- lapply(halves, function(half) by_row(half$design, half$step, half$rows)$average)
     corrected <- jackknife_estimate(whole$average, parts, halves)
     list(
-      type = if (is.null(designs)) {
+      type = if (is.null(contrast)) {
         "average"
-      } else if (is.null(designs$change)) {
+      } else if (is.null(contrast$change)) {
         "difference"
       } else {
         "derivative"
       },
       estimate = if (is.na(corrected)) whole$average else corrected,
-      std.error = average_error(fit, model, pieces, whole, target),
+      std.error = average_error(fit, design, pieces, whole, target),
       partial = any(whole$shares == 0), missed = is.na(corrected)
     )
   })
@@ -137,60 +137,60 @@ tabulate_effects <- function(rows, df, level) {
 
 #' Each row's partial effect
 #' @inheritParams known_rows
-#' @param designs A list from a function of `effect_regressors()`, on the rows of `model`.
+#' @param contrast A list from a function of `effect_regressors()`, on the rows of `design`.
 #' @return A list: `values`, their `shares` in the `average`, and `derivatives`, a function that
 #'   returns the matrices `by_slope` and `by_effect` of `sum_influence()` for the values.
 #' @noRd
-row_effects <- function(model, step, designs, aliased) {
-  moved <- colSums((designs$change %||% (designs$to - designs$from)) != 0, na.rm = TRUE) > 0L
-  if (any(aliased)) designs <- lapply(designs, function(x) x[, !aliased, drop = FALSE])
-  family <- model$family
-  group <- step$group[model$unit]
-  slopes <- group_slopes(model, step)[group, , drop = FALSE]
+row_effects <- function(design, step, contrast, aliased) {
+  moved <- colSums((contrast$change %||% (contrast$to - contrast$from)) != 0, na.rm = TRUE) > 0L
+  if (any(aliased)) contrast <- lapply(contrast, function(x) x[, !aliased, drop = FALSE])
+  family <- design$family
+  group <- step$group[design$unit]
+  slopes <- group_slopes(design, step)[group, , drop = FALSE]
   open <- is.finite(step$index)
   index <- replace(step$index, !open, mean(step$index[open]))
-  if (is.null(designs$change)) {
-    ends <- lapply(designs, function(x) index + rowSums((x - model$x) * slopes))
+  if (is.null(contrast$change)) {
+    ends <- lapply(contrast, function(x) index + rowSums((x - design$x) * slopes))
     values <- family$linkinv(ends$to) - family$linkinv(ends$from)
     derivatives <- function() {
       rise <- lapply(ends, function(end) open * family$mu.eta(end))
       list(
-        by_slope = rise$to * designs$to - rise$from * designs$from,
+        by_slope = rise$to * contrast$to - rise$from * contrast$from,
         by_effect = matrix(rise$to - rise$from)
       )
     }
   } else {
-    push <- rowSums(designs$change * slopes)
+    push <- rowSums(contrast$change * slopes)
     rise <- open * family$mu.eta(index)
     values <- rise * push
     derivatives <- function() {
       width <- 1e-5 * pmax(abs(index), 1e-2 * mean(abs(index)), 1e-300)
       second <- (family$mu.eta(index + width) - family$mu.eta(index - width)) / (2 * width)
       bend <- open * push * second
-      list(by_slope = bend * model$x + rise * designs$change, by_effect = matrix(bend))
+      list(by_slope = bend * design$x + rise * contrast$change, by_effect = matrix(bend))
     }
   }
   c(
-    average_rows(model, open * values, known_rows(model, step, moved, aliased)),
+    average_rows(design, open * values, known_rows(design, step, moved, aliased)),
     list(derivatives = derivatives)
   )
 }
 
 #' The rows whose partial effect needs only slopes that are identified
-#' @param model A list from `cell_model()`.
+#' @param design A list from `cell_design()`.
 #' @param step A list from `fit_cells()`, with `unidentified` from `unidentified_slopes()`.
 #' @param moved,aliased Logical vectors over all of the formula's columns: those that change with
 #'   the regressor, and those that were dropped before the fit.
 #' @return A logical vector.
 #' @noRd
-known_rows <- function(model, step, moved, aliased) {
-  unknown <- group_slopes(model, step, step$unidentified)[, moved[!aliased], drop = FALSE]
+known_rows <- function(design, step, moved, aliased) {
+  unknown <- group_slopes(design, step, step$unidentified)[, moved[!aliased], drop = FALSE]
   if (!any(moved) || any(moved & aliased) || any(colSums(!unknown) == 0L)) {
-    return(logical(length(model$y)))
+    return(logical(length(design$y)))
   }
   # Where the effect is infinite, the partial effect is zero whatever the slopes.
-  infinite <- is.infinite(usable_effects(model, step))[row_cells(model, step$group)]
-  infinite | (rowSums(unknown) == 0L)[step$group[model$unit]]
+  infinite <- is.infinite(usable_effects(design, step))[row_cells(design, step$group)]
+  infinite | (rowSums(unknown) == 0L)[step$group[design$unit]]
 }
 
 #' The weighted average of some rows' values
@@ -199,8 +199,8 @@ known_rows <- function(model, step, moved, aliased) {
 #' @param kept A logical vector, the rows that count.
 #' @return A list of `values`, `shares` and `average`, which is `NA` if no row counts.
 #' @noRd
-average_rows <- function(model, values, kept) {
-  weights <- (model$weights %||% 1) * kept
+average_rows <- function(design, values, kept) {
+  weights <- (design$weights %||% 1) * kept
   shares <- weights / max(sum(weights), 1e-300)
   list(
     values = values, shares = shares,
@@ -214,17 +214,17 @@ average_rows <- function(model, values, kept) {
 #' @param call The frame or call to blame.
 #' @inherit row_effects return
 #' @noRd
-custom_effects <- function(model, step, effect, call) {
-  alpha <- step$alpha[row_cells(model, step$group), , drop = FALSE]
+custom_effects <- function(design, step, effect, call) {
+  alpha <- step$alpha[row_cells(design, step$group), , drop = FALSE]
   common <- seq_along(step$theta)
   own <- length(common) + seq_len(ncol(alpha))
   at <- function(move) {
     moved <- alpha + rep(move[own], each = nrow(alpha))
-    values <- call_by_row(effect, model, step$theta + move[common], moved, call, "effect")
+    values <- call_by_row(effect, design, step$theta + move[common], moved, call, "effect")
     bad <- match(FALSE, is.finite(values))
     if (!is.na(bad)) {
       abort(
-        "{.arg effect} returned {values[bad]} for row {model$row[bad]} of the data.",
+        "{.arg effect} returned {values[bad]} for row {design$row[bad]} of the data.",
         class = "latentpanel_error_loglik", call = call
       )
     }
@@ -239,7 +239,7 @@ custom_effects <- function(model, step, effect, call) {
     list(by_slope = columns[, common, drop = FALSE], by_effect = columns[, own, drop = FALSE])
   }
   c(
-    average_rows(model, at(0 * step$units), rep(TRUE, nrow(alpha))), list(derivatives = derivatives)
+    average_rows(design, at(0 * step$units), rep(TRUE, nrow(alpha))), list(derivatives = derivatives)
   )
 }
 
@@ -250,16 +250,16 @@ custom_effects <- function(model, step, effect, call) {
 #' @param target A string, as in `average_effects()`.
 #' @return A number.
 #' @noRd
-average_error <- function(fit, model, pieces, effects, target) {
+average_error <- function(fit, design, pieces, effects, target) {
   if (is.na(effects$average)) {
     return(NA_real_)
   }
   derivatives <- lapply(effects$derivatives(), `*`, effects$shares)
-  influence <- sum_influence(model, fit$step, pieces, derivatives$by_slope, derivatives$by_effect)
+  influence <- sum_influence(design, fit$step, pieces, derivatives$by_slope, derivatives$by_effect)
   if (target == "population") {
     influence <- influence + effects$shares * (effects$values - effects$average)
   }
   cluster <- fit$panel$cluster
-  totals <- sum_by(influence, cluster[model$unit], max(cluster))
-  sqrt(twostep_factor(model, fit$step, pieces, cluster) * sum(totals^2))
+  totals <- sum_by(influence, cluster[design$unit], max(cluster))
+  sqrt(twostep_factor(design, fit$step, pieces, cluster) * sum(totals^2))
 }

@@ -54,12 +54,12 @@ classify_sample <- function(sample, settings, call) {
 #' From the first step's partition to the estimates
 #' @inheritParams classify_sample
 #' @param first A list from `classify_sample()`.
-#' @return A list: `model` from `cell_model()`; `step` from `fit_cells()`; `conditional`, from
+#' @return A list: `design` from `cell_design()`; `step` from `fit_cells()`; `conditional`, from
 #'   `classify_conditional()` or `NULL`; and `iteration`, from `iterate_groups()` or `NULL`.
 #' @noRd
 estimate_sample <- function(sample, first, settings, call) {
   panel <- sample$panel
-  model <- cell_model(panel, first$block, settings)
+  design <- cell_design(panel, first$block, settings)
   group <- sample$known %||% first$units$path[[first$units$chosen]]$group
   renumber <- group_numberer(panel)
   conditional <- NULL
@@ -70,13 +70,13 @@ estimate_sample <- function(sample, first, settings, call) {
   if (!keeps_known_groups(settings)) {
     group <- renumber(group)
   }
-  step <- fit_cells(model, group, call = call)
+  step <- fit_cells(design, group, call = call)
   iterated <- if (settings$iterate > 0) {
-    iterate_groups(model, step, settings$iterate, renumber, call)
+    iterate_groups(design, step, settings$iterate, renumber, call)
   }
   step <- iterated$step %||% step
-  check_informative(model, step, call)
-  list(model = model, step = step, conditional = conditional, iteration = iterated[-1L])
+  check_informative(design, step, call)
+  list(design = design, step = step, conditional = conditional, iteration = iterated[-1L])
 }
 
 #' Whether the groups of a fit are the ones that the user gave
@@ -108,8 +108,8 @@ group_numberer <- function(panel) {
 #' @inheritParams iterate_groups
 #' @return Nothing.
 #' @noRd
-check_informative <- function(model, step, call) {
-  if (length(model$terms) > 0L && !any(is.finite(step$effects)) && model$engine != "custom") {
+check_informative <- function(design, step, call) {
+  if (length(design$varying) > 0L && length(step$index) > 0L && !any(is.finite(step$effects))) {
     abort(c(
       "The outcome does not vary in any cell, so no slope can be estimated.",
       x = "The groups and their effects predict every row perfectly.",
@@ -130,6 +130,6 @@ reported_slopes <- function(step) {
 #' @inheritParams group_slopes
 #' @return A double vector, named by term.
 #' @noRd
-common_slopes <- function(model, step, values = step$slopes) {
-  stats::setNames(group_slopes(model, step, values)[1L, ], model$terms)[!model$varying]
+common_slopes <- function(design, step, values = step$slopes) {
+  stats::setNames(group_slopes(design, step, values)[1L, ], design$terms)[!design$varying]
 }

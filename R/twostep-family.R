@@ -138,43 +138,50 @@ family_mean <- function(family, index) {
 }
 
 #' The log-likelihood of a second step, with its constants, as `logLik()` has it for `glm()`
-#' @param model A list from `cell_model()`.
+#' @param design A list from `cell_design()`.
 #' @param step A list from `fit_cells()`.
 #' @return A number. For a family that has no likelihood, minus half the deviance.
 #' @noRd
-full_loglik <- function(model, step) {
-  y <- model$y
+full_loglik <- function(design, step) {
+  UseMethod("full_loglik")
+}
+
+#' @export
+full_loglik.cells_loglik <- function(design, step) {
+  step$value
+}
+
+#' @export
+full_loglik.cells_family <- function(design, step) {
+  y <- design$y
   n <- length(y)
-  weights <- model$weights %||% 1
-  if (model$engine == "custom") {
-    return(step$value)
-  }
-  if (identical(model$native, "gaussian")) {
+  weights <- design$weights %||% 1
+  if (identical(design$native, "gaussian")) {
     return((sum(log(weights)) - n * (log(-4 * pi * min(step$value, 0) / n) + 1)) / 2)
   }
-  if (identical(model$native, "poisson")) {
+  if (identical(design$native, "poisson")) {
     return(step$value - sum(weights * lgamma(y + 1)))
   }
-  if (family_distribution(model$family) == "binomial") {
-    return(binomial_loglik(model, step))
+  if (family_distribution(design$family) == "binomial") {
+    return(binomial_loglik(design, step))
   }
-  aic <- if (is.function(model$family$aic)) {
-    mean <- pmax(family_mean(model$family, step$index), ifelse(is.finite(step$index), -Inf, 1e-300))
-    model$family$aic(y, rep(1, n), mean, rep_len(weights, n), -2 * step$value)
+  aic <- if (is.function(design$family$aic)) {
+    mean <- pmax(family_mean(design$family, step$index), ifelse(is.finite(step$index), -Inf, 1e-300))
+    design$family$aic(y, rep(1, n), mean, rep_len(weights, n), -2 * step$value)
   }
-  if (isTRUE(is.finite(aic))) has_dispersion(model$family) - aic / 2 else step$value
+  if (isTRUE(is.finite(aic))) has_dispersion(design$family) - aic / 2 else step$value
 }
 
 #' The binomial log-likelihood, in which the weights of a proportion are its trials
 #' @inheritParams full_loglik
 #' @return A number.
 #' @noRd
-binomial_loglik <- function(model, step) {
-  inside <- which(model$y > 0 & model$y < 1)
-  y <- model$y[inside]
-  trials <- model$weights[inside] %||% 1
+binomial_loglik <- function(design, step) {
+  inside <- which(design$y > 0 & design$y < 1)
+  y <- design$y[inside]
+  trials <- design$weights[inside] %||% 1
   # Outside compiled code the value is minus half the deviance, which lacks the saturated model's.
-  saturated <- if (model$engine == "family") sum(trials * (y * log(y) + (1 - y) * log1p(-y))) else 0
+  saturated <- if (is.null(design$native)) sum(trials * (y * log(y) + (1 - y) * log1p(-y))) else 0
   whole <- all(abs(trials * y - round(trials * y)) <= 1e-6)
   step$value + saturated + if (whole) sum(lchoose(trials, round(trials * y))) else 0
 }

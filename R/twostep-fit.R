@@ -10,13 +10,13 @@
 new_twostep_fit <- function(spec, sample, first, settings, call) {
   panel <- sample$panel
   estimate <- estimate_sample(sample, first, settings, call)
-  model <- estimate$model
+  design <- estimate$design
   step <- estimate$step
   labels <- settings$labels %||% as.character(seq_len(step$n_groups))
-  names <- slope_names(model$terms, model$varying, labels)
+  names <- slope_names(design$terms, design$varying, labels)
   report_second_step(estimate, names)
   halves <- if (settings$bias == "jackknife") estimate_halves(sample, settings, call)
-  corrected <- corrected_slopes(model, step, halves)
+  corrected <- corrected_slopes(design, step, halves)
   if (length(corrected$missed) > 0L) {
     warn(
       "The jackknife leaves {.var {corrected$missed}} uncorrected: a half of the sample does not
@@ -25,20 +25,20 @@ new_twostep_fit <- function(spec, sample, first, settings, call) {
     )
   }
 
-  rows <- if (model$engine != "custom") family_rows(model, step$index)
-  variance <- clustered_variance(model, step, variance_pieces(model, step, rows), panel$cluster)
+  rows <- if (design$engine != "custom") family_rows(design, step$index)
+  variance <- clustered_variance(design, step, variance_pieces(design, step, rows), panel$cluster)
   fitted <- rows$mean %||% rep(NA_real_, panel$n_rows)
-  loglik <- full_loglik(model, step)
+  loglik <- full_loglik(design, step)
   infinite <- rowSums(is.infinite(step$effects)) > 0L
   new_fit(
     "gfe_twostep", spec, panel,
-    coefficients = all_coefficients(panel, model, step, corrected$slopes, labels),
+    coefficients = all_coefficients(panel, design, step, corrected$slopes, labels),
     vcov = list(cluster = name_variance(list(step = step, slope_names = names), variance)),
     fitted = fitted, residuals = panel$y - fitted, objective = -loglik,
-    stats = twostep_stats(panel, model, step, loglik),
-    uncorrected = all_coefficients(panel, model, step, reported_slopes(step), labels),
+    stats = twostep_stats(panel, design, step, loglik),
+    uncorrected = all_coefficients(panel, design, step, reported_slopes(step), labels),
     group = step$group, group_labels = labels,
-    effects = effects_by_period(panel, model, step, first$block, labels),
+    effects = effects_by_period(panel, design, step, first$block, labels),
     moments = by_unit(panel, first$moments$means),
     time_group = stats::setNames(first$block, panel$time_labels),
     family = settings$family %||% list(family = "loglik", link = "user-written"),
@@ -46,14 +46,14 @@ new_twostep_fit <- function(spec, sample, first, settings, call) {
     conditional = estimate$conditional, iteration = estimate$iteration, halves = halves,
     infinite = c(
       cells = sum(infinite),
-      rows = if (any(infinite)) sum(infinite[row_cells(model, step$group)]) else 0L
+      rows = if (any(infinite)) sum(infinite[row_cells(design, step$group)]) else 0L
     )
   )
 }
 
 #' The sample of a fit, and the model of its second step
 #' @param fit A `gfe_twostep` fit.
-#' @return A list as from `twostep_sample()`, or from `cell_model()`.
+#' @return A list as from `twostep_sample()`, or from `cell_design()`.
 #' @noRd
 fit_sample <- function(fit) {
   c(list(panel = fit$panel), fit$sample)
@@ -61,8 +61,8 @@ fit_sample <- function(fit) {
 
 #' @rdname fit_sample
 #' @noRd
-fit_model <- function(fit) {
-  cell_model(fit$panel, fit$first$block, fit$settings)
+fit_cell_design <- function(fit) {
+  cell_design(fit$panel, fit$first$block, fit$settings)
 }
 
 #' The number of groups that a fit's first step formed, some of which the iteration may have emptied
@@ -80,12 +80,12 @@ started_groups <- function(fit) {
 #' @param labels A character vector, the groups' labels.
 #' @return A named double vector.
 #' @noRd
-all_coefficients <- function(panel, model, step, slopes, labels) {
-  names(slopes) <- slope_names(model$terms, model$varying, labels)
-  if (model$engine == "custom") {
+all_coefficients <- function(panel, design, step, slopes, labels) {
+  names(slopes) <- slope_names(design$terms, design$varying, labels)
+  if (design$engine == "custom") {
     slopes
   } else {
-    with_dropped_terms(panel, slopes, model$varying, step$n_groups)
+    with_dropped_terms(panel, slopes, design$varying, step$n_groups)
   }
 }
 
@@ -95,13 +95,13 @@ all_coefficients <- function(panel, model, step, slopes, labels) {
 #' @return A double matrix, groups by periods, or with one column if the effects are constant. With
 #'   several effects in a cell, it has those columns for each.
 #' @noRd
-effects_by_period <- function(panel, model, step, block, labels) {
-  effects <- usable_effects(model, step)
-  names <- names(model$start$alpha)
-  if (model$n_blocks == 1L) {
+effects_by_period <- function(panel, design, step, block, labels) {
+  effects <- usable_effects(design, step)
+  names <- names(design$start$alpha)
+  if (design$n_blocks == 1L) {
     return(structure(effects, dimnames = list(labels, names %||% "(Intercept)")))
   }
-  cells <- outer((seq_along(labels) - 1L) * model$n_blocks, block, `+`)
+  cells <- outer((seq_along(labels) - 1L) * design$n_blocks, block, `+`)
   columns <- panel$time_labels
   if (length(names) > 1L) columns <- paste(rep(names, each = length(columns)), columns, sep = ":")
   matrix(effects[as.vector(cells), ], length(labels), dimnames = list(labels, columns))
@@ -112,14 +112,14 @@ effects_by_period <- function(panel, model, step, block, labels) {
 #' @param loglik A number, from `full_loglik()`.
 #' @return A named list. A quasi-likelihood has no `logLik`, `AIC` or `BIC`.
 #' @noRd
-twostep_stats <- function(panel, model, step, loglik) {
-  family <- model$family
+twostep_stats <- function(panel, design, step, loglik) {
+  family <- design$family
   if (isTRUE(startsWith(family$family %||% "", "quasi"))) loglik <- NA_real_
   parameters <- sum(!is.na(step$slopes) | step$diverged) + sum(!is.na(step$effects)) +
     has_dispersion(family)
   list(
     groups = step$n_groups,
-    r.squared = if (identical(model$native, "gaussian")) r_squared(panel, panel$y - step$index),
+    r.squared = if (identical(design$native, "gaussian")) r_squared(panel, panel$y - step$index),
     logLik = loglik, parameters = parameters, AIC = 2 * parameters - 2 * loglik,
     BIC = log(panel$n_rows) * parameters - 2 * loglik
   )
@@ -141,7 +141,7 @@ report_second_step <- function(estimate, names) {
   }
   infinite <- sum(rowSums(is.infinite(step$effects)) > 0L)
   if (infinite > 0L) {
-    cause <- if (estimate$model$engine == "custom") {
+    cause <- if (estimate$design$engine == "custom") {
       "The likelihood has no finite maximum"
     } else {
       "The outcome has no variation"
@@ -299,7 +299,7 @@ describe_jackknife <- function(fit) {
 #' @rdname describe_twostep_groups
 #' @noRd
 jackknife_notes <- function(fit) {
-  missed <- corrected_slopes(fit_model(fit), fit$step, fit$halves)$missed
+  missed <- corrected_slopes(fit_cell_design(fit), fit$step, fit$halves)$missed
   notes <- c(
     if (any(fit$settings$varying)) "The jackknife does not correct group slopes.",
     if (length(missed) > 0L) {

@@ -1,6 +1,7 @@
 # The second step at a given partition. A cell is a group in a block of periods, and is numbered
-# block + (group - 1) * n_blocks. Three engines fit the slopes and the cells' effects: compiled code
-# ("native"), twostep-scoring.R ("family") and twostep-loglik.R ("custom").
+# block + (group - 1) * n_blocks. The class of the design says how it is fitted: `cells_family` by
+# twostep-scoring.R, its subclass `cells_native` by compiled code, and `cells_loglik` by
+# twostep-loglik.R.
 
 #' What the second step needs, apart from the partition
 #'
@@ -10,58 +11,59 @@
 #' @param settings A list from `twostep_settings()`. Its `family`, `varying`, `loglik` and `start`
 #'   are read.
 #' @return A list. `varying` flags the slopes' `terms`, and `common` and `own` split `x` by it.
+#'   `precision` is the relative error of the maximised likelihood.
 #' @noRd
-cell_model <- function(panel, block, settings) {
-  model <- list(
+cell_design <- function(panel, block, settings) {
+  design <- list(
     y = panel$y, x = panel$x, weights = panel$weights, offset = panel$offset, unit = panel$unit,
     block = block[panel$time], n_units = panel$n_units, n_blocks = max(block, na.rm = TRUE)
   )
   if (!is.null(settings$loglik)) {
-    return(c(model, custom_parts(panel, settings)))
+    return(structure(c(design, custom_parts(panel, settings)), class = "cells_loglik"))
   }
   native <- native_family(settings$family)
   varying <- settings$varying
-  c(model, list(
-    engine = if (is.null(native)) "family" else "native", native = native, family = settings$family,
-    terms = colnames(panel$x), varying = varying, own = panel$x[, varying, drop = FALSE],
+  structure(c(design, list(
+    native = native, family = settings$family, precision = 1e-11, terms = colnames(panel$x),
+    varying = varying, own = panel$x[, varying, drop = FALSE],
     common = if (any(varying)) panel$x[, !varying, drop = FALSE] else panel$x
-  ))
+  )), class = c(if (!is.null(native)) "cells_native", "cells_family"))
 }
 
-#' A model as compiled code reads it
-#' @param model A list from `cell_model()`.
+#' A design as compiled code reads it
+#' @param design A list from `cell_design()`.
 #' @param n_groups An integer scalar.
 #' @return A list for `unpack_glm()` in C.
 #' @noRd
-native_model <- function(model, n_groups) {
-  c(model[c("y", "common", "weights", "offset", "unit", "block", "n_units", "n_blocks")], list(
-    family = match(model$native, native_families), varying = model$own, n_groups = n_groups
+native_problem <- function(design, n_groups) {
+  c(design[c("y", "common", "weights", "offset", "unit", "block", "n_units", "n_blocks")], list(
+    family = match(design$native, native_families), varying = design$own, n_groups = n_groups
   ))
 }
 
 #' The coefficient that each slope of compiled code is
-#' @inheritParams native_model
+#' @inheritParams native_problem
 #' @return An integer vector of positions from `slope_positions()`.
 #' @noRd
-native_order <- function(model, n_groups) {
-  at <- slope_positions(model$varying, n_groups)
-  c(at[!model$varying, 1L], at[model$varying, ])
+native_order <- function(design, n_groups) {
+  at <- slope_positions(design$varying, n_groups)
+  c(at[!design$varying, 1L], at[design$varying, ])
 }
 
 #' Each row's cell
-#' @inheritParams native_model
+#' @inheritParams native_problem
 #' @param group An integer vector: each unit's group.
 #' @return An integer vector.
 #' @noRd
-row_cells <- function(model, group) {
-  ((group - 1L) * model$n_blocks)[model$unit] + model$block
+row_cells <- function(design, group) {
+  ((group - 1L) * design$n_blocks)[design$unit] + design$block
 }
 
 #' Maximise the likelihood at a partition
 #'
 #' @inheritParams row_cells
 #' @param previous A result for a nearby partition, with its `alpha` in the present numbering of
-#'   the groups, or `NULL`. Only the custom engine starts from it.
+#'   the groups, or `NULL`. Only a user's likelihood starts from it.
 #' @param call The frame or call to blame.
 #' @return A list:
 #'   * `group` and `n_groups`;
@@ -71,19 +73,25 @@ row_cells <- function(model, group) {
 #'   * `index`, each row's linear predictor, infinite if the row is predicted perfectly;
 #'   * `value`, the log-likelihood up to terms that no slope, effect or partition changes.
 #' @noRd
-fit_cells <- function(model, group, previous = NULL, call = NULL) {
+fit_cells <- function(design, group, previous = NULL, call = NULL) {
   n_groups <- max(group)
-  p <- length(model$terms) + 2
+  p <- length(design$terms) + 2
   check_memory(
-    8 * (length(model$y) * (p + 4) + as.double(n_groups) * (model$n_blocks * (2 * p + 8) + p^2)),
+    8 * (length(design$y) * (p + 4) + as.double(n_groups) * (design$n_blocks * (2 * p + 8) + p^2)),
     "The second step", "Use fewer groups, periods or regressors.", call
   )
-  step <- switch(model$engine,
-    native = fit_native(model, group, call),
-    family = fit_family(model, group, call),
-    custom = fit_custom(model, group, previous, call)
-  )
-  c(step, list(group = group, n_groups = n_groups))
+  c(solve_cells(design, group, previous, call), list(group = group, n_groups = n_groups))
+}
+
+#' @rdname fit_cells
+#' @noRd
+solve_cells <- function(design, group, previous, call) {
+  UseMethod("solve_cells")
+}
+
+#' @export
+solve_cells.cells_native <- function(design, group, previous, call) {
+  fit_native(design, group, call)
 }
 
 #' Fit a compiled family
@@ -93,25 +101,25 @@ fit_cells <- function(model, group, previous = NULL, call = NULL) {
 #' @inheritParams fit_cells
 #' @return The list of `fit_cells()`, without the partition.
 #' @noRd
-fit_native <- function(model, group, call) {
+fit_native <- function(design, group, call) {
   n_groups <- max(group)
-  native <- native_model(model, n_groups)
-  at <- native_order(model, n_groups)
-  is_common <- seq_along(at) <= ncol(model$common)
+  problem <- native_problem(design, n_groups)
+  at <- native_order(design, n_groups)
+  is_common <- seq_along(at) <= ncol(design$common)
   diverged <- logical(length(at))
   aside <- integer()
   repeat {
-    found <- .Call(ffi_twostep_fit, native, group, native_run("Second step", FALSE))
+    found <- .Call(ffi_twostep_fit, problem, group, native_run("Second step", FALSE))
     if (found$status != "unbounded" || any(found$direction[is_common] != 0)) break
     diverged <- diverged | found$direction != 0
     aside <- c(aside, which(found$separated == 1L))
-    native$weights <- replace(native$weights %||% rep(1, length(model$y)), aside, 0)
+    problem$weights <- replace(problem$weights %||% rep(1, length(design$y)), aside, 0)
   }
   if (found$status != "ok") {
-    names <- slope_names(model$terms, model$varying, seq_len(n_groups))[at]
+    names <- slope_names(design$terms, design$varying, seq_len(n_groups))[at]
     abort_no_maximum(found, names, call)
   }
-  found$index[aside] <- ifelse(model$y[aside] > 0, Inf, -Inf)
+  found$index[aside] <- ifelse(design$y[aside] > 0, Inf, -Inf)
   back <- order(at)
   list(
     slopes = nan_to_na(found$slopes[back]), diverged = diverged[back],
@@ -164,28 +172,35 @@ abort_no_maximum <- function(found, names, call) {
 #' @return A list of double vectors: `mean`, `score`, and minus the second derivative as expected
 #'   (`information`) and as observed (`curvature`). A `family` object gives only the expected one.
 #' @noRd
-family_rows <- function(model, index) {
-  if (model$engine == "native") {
-    return(.Call(ffi_twostep_rows, native_model(model, 1L), index, native_run("Scores", FALSE)))
-  }
-  mean <- family_mean(model$family, index)
+family_rows <- function(design, index) {
+  UseMethod("family_rows")
+}
+
+#' @export
+family_rows.cells_native <- function(design, index) {
+  .Call(ffi_twostep_rows, native_problem(design, 1L), index, native_run("Scores", FALSE))
+}
+
+#' @export
+family_rows.cells_family <- function(design, index) {
+  mean <- family_mean(design$family, index)
   open <- is.finite(index)
   score <- information <- numeric(length(index))
-  slope <- model$family$mu.eta(index[open])
-  ratio <- (model$weights[open] %||% 1) * slope / model$family$variance(mean[open])
-  score[open] <- ratio * (model$y - mean)[open]
+  slope <- design$family$mu.eta(index[open])
+  ratio <- (design$weights[open] %||% 1) * slope / design$family$variance(mean[open])
+  score[open] <- ratio * (design$y - mean)[open]
   information[open] <- ratio * slope
   list(mean = mean, score = score, information = information, curvature = information)
 }
 
 #' A second step's slopes, for each group
-#' @inheritParams native_model
+#' @inheritParams native_problem
 #' @param step A list from `fit_cells()`.
 #' @param values A vector with an element for each slope.
 #' @return A matrix, groups by terms. By default it has the slopes, with 0 for those not identified.
 #' @noRd
-group_slopes <- function(model, step, values = replace(step$slopes, is.na(step$slopes), 0)) {
-  at <- t(slope_positions(model$varying, step$n_groups))
+group_slopes <- function(design, step, values = replace(step$slopes, is.na(step$slopes), 0)) {
+  at <- t(slope_positions(design$varying, step$n_groups))
   matrix(values[as.vector(at)], step$n_groups)
 }
 
@@ -193,8 +208,8 @@ group_slopes <- function(model, step, values = replace(step$slopes, is.na(step$s
 #' @inheritParams group_slopes
 #' @return A double matrix with a row for each cell.
 #' @noRd
-usable_effects <- function(model, step) {
-  lost <- rowSums(group_slopes(model, step, step$diverged)) > 0
-  step$effects[rep(lost, each = model$n_blocks), ] <- NA
+usable_effects <- function(design, step) {
+  lost <- rowSums(group_slopes(design, step, step$diverged)) > 0
+  step$effects[rep(lost, each = design$n_blocks), ] <- NA
   step$effects
 }

@@ -69,9 +69,9 @@ estimate_halves <- function(sample, settings, call) {
     )
     step <- estimate$step
     step$pieces <- NULL
-    slopes <- replace(step$slopes, unidentified_slopes(estimate$model, step), NA)
+    slopes <- replace(step$slopes, unidentified_slopes(estimate$design, step), NA)
     c(half, list(
-      block = first$block, step = step, slopes = common_slopes(estimate$model, step, slopes)
+      block = first$block, step = step, slopes = common_slopes(estimate$design, step, slopes)
     ))
   })
 }
@@ -92,14 +92,14 @@ jackknife_estimate <- function(whole, parts, halves) {
 #' @return A list: `slopes`, a double vector like `step$slopes`, and `missed`, the names of the
 #'   common slopes that stay as they were.
 #' @noRd
-corrected_slopes <- function(model, step, halves) {
+corrected_slopes <- function(design, step, halves) {
   slopes <- reported_slopes(step)
   if (is.null(halves)) {
     return(list(slopes = slopes, missed = character()))
   }
-  whole <- common_slopes(model, step)
+  whole <- common_slopes(design, step)
   corrected <- jackknife_estimate(whole, lapply(halves, `[[`, "slopes"), halves)
-  at <- slope_positions(model$varying, step$n_groups)[!model$varying, 1L]
+  at <- slope_positions(design$varying, step$n_groups)[!design$varying, 1L]
   slopes[at] <- ifelse(is.na(corrected), whole, corrected)
   list(slopes = slopes, missed = names(whole)[is.na(corrected) & !is.na(whole)])
 }

@@ -1,34 +1,35 @@
-# The second step for a likelihood that the user writes. A point is a list of `theta`, `alpha`
+# The second step for a likelihood that the user writes. A state is a list of `theta`, `alpha`
 # (cells by effects) and `rows`, each row's log-likelihood.
 
-#' The fields of `cell_model()` for a user's likelihood
-#' @inheritParams cell_model
+#' The fields of `cell_design()` for a user's likelihood
+#' @inheritParams cell_design
 #' @return A list. `data` has the user's columns, and then the formula's terms that are not columns.
 #' @noRd
 custom_parts <- function(panel, settings) {
   data <- panel$columns
   for (term in setdiff(colnames(panel$x), names(data))) data[[term]] <- panel$x[, term]
   list(
-    engine = "custom", loglik = settings$loglik, start = settings$start, data = data,
-    row = panel$row,
+    loglik = settings$loglik, start = settings$start, data = data, row = panel$row,
+    # An infinite effect is approached only to within the solver's tolerance.
+    precision = 1e-7,
     terms = names(settings$start$theta), varying = logical(length(settings$start$theta))
   )
 }
 
 #' Call a user's function of the parameters and the data
 #' @param fun A function of `theta`, `alpha` and `data`.
-#' @param model A list from `cell_model()`.
+#' @param design A list from `cell_design()`.
 #' @param theta A double vector.
 #' @param alpha A double matrix: each row's effects.
 #' @param call The frame or call to blame.
 #' @param arg A string, the name of the argument that gave `fun`.
 #' @return A double vector with an element for each row. It may hold `NaN`, which the caller judges.
 #' @noRd
-call_by_row <- function(fun, model, theta, alpha, call, arg = "loglik") {
-  names(theta) <- model$terms
-  dimnames(alpha) <- list(NULL, names(model$start$alpha))
+call_by_row <- function(fun, design, theta, alpha, call, arg = "loglik") {
+  names(theta) <- design$terms
+  dimnames(alpha) <- list(NULL, names(design$start$alpha))
   value <- withCallingHandlers(
-    fun(theta, alpha, model$data),
+    fun(theta, alpha, design$data),
     warning = function(warning) {
       if (identical(conditionMessage(warning), gettext("NaNs produced", domain = "R"))) {
         tryInvokeRestart("muffleWarning")
@@ -70,12 +71,12 @@ describe_theta <- function(theta) {
 #' @param where A string, such as "at the start".
 #' @return Nothing.
 #' @noRd
-check_finite_loglik <- function(model, rows, theta, where, call) {
+check_finite_loglik <- function(design, rows, theta, where, call) {
   bad <- which(!is.finite(rows))
   if (length(bad) > 0L) {
     abort(c(
-      "{.arg loglik} is not finite {where}, {describe_theta(stats::setNames(theta, model$terms))}.",
-      x = "It returned {rows[bad[1L]]} for row {model$row[bad[1L]]} of the data, and is not finite
+      "{.arg loglik} is not finite {where}, {describe_theta(stats::setNames(theta, design$terms))}.",
+      x = "It returned {rows[bad[1L]]} for row {design$row[bad[1L]]} of the data, and is not finite
            in {count_of(length(bad), 'row')} in all.",
       i = "Check {.arg start}, and that the columns it reads have no missing values.",
       i = "Write a bounded parameter through {.fn exp} or {.fn plogis}. A probability that rounds
@@ -86,100 +87,94 @@ check_finite_loglik <- function(model, rows, theta, where, call) {
 
 #' Refuse to go on from the edge of the region in which the log-likelihood is finite
 #' @inheritParams custom_change
-#' @param rows A double vector of values near `point`, or `NULL`.
+#' @param rows A double vector of values near `state`, or `NULL`.
 #' @return Nothing.
 #' @noRd
-check_finite_nearby <- function(problem, point, rows) {
-  check_finite_loglik(problem$model, rows, point$theta, "next to the point reached", problem$call)
+check_finite_nearby <- function(problem, state, rows) {
+  check_finite_loglik(problem$design, rows, state$theta, "next to the point reached", problem$call)
 }
 
-#' Each row's weighted log-likelihood in given cells, at a second step's estimates
-#' @inheritParams call_by_row
-#' @param step A list from `fit_cells()`.
-#' @param cell An integer vector, a cell for each row.
-#' @return A double vector, `NA` in a cell that had no rows.
-#' @noRd
-custom_in_cells <- function(model, step, cell, call) {
+#' @export
+cell_values.cells_loglik <- function(design, step, group, call) {
   # An infinite effect is held where its own rows stop gaining. Other rows need it further out.
   alpha <- step$alpha
-  distance <- abs(alpha - rep(model$start$alpha, each = nrow(alpha)))
+  distance <- abs(alpha - rep(design$start$alpha, each = nrow(alpha)))
   infinite <- is.infinite(step$effects)
   alpha[infinite] <- (alpha + 3 * sign(step$effects) * distance)[infinite]
-  rows <- call_by_row(model$loglik, model, step$theta, alpha[cell, , drop = FALSE], call)
-  ifelse(step$held[cell], (model$weights %||% 1) * rows, NA)
+  cell <- design$block + (group - 1L) * design$n_blocks
+  rows <- call_by_row(design$loglik, design, step$theta, alpha[cell, , drop = FALSE], call)
+  ifelse(step$held[cell], (design$weights %||% 1) * rows, NA)
 }
 
-#' Fit a user's likelihood
-#' @inheritParams fit_cells
-#' @return The list of `fit_cells()` without `index`, and with `theta` and `alpha` (finite values of
-#'   all parameters), `rows` (each row's weighted log-likelihood), `held` (which cells have rows),
-#'   `units` (the parameters' natural units) and `pieces` (as from `variance_pieces()`).
-#' @noRd
-fit_custom <- function(model, group, previous, call) {
-  n_cells <- max(group) * model$n_blocks
-  cell <- row_cells(model, group)
-  weights <- model$weights %||% rep(1, length(cell))
+# The result has no `index`. It has `theta` and `alpha` (finite values of all parameters), `rows`
+# (each row's weighted log-likelihood), `held` (which cells have rows), `units` (the parameters'
+# natural units) and `pieces` (as from `variance_pieces()`).
+#' @export
+solve_cells.cells_loglik <- function(design, group, previous, call) {
+  n_cells <- max(group) * design$n_blocks
+  cell <- row_cells(design, group)
+  weights <- design$weights %||% rep(1, length(cell))
   problem <- list(
-    model = model, call = call, cell = cell, n_cells = n_cells, weights = weights / mean(weights),
-    first = matrix(model$start$alpha, n_cells, length(model$start$alpha), byrow = TRUE)
+    design = design, call = call, cell = cell, n_cells = n_cells, weights = weights / mean(weights),
+    first = matrix(design$start$alpha, n_cells, length(design$start$alpha), byrow = TRUE)
   )
-  point <- custom_point(
-    problem, previous$theta %||% model$start$theta, previous$alpha %||% problem$first
+  state <- custom_state(
+    problem, previous$theta %||% design$start$theta, previous$alpha %||% problem$first
   )
-  check_finite_loglik(model, point$rows, point$theta, "at the start", call)
-  units <- previous$units %||% pmax(abs(unlist(model$start, use.names = FALSE)), 1)
+  check_finite_loglik(design, state$rows, state$theta, "at the start", call)
+  units <- previous$units %||% pmax(abs(unlist(design$start, use.names = FALSE)), 1)
   gain <- Inf
   for (iteration in seq_len(200L)) {
-    slopes <- custom_derivatives(problem, point, units, adapt = gain > 1)
-    units <- slopes$units
-    newton <- custom_newton(problem, slopes)
+    derivatives <- custom_derivatives(problem, state, units, adapt = gain > 1)
+    units <- derivatives$units
+    newton <- custom_newton(problem, derivatives)
     gain <- newton$gain
-    moved <- custom_line_search(problem, point, newton, units)
-    point <- moved %||% point
+    moved <- custom_line_search(problem, state, newton, units)
+    state <- moved %||% state
     # A likelihood that is computed by iteration is too rough for the last digits.
     if (gain < 1e-9 || (gain < 1e-4 && (is.null(moved) || moved$halved))) {
-      return(finish_custom(problem, point, units, newton, mean(weights)))
+      return(finish_custom(problem, state, units, newton, mean(weights)))
     }
     if (is.null(moved)) break
-    point <- run_to_limits(problem, point, newton, units)
+    state <- run_to_limits(problem, state, newton, units)
   }
   abort(c(
     "The maximisation of {.arg loglik} did not converge, and stopped at
-     {describe_theta(stats::setNames(point$theta, model$terms))}.",
+     {describe_theta(stats::setNames(state$theta, design$terms))}.",
     i = "Try another {.arg start}. The function must be smooth in the parameters, the same at each
          call, and have a maximum: separation leaves it none."
   ), class = "latentpanel_error_convergence", call = call)
 }
 
-#' Evaluate the likelihood at a point
-#' @param problem A list from `fit_custom()`.
+#' Evaluate the likelihood at a state
+#' @param problem A list from `solve_cells.cells_loglik()`.
 #' @param theta A double vector.
 #' @param alpha A double matrix, cells by effects.
-#' @return A point.
+#' @return A state.
 #' @noRd
-custom_point <- function(problem, theta, alpha) {
-  model <- problem$model
-  rows <- call_by_row(model$loglik, model, theta, alpha[problem$cell, , drop = FALSE], problem$call)
+custom_state <- function(problem, theta, alpha) {
+  design <- problem$design
+  rows <- call_by_row(design$loglik, design, theta, alpha[problem$cell, , drop = FALSE], problem$call)
   list(theta = theta, alpha = alpha, rows = rows)
 }
 
 #' Halve Newton's step until the likelihood does not fall
 #' @inheritParams custom_differences
 #' @param newton A list from `custom_newton()`.
-#' @return A point with `halved`, whether the step was cut more than ten times; or `NULL`.
+#' @return A state with `halved`, whether the step was cut more than ten times; or `NULL`.
 #' @noRd
-custom_line_search <- function(problem, point, newton, units) {
-  k <- length(point$theta)
+custom_line_search <- function(problem, state, newton, units) {
+  k <- length(state$theta)
   theta <- newton$theta * units[seq_len(k)]
-  alpha <- newton$alpha * rep(units[k + seq_len(ncol(point$alpha))], each = problem$n_cells)
-  rounding <- 1e-14 * sum(abs(point$rows))
+  alpha <- newton$alpha * rep(units[k + seq_len(ncol(state$alpha))], each = problem$n_cells)
+  rounding <- 1e-14 * sum(abs(state$rows))
   for (halvings in 0:40) {
-    trial <- custom_point(
-      problem, point$theta + theta / 2^halvings, point$alpha + alpha / 2^halvings
+    trial <- custom_state(
+      problem, state$theta + theta / 2^halvings, state$alpha + alpha / 2^halvings
     )
-    change <- sum(problem$weights * (trial$rows - point$rows))
+    change <- sum(problem$weights * (trial$rows - state$rows))
     if (is.finite(change) && change >= -rounding) {
-      if (halvings > 10L) check_finite_nearby(problem, point, rejected)
+      if (halvings > 10L) check_finite_nearby(problem, state, rejected)
       return(c(trial, halved = halvings > 10L))
     }
     rejected <- trial$rows
@@ -192,54 +187,54 @@ custom_line_search <- function(problem, point, newton, units) {
 #' Such an effect takes long steps for little gain. It is moved only if its cell's likelihood rises
 #' at each doubling of the step, until it stops changing.
 #' @inheritParams custom_line_search
-#' @return A point.
+#' @return A state.
 #' @noRd
-run_to_limits <- function(problem, point, newton, units) {
+run_to_limits <- function(problem, state, newton, units) {
   in_cells <- function(at) sum_by(problem$weights * at$rows, problem$cell, problem$n_cells)[, 1L]
-  for (j in seq_len(ncol(point$alpha))) {
+  for (j in seq_len(ncol(state$alpha))) {
     running <- abs(newton$own[, j]) > 0.02 & abs(newton$own_gain[, j]) < 0.1
-    step <- newton$own[, j] * units[length(point$theta) + j]
-    last <- in_cells(point)
-    alpha <- limit <- point$alpha
+    step <- newton$own[, j] * units[length(state$theta) + j]
+    last <- in_cells(state)
+    alpha <- limit <- state$alpha
     for (multiple in 2^(0:8)) {
       if (!any(running)) break
-      alpha[, j] <- point$alpha[, j] + multiple * step * running
-      value <- in_cells(custom_point(problem, point$theta, alpha))
+      alpha[, j] <- state$alpha[, j] + multiple * step * running
+      value <- in_cells(custom_state(problem, state$theta, alpha))
       running <- running & is.finite(value) & value >= last - 1e-12
       arrived <- running & multiple > 2 & value - last < 1e-10
       limit[arrived, j] <- alpha[arrived, j]
       running <- running & !arrived
       last <- value
     }
-    if (!identical(limit, point$alpha)) point <- custom_point(problem, point$theta, limit)
+    if (!identical(limit, state$alpha)) state <- custom_state(problem, state$theta, limit)
   }
-  point
+  state
 }
 
 #' Check the maximum of a user's likelihood, and describe it
 #' @inheritParams custom_line_search
 #' @param mean_weight A number, by which the weights of `problem` were divided.
-#' @inherit fit_custom return
+#' @return The value of `solve_cells()`.
 #' @noRd
-finish_custom <- function(problem, point, units, newton, mean_weight) {
-  model <- problem$model
-  lost <- model$terms[newton$lost | abs(newton$theta) > 0.02]
+finish_custom <- function(problem, state, units, newton, mean_weight) {
+  design <- problem$design
+  lost <- design$terms[newton$lost | abs(newton$theta) > 0.02]
   if (length(lost) > 0L) {
     abort(c(
       "{.arg loglik} has no single maximum in {.var {lost}}.",
-      x = "It is flat there, at {describe_theta(stats::setNames(point$theta, model$terms))}.",
+      x = "It is flat there, at {describe_theta(stats::setNames(state$theta, design$terms))}.",
       i = "A parameter may be diverging, as under separation, or may not be identified: the group
            effects take the place of an intercept."
     ), class = "latentpanel_error_separation", call = problem$call)
   }
-  effects <- point$alpha
-  effects[newton$flat] <- nan_to_na((point$alpha - problem$first)[newton$flat] * Inf)
+  effects <- state$alpha
+  effects[newton$flat] <- nan_to_na((state$alpha - problem$first)[newton$flat] * Inf)
   held <- tabulate(problem$cell, problem$n_cells) > 0L
   effects[!held, ] <- NA
-  rows <- mean_weight * problem$weights * point$rows
+  rows <- mean_weight * problem$weights * state$rows
   list(
-    slopes = unname(point$theta), diverged = logical(length(point$theta)), effects = effects,
-    value = sum(rows), theta = point$theta, alpha = point$alpha, rows = rows, held = held,
+    slopes = unname(state$theta), diverged = logical(length(state$theta)), effects = effects,
+    value = sum(rows), theta = state$theta, alpha = state$alpha, rows = rows, held = held,
     units = units, pieces = custom_pieces(problem, newton, units, mean_weight)
   )
 }

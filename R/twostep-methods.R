@@ -64,12 +64,12 @@ predict.gfe_twostep <- function(object, newdata = NULL, type = c("link", "respon
   if (is.null(newdata)) {
     return(by_row(fit$panel, if (type == "link") fit$step$index else fit$fitted))
   }
-  model <- fit_model(fit)
-  changing <- model$n_blocks > 1L
+  design <- fit_cell_design(fit)
+  changing <- design$n_blocks > 1L
   rows <- panel_newdata(fit$panel, newdata, need = c("unit", if (changing) "time"))
   group <- fit$group[rows$unit]
-  cell <- (group - 1L) * model$n_blocks + if (changing) fit$first$block[rows$time] else 1L
-  effect <- usable_effects(model, fit$step)[cell]
+  cell <- (group - 1L) * design$n_blocks + if (changing) fit$first$block[rows$time] else 1L
+  effect <- usable_effects(design, fit$step)[cell]
   unknown <- sum(is.na(effect) & !is.na(cell))
   if (unknown > 0L) {
     warn(
@@ -77,9 +77,9 @@ predict.gfe_twostep <- function(object, newdata = NULL, type = c("link", "respon
        that period."
     )
   }
-  slopes <- group_slopes(model, fit$step)[group, , drop = FALSE]
+  slopes <- group_slopes(design, fit$step)[group, , drop = FALSE]
   index <- effect + rowSums(rows$x * slopes) + (rows$offset %||% 0)
-  stats::setNames(if (type == "link") index else family_mean(model$family, index), rows$row_names)
+  stats::setNames(if (type == "link") index else family_mean(design$family, index), rows$row_names)
 }
 
 #' @rdname gfe_twostep-methods
@@ -141,8 +141,8 @@ selection_path <- function(fit, groups = NULL) {
     first$units$groups <- sort.int(unique(tried))
     first$units$path <- c(first$units$path, more$path)[match(first$units$groups, tried)]
   }
-  model <- fit_model(fit)
-  terms <- model$terms[!model$varying]
+  design <- fit_cell_design(fit)
+  terms <- design$terms[!design$varying]
   values <- vapply(seq_along(first$units$groups), function(i) {
     first$units$chosen <- i
     step <- fit$step
@@ -156,11 +156,11 @@ selection_path <- function(fit, groups = NULL) {
       return(rep(NA_real_, 1L + 2L * length(terms)))
     }
     errors <- standard_errors(
-      clustered_variance(model, step, variance_pieces(model, step), fit$panel$cluster)
+      clustered_variance(design, step, variance_pieces(design, step), fit$panel$cluster)
     )
     c(
-      -full_loglik(model, step), common_slopes(model, step),
-      group_slopes(model, step, errors)[1L, !model$varying]
+      -full_loglik(design, step), common_slopes(design, step),
+      group_slopes(design, step, errors)[1L, !design$varying]
     )
   }, numeric(1L + 2L * length(terms)))
   values <- matrix(
@@ -207,18 +207,18 @@ tidy_cell_effects <- function(fit, vcov) {
   if (!is.null(vcov) && !identical(vcov, "cluster")) {
     abort_argument(vcov, "\"cluster\" for the effects of a two-step fit", "vcov", NULL)
   }
-  model <- fit_model(fit)
-  errors <- cell_effect_errors(model, fit$step, variance_pieces(model, fit$step), fit$panel$cluster)
-  changing <- model$n_blocks > 1L
+  design <- fit_cell_design(fit)
+  errors <- cell_effect_errors(design, fit$step, variance_pieces(design, fit$step), fit$panel$cluster)
+  changing <- design$n_blocks > 1L
   at <- expand.grid(
     period = if (changing) seq_len(fit$panel$n_periods) else 1L, group = seq_len(fit$step$n_groups),
     effect = seq_len(ncol(errors))
   )
-  cell <- cbind(fit$first$block[at$period] + (at$group - 1L) * model$n_blocks, at$effect)
+  cell <- cbind(fit$first$block[at$period] + (at$group - 1L) * design$n_blocks, at$effect)
   list2DF(Filter(Negate(is.null), list(
-    term = names(model$start$alpha)[at$effect],
+    term = names(design$start$alpha)[at$effect],
     group = factor(fit$group_labels, fit$group_labels)[at$group],
     time = if (changing) period_values(fit$panel)[at$period],
-    estimate = usable_effects(model, fit$step)[cell], std.error = errors[cell]
+    estimate = usable_effects(design, fit$step)[cell], std.error = errors[cell]
   )))
 }

@@ -10,15 +10,15 @@
 difference_width <- 3e-4
 
 #' The change in each row's log-likelihood when parameters move, each effect in all cells at once
-#' @inheritParams custom_point
-#' @param point A point.
+#' @inheritParams custom_state
+#' @param state A state.
 #' @param move A double vector: the move in each of `theta`, then in each effect.
 #' @return A double vector.
 #' @noRd
-custom_change <- function(problem, point, move) {
-  k <- length(point$theta)
-  alpha <- point$alpha + rep(move[k + seq_len(ncol(point$alpha))], each = nrow(point$alpha))
-  custom_point(problem, point$theta + move[seq_len(k)], alpha)$rows - point$rows
+custom_change <- function(problem, state, move) {
+  k <- length(state$theta)
+  alpha <- state$alpha + rep(move[k + seq_len(ncol(state$alpha))], each = nrow(state$alpha))
+  custom_state(problem, state$theta + move[seq_len(k)], alpha)$rows - state$rows
 }
 
 #' Differences in one parameter, and its natural unit
@@ -29,13 +29,13 @@ custom_change <- function(problem, point, move) {
 #' @param adapt A flag: revise the unit?
 #' @return A list: `unit`, and each row's `first` and `second` central difference.
 #' @noRd
-custom_differences <- function(problem, point, j, units, width, adapt) {
+custom_differences <- function(problem, state, j, units, width, adapt) {
   unit <- units[j]
   outside <- NULL
   for (attempt in seq_len(12L)) {
     move <- width * unit * (seq_along(units) == j)
-    up <- custom_change(problem, point, move)
-    down <- custom_change(problem, point, -move)
+    up <- custom_change(problem, state, move)
+    down <- custom_change(problem, state, -move)
     found <- list(unit = unit, first = (up - down) / 2, second = up + down)
     if (!all(is.finite(found$second))) {
       outside <- ifelse(is.finite(up), down, up)
@@ -43,33 +43,33 @@ custom_differences <- function(problem, point, j, units, width, adapt) {
       unit <- unit / 30
       next
     }
-    felt <- up != 0 | down != 0
+    changed <- up != 0 | down != 0
     size <- max(
-      sqrt(mean(abs(found$second[felt]))),
-      mean(abs(found$first[felt])) * difference_width / (10 * width)
+      sqrt(mean(abs(found$second[changed]))),
+      mean(abs(found$first[changed])) * difference_width / (10 * width)
     )
-    if (!adapt || !any(felt) || abs(log(size / width)) < 1) {
+    if (!adapt || !any(changed) || abs(log(size / width)) < 1) {
       return(found)
     }
     unit <- unit * min(max(width / size, 1e-3), 1e3)
   }
-  check_finite_nearby(problem, point, outside)
+  check_finite_nearby(problem, state, outside)
   found
 }
 
 #' The gradient and the blocks of the Hessian
 #' @inheritParams custom_differences
 #' @return A list: `units`; `scores`, rows by parameters; `curvature`, minus the second derivatives
-#'   summed in each cell (cells by parameters by parameters); `gradient` and `felt`, the sums of the
-#'   scores and of their sizes in each cell; and `reach`, the longest step that an effect may take.
+#'   summed in each cell (cells by parameters by parameters); `gradient` and `absolute`, the sums of the
+#'   scores and of their sizes in each cell; and `max_step`, the longest step that an effect may take.
 #' @noRd
-custom_derivatives <- function(problem, point, units, adapt) {
+custom_derivatives <- function(problem, state, units, adapt) {
   p <- length(units)
   # Rounding grows with the values, and a wider difference makes up for it.
-  size <- sqrt(max(1, mean(abs(point$rows))))
+  size <- sqrt(max(1, mean(abs(state$rows))))
   width <- difference_width * size
   along <- lapply(seq_len(p), function(j) {
-    custom_differences(problem, point, j, units, width, adapt)
+    custom_differences(problem, state, j, units, width, adapt)
   })
   units <- vapply(along, `[[`, 0, "unit")
   in_cells <- function(rows) sum_by(rows, problem$cell, problem$n_cells)
@@ -79,8 +79,8 @@ custom_derivatives <- function(problem, point, units, adapt) {
       second <- along[[j]]$second
       if (i < j) {
         move <- width * units * (seq_len(p) %in% c(i, j))
-        both <- custom_change(problem, point, move) + custom_change(problem, point, -move)
-        check_finite_nearby(problem, point, both)
+        both <- custom_change(problem, state, move) + custom_change(problem, state, -move)
+        check_finite_nearby(problem, state, both)
         second <- (both - second - along[[i]]$second) / 2
       }
       curvature[, i, j] <- curvature[, j, i] <- -in_cells(problem$weights * second) / width^2
@@ -89,7 +89,7 @@ custom_derivatives <- function(problem, point, units, adapt) {
   scores <- problem$weights * do.call(cbind, lapply(along, `[[`, "first")) / width
   list(
     units = units, scores = scores, curvature = curvature, gradient = in_cells(scores),
-    felt = in_cells(abs(scores)), reach = 5 * size
+    absolute = in_cells(abs(scores)), max_step = 5 * size
   )
 }
 
@@ -105,46 +105,46 @@ uphill_inverse <- function(a, least) {
 }
 
 #' Newton's step, with the effects eliminated cell by cell
-#' @inheritParams custom_point
-#' @param slopes A list from `custom_derivatives()`.
+#' @inheritParams custom_state
+#' @param derivatives A list from `custom_derivatives()`.
 #' @return A list: the steps `theta` and `alpha`; `own`, the effects' step at fixed `theta`; `gain`,
 #'   the gradient times the step, and `own_gain`, each effect's part; `flat`, the effects on which
 #'   no row depends; `inverse` and `shift`, each cell's inverse curvature and that times its cross
 #'   terms; `hessian`, of `theta` with the effects concentrated out; `lost`, the elements of `theta`
 #'   that it does not determine; and `scores`.
 #' @noRd
-custom_newton <- function(problem, slopes) {
+custom_newton <- function(problem, derivatives) {
   n_cells <- problem$n_cells
-  common <- seq_along(problem$model$terms)
+  common <- seq_along(problem$design$terms)
   own <- length(common) + seq_len(ncol(problem$first))
-  flat <- slopes$felt[, own, drop = FALSE] < 1e-7
+  flat <- derivatives$absolute[, own, drop = FALSE] < 1e-7
   inverse <- array(0, c(n_cells, length(own), length(own)))
   shift <- array(0, c(n_cells, length(own), length(common)))
   step <- matrix(0, n_cells, length(own))
-  hessian <- raw <- colSums(slopes$curvature[, common, common, drop = FALSE])
-  gradient <- colSums(slopes$gradient[, common, drop = FALSE])
+  hessian <- raw <- colSums(derivatives$curvature[, common, common, drop = FALSE])
+  gradient <- colSums(derivatives$gradient[, common, drop = FALSE])
   for (cell in which(rowSums(!flat) > 0L)) {
     free <- !flat[cell, ]
     at <- own[free]
     block <- uphill_inverse(
-      matrix(slopes$curvature[cell, at, at], length(at)), 1e-6 * min(slopes$felt[cell, at])
+      matrix(derivatives$curvature[cell, at, at], length(at)), 1e-6 * min(derivatives$absolute[cell, at])
     )
-    cross <- matrix(slopes$curvature[cell, at, common], length(at))
+    cross <- matrix(derivatives$curvature[cell, at, common], length(at))
     inverse[cell, free, free] <- block
     shift[cell, free, ] <- block %*% cross
-    change <- block %*% slopes$gradient[cell, at]
-    step[cell, free] <- change * min(1, slopes$reach / max(abs(change)))
+    change <- block %*% derivatives$gradient[cell, at]
+    step[cell, free] <- change * min(1, derivatives$max_step / max(abs(change)))
     hessian <- hessian - crossprod(cross, block %*% cross)
     gradient <- gradient - drop(crossprod(cross, change))
   }
   solved <- solve_common(hessian, gradient, abs(diag(raw)))
-  own_gain <- step * slopes$gradient[, own, drop = FALSE]
+  own_gain <- step * derivatives$gradient[, own, drop = FALSE]
   list(
     theta = solved$step, alpha = step - drop(matrix(shift, length(step)) %*% solved$step),
     own = step,
     gain = sum(own_gain) + sum(solved$step * gradient), own_gain = own_gain, flat = flat,
-    inverse = inverse, shift = shift, hessian = hessian, scores = slopes$scores,
-    lost = solved$lost | colSums(slopes$felt[, common, drop = FALSE]) < 1e-5
+    inverse = inverse, shift = shift, hessian = hessian, scores = derivatives$scores,
+    lost = solved$lost | colSums(derivatives$absolute[, common, drop = FALSE]) < 1e-5
   )
 }
 

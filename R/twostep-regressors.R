@@ -2,7 +2,7 @@
 
 #' The variables of a fit's formula, evaluated again on the columns that it kept
 #' @param panel A list from `build_panel()`.
-#' @return A list: `part` from `evaluate_formula()`, its `scope`; `design`, a function that makes
+#' @return A list: `part` from `evaluate_formula()`, its `scope`; `matrix_at`, a function that makes
 #'   the panel's model matrix, dropped columns included, from other values of the variables; and
 #'   `is_column`, a function that tells whether an expression names a value for each row, in the
 #'   data or outside them.
@@ -14,7 +14,7 @@ formula_values <- function(panel) {
     table, if (!panel$cross_section) code_index(table, panel$index, NULL), NULL, checked = TRUE
   )
   part <- suppressWarnings(evaluate_formula(recipe$terms, scope))
-  design <- function(values) {
+  matrix_at <- function(values) {
     part$values <- values
     model_matrix(part, panel$row, recipe, NULL)$x
   }
@@ -24,7 +24,7 @@ formula_values <- function(panel) {
       error = function(error) FALSE
     )
   }
-  list(part = part, scope = scope, design = design, is_column = is_column)
+  list(part = part, scope = scope, matrix_at = matrix_at, is_column = is_column)
 }
 
 #' Replace the inputs of an expression
@@ -98,7 +98,7 @@ effect_regressors <- function(panel) {
 #' @noRd
 level_regressors <- function(frame, j, levels) {
   values <- frame$part$values
-  at <- function(level) frame$design(replace(values, j, list(rep(level, NROW(values[[j]])))))
+  at <- function(level) frame$matrix_at(replace(values, j, list(rep(level, NROW(values[[j]])))))
   regressors <- lapply(levels[-1L], function(level) {
     function() list(from = at(levels[1L]), to = at(level))
   })
@@ -131,7 +131,7 @@ variable_regressors <- function(frame, j, rows) {
   regressors <- lapply(seq_len(NCOL(value)), function(column) {
     at <- function(level) {
       if (is.matrix(value)) value[, column] <- level else value <- rep(level, length(value))
-      frame$design(replace(frame$part$values, j, list(value)))
+      frame$matrix_at(replace(frame$part$values, j, list(value)))
     }
     binary <- is_dummy(as.matrix(value)[rows, column])
     function() if (binary) list(from = at(0), to = at(1)) else list(change = at(1) - at(0))
@@ -160,7 +160,7 @@ input_regressor <- function(input, frame, variables, rows) {
       call <- map_inputs(calls[[j]], frame$is_column, swap)
       part$values[[j]] <- suppressWarnings(evaluate_variable(call, env, frame$scope))
     }
-    frame$design(part$values)
+    frame$matrix_at(part$values)
   }
   function() {
     if (is_dummy(value[rows])) {

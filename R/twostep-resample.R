@@ -17,7 +17,7 @@ place_units <- function(panel, estimate, settings, means) {
   } else if (settings$iterate == 0 && !is.null(estimate$first$units) && !is.null(means)) {
     nearest_centres(estimate$first$moments, step$group, means)
   } else {
-    best_groups(cell_model(panel, estimate$first$block, settings), step, placed = FALSE)$best
+    best_groups(cell_design(panel, estimate$first$block, settings), step, placed = FALSE)$best
   }
   replace(group, group == 0L, NA)
 }
@@ -58,10 +58,10 @@ new_units <- function(fit, newdata) {
     time_steps = panel$time_steps, outcome_name = panel$outcome_name, seen = units$kept,
     labels = new$new_labels
   )
-  design <- panel$designs$moments
-  if (!is.null(design)) {
-    panel$source$recipe <- design$recipe
-    panel$aliased <- logical(ncol(design$x))
+  moments <- panel$designs$moments
+  if (!is.null(moments)) {
+    panel$source$recipe <- moments$recipe
+    panel$aliased <- logical(ncol(moments$x))
     terms <- panel_newdata(panel, newdata, need = NULL, call = NULL)$x
     out$designs$moments$x <- terms[rows, , drop = FALSE]
   }
@@ -126,8 +126,8 @@ twostep_refitter <- function(fit, membership = TRUE) {
     step <- estimate$step
     halves <- if (!is.null(fit$halves)) estimate_halves(sample, fit$settings, NULL)
     labels <- matching_labels(fit$group[units], step$group, fit$step$n_groups)
-    slopes <- corrected_slopes(estimate$model, step, halves)$slopes
-    slopes <- all_coefficients(panel, estimate$model, step, slopes, fit$group_labels[labels])
+    slopes <- corrected_slopes(estimate$design, step, halves)$slopes
+    slopes <- all_coefficients(panel, estimate$design, step, slopes, fit$group_labels[labels])
     terms <- names(fit$coefficients)
     draw <- list(coefficients = stats::setNames(slopes[terms], terms))
     if (membership) {

@@ -15,18 +15,18 @@
 #'   * `shift`, a cells by terms matrix for each effect: how far it falls as a slope rises;
 #'   * `open`, which rows carry information.
 #' @noRd
-variance_pieces <- function(model, step, rows = family_rows(model, step$index),
+variance_pieces <- function(design, step, rows = family_rows(design, step$index),
                             curvature = "information") {
-  if (model$engine == "custom") {
+  if (design$engine == "custom") {
     return(step$pieces)
   }
-  cell <- row_cells(model, step$group)
+  cell <- row_cells(design, step$group)
   weights <- rows[[curvature]]
   totals <- sum_by(weights, cell, nrow(step$effects))[, 1L]
   totals[totals == 0] <- Inf
-  means <- sum_by(model$x, cell, length(totals), weights) / totals
-  centred <- model$x - means[cell, , drop = FALSE]
-  hessian <- slope_hessian(model, step, sqrt(weights) * centred)
+  means <- sum_by(design$x, cell, length(totals), weights) / totals
+  centred <- design$x - means[cell, , drop = FALSE]
+  hessian <- slope_hessian(design, step, sqrt(weights) * centred)
   list(
     scores = rows$score * centred, bread = invert_hessian(hessian, !is.na(step$slopes)),
     own = matrix(rows$score / totals[cell]), shift = list(means), open = is.finite(step$index),
@@ -42,16 +42,16 @@ variance_pieces <- function(model, step, rows = family_rows(model, step$index),
 #' @return A logical vector like `step$slopes`: those that are `NA` or infinite, and those whose
 #'   columns are needed to make up a dropped one.
 #' @noRd
-unidentified_slopes <- function(model, step) {
+unidentified_slopes <- function(design, step) {
   unknown <- is.na(reported_slopes(step))
   dropped <- which(is.na(step$slopes))
   if (length(dropped) == 0L) {
     return(unknown)
   }
-  rows <- family_rows(model, step$index)
-  pieces <- variance_pieces(model, step, rows)
+  rows <- family_rows(design, step$index)
+  pieces <- variance_pieces(design, step, rows)
   within <- sqrt(diag(pieces$hessian))
-  size <- sqrt(diag(slope_hessian(model, step, sqrt(rows$information) * model$x)))
+  size <- sqrt(diag(slope_hessian(design, step, sqrt(rows$information) * design$x)))
   # A column that the effects absorb alone leaves only rounding error.
   dropped <- dropped[within[dropped] > 1e-10 * size[dropped]]
   shares <- abs(pieces$bread %*% pieces$hessian[, dropped, drop = FALSE]) *
@@ -65,7 +65,7 @@ unidentified_slopes <- function(model, step) {
 #' @noRd
 custom_pieces <- function(problem, newton, units, mean_weight) {
   cell <- problem$cell
-  common <- seq_along(problem$model$terms)
+  common <- seq_along(problem$design$terms)
   effects <- seq_len(ncol(problem$first))
   own_scores <- newton$scores[, length(common) + effects, drop = FALSE]
   scores <- newton$scores[, common, drop = FALSE]
@@ -79,11 +79,11 @@ custom_pieces <- function(problem, newton, units, mean_weight) {
     shift[[j]] <- unit * falls / rep(units[common], each = nrow(falls))
   }
   hessian <- mean_weight * newton$hessian / outer(units[common], units[common])
-  felt <- sum_by(rowSums(abs(newton$scores)), cell, problem$n_cells)[, 1L]
+  absolute <- sum_by(rowSums(abs(newton$scores)), cell, problem$n_cells)[, 1L]
   list(
     scores = mean_weight * scores / rep(units[common], each = nrow(scores)),
     bread = invert_hessian(hessian, rep(TRUE, length(common))), own = own, shift = shift,
-    open = (felt >= 1e-6)[cell]
+    open = (absolute >= 1e-6)[cell]
   )
 }
 
@@ -92,14 +92,14 @@ custom_pieces <- function(problem, newton, units, mean_weight) {
 #' @param x A double matrix, rows by terms.
 #' @return A square double matrix over the slopes.
 #' @noRd
-slope_hessian <- function(model, step, x) {
-  if (!any(model$varying)) {
+slope_hessian <- function(design, step, x) {
+  if (!any(design$varying)) {
     return(crossprod(x))
   }
-  at <- slope_positions(model$varying, step$n_groups)
+  at <- slope_positions(design$varying, step$n_groups)
   check_memory(32 * as.double(max(at))^2, "The variance matrix", "Use fewer group slopes.", NULL)
   hessian <- matrix(0, max(at), max(at))
-  members <- split(seq_along(model$unit), step$group[model$unit])
+  members <- split(seq_along(design$unit), step$group[design$unit])
   for (g in seq_len(step$n_groups)) {
     hessian[at[, g], at[, g]] <- hessian[at[, g], at[, g]] +
       crossprod(x[members[[g]], , drop = FALSE])
@@ -129,11 +129,11 @@ invert_hessian <- function(hessian, kept) {
 #' @param group An integer vector, the group of each row of `x`.
 #' @return A double matrix with a column for each slope.
 #' @noRd
-spread_terms <- function(model, step, x, group) {
-  if (!any(model$varying)) {
+spread_terms <- function(design, step, x, group) {
+  if (!any(design$varying)) {
     return(x)
   }
-  at <- t(slope_positions(model$varying, step$n_groups))
+  at <- t(slope_positions(design$varying, step$n_groups))
   check_memory(24 * nrow(x) * max(at), "The matrix of scores", "Use fewer group slopes.", NULL)
   spread <- matrix(0, nrow(x), max(at))
   spread[cbind(seq_len(nrow(x)), as.vector(at[group, ]))] <- x
@@ -146,8 +146,8 @@ spread_terms <- function(model, step, x, group) {
 #' @param cluster An integer vector, each unit's cluster.
 #' @return A double matrix, clusters by slopes.
 #' @noRd
-slope_influence <- function(model, step, pieces, cluster) {
-  scores <- spread_terms(model, step, sum_by(pieces$scores, model$unit, model$n_units), step$group)
+slope_influence <- function(design, step, pieces, cluster) {
+  scores <- spread_terms(design, step, sum_by(pieces$scores, design$unit, design$n_units), step$group)
   sum_by(scores, cluster, max(cluster)) %*% pieces$bread
 }
 
@@ -155,8 +155,8 @@ slope_influence <- function(model, step, pieces, cluster) {
 #' @inheritParams slope_influence
 #' @return A number, or `NA`.
 #' @noRd
-twostep_factor <- function(model, step, pieces, cluster) {
-  informative <- tabulate(model$unit[pieces$open], model$n_units) > 0L
+twostep_factor <- function(design, step, pieces, cluster) {
+  informative <- tabulate(design$unit[pieces$open], design$n_units) > 0L
   n_parameters <- sum(!is.na(step$slopes)) + sum(is.finite(step$effects))
   cluster_factor(length(unique(cluster[informative])), sum(pieces$open), n_parameters)
 }
@@ -165,9 +165,9 @@ twostep_factor <- function(model, step, pieces, cluster) {
 #' @inheritParams slope_influence
 #' @return A square double matrix, with zeros for the slopes that are not identified.
 #' @noRd
-clustered_variance <- function(model, step, pieces, cluster) {
-  influence <- slope_influence(model, step, pieces, cluster)
-  twostep_factor(model, step, pieces, cluster) * crossprod(influence)
+clustered_variance <- function(design, step, pieces, cluster) {
+  influence <- slope_influence(design, step, pieces, cluster)
+  twostep_factor(design, step, pieces, cluster) * crossprod(influence)
 }
 
 #' Name a variance of the slopes, and blank those that have no estimate
@@ -186,16 +186,16 @@ name_variance <- function(fit, variance) {
 #' @return A matrix with dimnames.
 #' @noRd
 hessian_variance <- function(fit) {
-  model <- fit_model(fit)
+  design <- fit_cell_design(fit)
   step <- fit$step
-  rows <- if (model$engine != "custom") family_rows(model, step$index)
+  rows <- if (design$engine != "custom") family_rows(design, step$index)
   dispersion <- 1
-  if (has_dispersion(model$family)) {
+  if (has_dispersion(design$family)) {
     open <- rows$information > 0
     left <- sum(open) - sum(!is.na(step$slopes)) - sum(is.finite(step$effects))
     dispersion <- if (left > 0) sum(rows$score[open]^2 / rows$information[open]) / left else NA
   }
-  name_variance(fit, dispersion * variance_pieces(model, step, rows, "curvature")$bread)
+  name_variance(fit, dispersion * variance_pieces(design, step, rows, "curvature")$bread)
 }
 
 #' @export
@@ -205,9 +205,9 @@ vcov_methods.gfe_twostep <- function(fit) {
 
 #' @export
 fit_scores.gfe_twostep <- function(fit) {
-  model <- fit_model(fit)
-  pieces <- variance_pieces(model, fit$step)
-  scores <- spread_terms(model, fit$step, pieces$scores, fit$group[model$unit])
+  design <- fit_cell_design(fit)
+  pieces <- variance_pieces(design, fit$step)
+  scores <- spread_terms(design, fit$step, pieces$scores, fit$group[design$unit])
   bread <- name_variance(fit, pieces$bread)
   colnames(scores) <- fit$slope_names
   list(scores = scores[, colnames(bread), drop = FALSE], bread = bread)
@@ -220,28 +220,28 @@ fit_scores.gfe_twostep <- function(fit) {
 #' @return A double matrix like `step$effects`. It is `NA` for a cell of one cluster, whose own
 #'   noise can't be measured.
 #' @noRd
-cell_effect_errors <- function(model, step, pieces, cluster) {
+cell_effect_errors <- function(design, step, pieces, cluster) {
   n_cells <- nrow(step$effects)
-  slopes <- slope_influence(model, step, pieces, cluster)
+  slopes <- slope_influence(design, step, pieces, cluster)
   products <- crossprod(slopes)
   pairs <- code_values(
-    (cluster[model$unit] - 1) * as.double(n_cells) + row_cells(model, step$group) - 1
+    (cluster[design$unit] - 1) * as.double(n_cells) + row_cells(design, step$group) - 1
   )
   pair_cell <- as.integer(pairs$values %% n_cells + 1)
   pair_cluster <- pairs$values %/% n_cells + 1
   own <- sum_by(pieces$own, pairs$code, length(pair_cell))
-  cell_group <- rep(seq_len(step$n_groups), each = model$n_blocks)
-  at <- t(slope_positions(model$varying, step$n_groups))[cell_group[pair_cell], , drop = FALSE]
+  cell_group <- rep(seq_len(step$n_groups), each = design$n_blocks)
+  at <- t(slope_positions(design$varying, step$n_groups))[cell_group[pair_cell], , drop = FALSE]
   moved <- matrix(slopes[cbind(rep(pair_cluster, ncol(at)), as.vector(at))], length(pair_cell))
   variance <- vapply(seq_along(pieces$shift), function(j) {
     shift <- pieces$shift[[j]]
     through <- rowSums(moved * shift[pair_cell, , drop = FALSE])
-    spread <- spread_terms(model, step, shift, cell_group)
+    spread <- spread_terms(design, step, shift, cell_group)
     sum_by(own[, j] * (own[, j] - 2 * through), pair_cell, n_cells)[, 1L] +
       rowSums(spread %*% products * spread)
   }, numeric(n_cells))
-  errors <- sqrt(twostep_factor(model, step, pieces, cluster) * pmax(matrix(variance, n_cells), 0))
-  replace(errors, !is.finite(usable_effects(model, step)) | tabulate(pair_cell, n_cells) < 2L, NA)
+  errors <- sqrt(twostep_factor(design, step, pieces, cluster) * pmax(matrix(variance, n_cells), 0))
+  replace(errors, !is.finite(usable_effects(design, step)) | tabulate(pair_cell, n_cells) < 2L, NA)
 }
 
 #' Each row's influence on a sum over the rows that depends on the parameters
@@ -250,15 +250,15 @@ cell_effect_errors <- function(model, step, pieces, cluster) {
 #' @param by_effect A double matrix, rows by effects: its derivative in its cell's effects.
 #' @return A double vector.
 #' @noRd
-sum_influence <- function(model, step, pieces, by_slope, by_effect) {
-  cell <- row_cells(model, step$group)
-  group <- step$group[model$unit]
+sum_influence <- function(design, step, pieces, by_slope, by_effect) {
+  cell <- row_cells(design, step$group)
+  group <- step$group[design$unit]
   for (j in seq_along(pieces$shift)) {
     by_slope <- by_slope - by_effect[, j] * pieces$shift[[j]][cell, , drop = FALSE]
   }
   by_group <- sum_by(by_slope, group, step$n_groups)
-  gradient <- colSums(spread_terms(model, step, by_group, seq_len(step$n_groups)))
-  loadings <- group_slopes(model, step, drop(pieces$bread %*% gradient))
+  gradient <- colSums(spread_terms(design, step, by_group, seq_len(step$n_groups)))
+  loadings <- group_slopes(design, step, drop(pieces$bread %*% gradient))
   by_cell <- sum_by(by_effect, cell, nrow(step$effects))
   rowSums(pieces$scores * loadings[group, , drop = FALSE]) +
     rowSums(pieces$own * by_cell[cell, , drop = FALSE])

@@ -45,9 +45,9 @@ static void copy_columns(void *context, size_t begin, size_t end, size_t slot) {
       const size_t n = cells->first[c + 1] - cells->first[c];
       if (n > 0) cells->means[j + c * cells->n_columns] = centre(x + cells->first[c], n);
     }
-    double reach = 0;
-    for (size_t i = 0; i < cells->n_rows; i++) reach = fabs(x[i]) > reach ? fabs(x[i]) : reach;
-    cells->reach[j] = reach;
+    double largest = 0;
+    for (size_t i = 0; i < cells->n_rows; i++) largest = fabs(x[i]) > largest ? fabs(x[i]) : largest;
+    cells->largest[j] = largest;
   }
 }
 
@@ -71,7 +71,7 @@ lp_status lp_cells_build(lp_run *run, lp_arena *arena, const lp_glm *glm, const 
                       .weights = glm->weights == NULL ? NULL : LP_NEW(arena, double, n),
                       .offset = glm->offset == NULL ? NULL : LP_NEW(arena, double, n),
                       .means = LP_NEW2(arena, double, p, n_cells),
-                      .reach = LP_NEW(arena, double, p)};
+                      .largest = LP_NEW(arena, double, p)};
   if (arena->failed) return LP_NO_MEMORY;
   for (size_t row = 0; row < glm->n_rows; row++) {
     const size_t c = lp_row_cell(glm, group, row);

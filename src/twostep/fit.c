@@ -79,7 +79,7 @@ static double slope_moves(const solver *s, double *moves) {
       const size_t at = lp_slope_index(glm, j, g);
       const double move = s->identified[at] && !s->solved[at]
                               ? INFINITY
-                              : fabs(s->step.slopes[at]) * s->cells.reach[j];
+                              : fabs(s->step.slopes[at]) * s->cells.largest[j];
       if (moves != NULL) moves[at] = move;
       largest = fmax(largest, move);
     }

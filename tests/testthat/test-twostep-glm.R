@@ -118,7 +118,7 @@ test_that("the log distribution functions are right in the table, at its ends an
     panel <- list(
       y = rep(1, n), x = matrix(0, n, 0), unit = seq_len(n), time = rep(1L, n), n_units = n
     )
-    family_rows(cell_model(panel, 1L, list(family = family, varying = logical())), z)
+    family_rows(cell_design(panel, 1L, list(family = family, varying = logical())), z)
   }
   ratio <- exp(dnorm(z, log = TRUE) - pnorm(z, log.p = TRUE))
   probit <- rows_at(probit_family)
@@ -273,7 +273,7 @@ test_that("threads change nothing, and AVX2 only the rounding", {
 
 test_that("compiled code refuses a model that does not hold together", {
   fit <- gfe_twostep(y ~ x1, twostep_data("gaussian"), twostep_index, 2)
-  model <- native_model(fit_model(fit), 2L)
+  model <- native_problem(fit_cell_design(fit), 2L)
   run <- function(..., group = fit$group) {
     .Call(ffi_twostep_fit, utils::modifyList(model, list(...)), group, native_run("Test", FALSE))
   }
