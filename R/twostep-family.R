@@ -5,7 +5,7 @@
 #'   function, `"probit"` or `"logit"`.
 #' @param env The environment in which a name is looked up.
 #' @param call The frame or call to blame.
-#' @return A `family` object that refers to no environment of the caller's.
+#' @return A `family` object.
 #' @noRd
 check_family <- function(family, env, call = parent.frame()) {
   given <- family
@@ -27,7 +27,7 @@ check_family <- function(family, env, call = parent.frame()) {
   kept <- intersect(
     c("family", "link", needed, "aic", "initialize", "validmu", "valideta"), names(family)
   )
-  stand_alone(structure(family[kept], class = "family"))
+  structure(family[kept], class = "family")
 }
 
 #' The families of the compiled second step, in the order of `lp_family`

@@ -25,7 +25,7 @@ new_twostep_fit <- function(spec, sample, first, settings, call) {
     )
   }
 
-  rows <- if (design$engine != "custom") family_rows(design, step$index)
+  rows <- family_rows(design, step$index)
   variance <- clustered_variance(design, step, variance_pieces(design, step, rows), panel$cluster)
   fitted <- rows$mean %||% rep(NA_real_, panel$n_rows)
   loglik <- full_loglik(design, step)

@@ -170,7 +170,8 @@ abort_no_maximum <- function(found, names, call) {
 #' Each row's mean, and the derivatives of its weighted log-likelihood in the index
 #' @inheritParams family_value
 #' @return A list of double vectors: `mean`, `score`, and minus the second derivative as expected
-#'   (`information`) and as observed (`curvature`). A `family` object gives only the expected one.
+#'   (`information`) and as observed (`curvature`). A `family` object gives only the expected one,
+#'   and a user's likelihood, which has no index, gives `NULL`.
 #' @noRd
 family_rows <- function(design, index) {
   UseMethod("family_rows")
@@ -179,6 +180,11 @@ family_rows <- function(design, index) {
 #' @export
 family_rows.cells_native <- function(design, index) {
   .Call(ffi_twostep_rows, native_problem(design, 1L), index, native_run("Scores", FALSE))
+}
+
+#' @export
+family_rows.cells_loglik <- function(design, index) {
+  NULL
 }
 
 #' @export

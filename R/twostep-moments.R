@@ -21,7 +21,7 @@ external_moments <- function(moments, panel, call = parent.frame()) {
   } else {
     rows <- named_unit_rows(rownames(values), panel, call)
   }
-  names <- colnames(values) %||% paste0("moment", seq_len(ncol(values)))
+  names <- make.unique(colnames(values) %||% paste0("moment", seq_len(ncol(values))))
   values <- matrix(as.double(values[rows, ]), length(rows), dimnames = list(NULL, names))
   if (any(is.infinite(values))) {
     refuse(
@@ -101,7 +101,7 @@ moment_rows <- function(panel, settings) {
   }
   data <- absorb_offset(panel, settings)
   values <- cbind(data$y, data$x)
-  colnames(values) <- c(panel$outcome_name, colnames(data$x))
+  colnames(values) <- make.unique(c(panel$outcome_name, colnames(data$x)))
   values
 }
 

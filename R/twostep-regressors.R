@@ -77,17 +77,20 @@ effect_regressors <- function(panel) {
   inputs <- lapply(frame$part$expressions, list_inputs, frame$is_column)
   entries <- unlist(lapply(numeric, function(j) rep(names(inputs[[j]]), NCOL(values[[j]]))))
   shared <- unique(entries[duplicated(entries)])
-  regressors <- do.call(c, lapply(unname(used), function(j) {
+  regressors <- Reduce(c, init = list(), lapply(unname(used), function(j) {
     if (!j %in% numeric) {
       return(level_regressors(frame, j, panel$source$recipe$levels[[names(values)[j]]]))
     }
     raw <- if (any(names(inputs[[j]]) %in% shared)) {
       lapply(inputs[[j]], input_regressor, frame, numeric, panel$row)
     }
-    raw <- Filter(Negate(is.null), raw)
+    raw <- lapply(Filter(Negate(is.null), raw), structure, class = "input_regressor")
     if (length(raw) > 0L) raw else variable_regressors(frame, j, panel$row)
   }))
-  regressors[!duplicated(names(regressors))]
+  # An input is listed with each variable that it enters. Other regressors only share a name.
+  input <- vapply(regressors, inherits, NA, "input_regressor")
+  regressors <- regressors[!(input & duplicated(paste(input, names(regressors))))]
+  stats::setNames(regressors, make.unique(as.character(names(regressors))))
 }
 
 #' The regressors of a factor: each level against the first

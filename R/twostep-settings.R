@@ -5,7 +5,7 @@
 #'   `basis` and `bias` already matched, and `has_family`, a flag: did the user give one?
 #' @param env The environment from which the user called.
 #' @param call The frame or call to blame.
-#' @return A list that refers to no environment of the caller's. `groups` is `"auto"`, increasing
+#' @return A list. `groups` is `"auto"`, increasing
 #'   integers, or `NULL` if they are known. `effects` is `"time"` or a number of sub-periods.
 #'   `family` is `NULL` with `loglik`.
 #' @noRd
@@ -23,7 +23,7 @@ twostep_settings <- function(given, env, call = parent.frame()) {
     iterate = check_count(given$iterate, min = 0, infinite = TRUE, arg = "iterate", call = call),
     effects = check_cell_effects(given$effects, given$time_groups, call),
     first_step = given$first_step, basis = given$basis, bias = given$bias,
-    start = check_loglik(given, call), loglik = stand_alone(given$loglik),
+    start = check_loglik(given, call), loglik = given$loglik,
     family = if (is.null(given$loglik)) check_family(given$family, env, call),
     control = check_control(given$control, call)
   )

@@ -4,9 +4,9 @@
 #' What every variance of a second step is made from
 #'
 #' @inheritParams group_slopes
-#' @param rows A list from `family_rows()`.
-#' @param curvature A string: `"information"` for the expected Hessian, or `"curvature"` for the
-#'   observed one. A user's likelihood has only the observed one.
+#' @param ... For a family, `rows` from `family_rows()`, and `curvature`: `"information"` for the
+#'   expected Hessian, or `"curvature"` for the observed one, which is all that a user's likelihood
+#'   has.
 #' @return A list:
 #'   * `scores`, rows by terms, net of the effects;
 #'   * `bread`, the inverse Hessian of the slopes, with zeros for those not identified, and for a
@@ -15,11 +15,18 @@
 #'   * `shift`, a cells by terms matrix for each effect: how far it falls as a slope rises;
 #'   * `open`, which rows carry information.
 #' @noRd
-variance_pieces <- function(design, step, rows = family_rows(design, step$index),
-                            curvature = "information") {
-  if (design$engine == "custom") {
-    return(step$pieces)
-  }
+variance_pieces <- function(design, step, ...) {
+  UseMethod("variance_pieces")
+}
+
+#' @export
+variance_pieces.cells_loglik <- function(design, step, ...) {
+  step$pieces
+}
+
+#' @export
+variance_pieces.cells_family <- function(design, step, rows = family_rows(design, step$index),
+                                         curvature = "information", ...) {
   cell <- row_cells(design, step$group)
   weights <- rows[[curvature]]
   totals <- sum_by(weights, cell, nrow(step$effects))[, 1L]
@@ -188,7 +195,7 @@ name_variance <- function(fit, variance) {
 hessian_variance <- function(fit) {
   design <- fit_cell_design(fit)
   step <- fit$step
-  rows <- if (design$engine != "custom") family_rows(design, step$index)
+  rows <- family_rows(design, step$index)
   dispersion <- 1
   if (has_dispersion(design$family)) {
     open <- rows$information > 0
