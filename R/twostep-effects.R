@@ -18,6 +18,11 @@
 #' Standard errors are clustered as in the fit, and take the groups as known. By default they allow
 #' for the sampling of units as well as for the error in the slopes and the effects.
 #'
+#' `vcov = "bootstrap"` runs the fit's own replicates again and averages the effects in each, which
+#' takes about as long as [add_bootstrap()] did. A matrix, `"hessian"`, and draws that were saved by
+#' release 0.1.0 cover only the slopes. The slopes' part of the error then takes its size from that
+#' variance, and the rest stays clustered.
+#'
 #' @param fit A fit from [gfe_twostep()].
 #' @param ... Must be empty.
 #' @param effect `NULL`, or for a fit with `loglik`, a `function(theta, alpha, data)` that returns a
@@ -25,6 +30,9 @@
 #' @param target A string. `"population"` is the average over the population that the units were
 #'   drawn from. `"sample"` is that over these units, and its standard error is the delta method's.
 #' @param level A number between 0 and 1, the confidence level.
+#' @param vcov The variance: `NULL` for the fit's default, a type of [vcov()][vcov.latentpanel_fit],
+#'   a formula of clusters, a matrix, or a function that makes the matrix from the fit.
+#' @inheritParams vcov.latentpanel_fit
 #' @return A data frame with a row for each regressor: `term`, `type` (`"derivative"` or
 #'   `"difference"`), `estimate`, `std.error`, `statistic`, `p.value`, `conf.low` and `conf.high`.
 #' @examples
@@ -36,52 +44,73 @@
 #' @name twostep-effects
 #' @export
 average_effects.gfe_twostep <- function(fit, ..., effect = NULL,
-                                        target = c("population", "sample"), level = 0.95) {
+                                        target = c("population", "sample"), level = 0.95,
+                                        vcov = NULL, cluster = NULL, data = NULL) {
   check_dots_empty()
   fit <- check_fit(fit)
   target <- check_choice(target)
   level <- check_number(level, 0, 1, open = TRUE)
   check_effect(effect, fit)
-  call <- environment()
+  chosen <- choose_vcov(fit, vcov, cluster, data)
   design <- fit_cell_design(fit)
   pieces <- variance_pieces(design, fit$step)
-  halves <- lapply(fit$halves, function(half) {
-    half$design <- cell_design(panel_take_rows(fit$panel, half$rows), half$block, fit$settings)
-    half$step$unidentified <- unidentified_slopes(half$design, half$step)
-    half
-  })
-  fit$step$unidentified <- unidentified_slopes(design, fit$step)
-  regressors <- if (is.null(effect)) {
-    effect_regressors(fit$panel)
-  } else {
-    list(effect = function() NULL)
-  }
+  average <- effect_averager(c(fit, list(design = design)), fit$settings, effect, environment())
+  regressors <- if (is.null(effect)) effect_regressors(fit$panel) else list(effect = list)
+  repeatable <- chosen$type == "bootstrap" && !is.null(fit$bootstrap$seed)
+  slope_variance <- if (!repeatable && chosen$type != "cluster") resolve_vcov(fit, vcov)$matrix
   rows <- lapply(regressors, function(regressor) {
     contrast <- regressor()
-    by_row <- function(design, step, rows) {
-      if (is.null(effect)) {
-        row_effects(design, step, lapply(contrast, take_rows, rows), fit$panel$aliased)
-      } else {
-        custom_effects(design, step, effect, call)
-      }
-    }
-    whole <- by_row(design, fit$step, TRUE)
-    parts <- lapply(halves, function(half) by_row(half$design, half$step, half$rows)$average)
-    corrected <- jackknife_estimate(whole$average, parts, halves)
-    list(
-      type = if (is.null(contrast)) {
-        "average"
-      } else if (is.null(contrast$change)) {
-        "difference"
-      } else {
-        "derivative"
-      },
-      estimate = if (is.na(corrected)) whole$average else corrected,
-      std.error = average_error(fit, design, pieces, whole, target),
-      partial = any(whole$shares == 0), missed = is.na(corrected)
-    )
+    whole <- average(contrast)
+    c(whole[c("type", "estimate", "partial", "missed")], if (repeatable) {
+      list(contrast = contrast, values = whole$values, shares = whole$shares)
+    } else {
+      list(influence = average_influence(fit, design, pieces, whole, target, slope_variance))
+    })
   })
-  tabulate_effects(rows, fit$df, level)
+  errors <- if (repeatable) {
+    bootstrap_effect_errors(fit, rows, effect, target)
+  } else {
+    influence <- vapply(rows, `[[`, numeric(fit$panel$n_rows), "influence")
+    influence_errors(fit, pieces, influence, chosen$clusters)
+  }
+  tabulate_effects(rows, errors, chosen$df, level)
+}
+
+#' A function that averages a partial effect over a sample, with the jackknife if it has halves
+#' @param estimate A list with `panel`, `design`, `step` and `halves`.
+#' @param settings A list from `twostep_settings()`.
+#' @param effect `NULL`, or the user's function.
+#' @param call The frame or call to blame.
+#' @return A function of a contrast from `effect_regressors()`. It returns the list of
+#'   `row_effects()` with the fields that `tabulate_effects()` reads.
+#' @noRd
+effect_averager <- function(estimate, settings, effect, call) {
+  force(call)
+  halves <- estimate$halves
+  whole <- list(design = estimate$design, step = estimate$step, rows = TRUE)
+  parts <- lapply(c(list(whole), halves), function(part) {
+    part$design <- part$design %||%
+      cell_design(panel_take_rows(estimate$panel, part$rows), part$block, settings)
+    part$step$unidentified <- unidentified_slopes(part$design, part$step)
+    part
+  })
+  function(contrast) {
+    in_part <- function(part) {
+      if (!is.null(effect)) {
+        return(custom_effects(part$design, part$step, effect, call))
+      }
+      own <- lapply(contrast, take_rows, part$rows)
+      row_effects(part$design, part$step, own, estimate$panel$aliased)
+    }
+    whole <- in_part(parts[[1L]])
+    averages <- lapply(parts[-1L], function(part) in_part(part)$average)
+    corrected <- jackknife_estimate(whole$average, averages, halves)
+    c(whole, list(
+      type = c("average", "derivative", "difference")[length(contrast) + 1L],
+      estimate = if (is.na(corrected)) whole$average else corrected,
+      partial = any(whole$shares == 0), missed = is.na(corrected)
+    ))
+  }
 }
 
 #' Check `effect`, which a fit with `loglik` needs and no other takes
@@ -102,16 +131,17 @@ check_effect <- function(effect, fit, call = parent.frame()) {
 }
 
 #' Make the table of average effects, and say which are not what was asked for
-#' @param rows A named list with, for each regressor, its `type`, `estimate` and `std.error`, and
-#'   the flags `partial` (some groups are left out) and `missed` (it is not jackknifed).
+#' @param rows A named list with, for each regressor, its `type` and `estimate`, and the flags
+#'   `partial` (some groups are left out) and `missed` (it is not jackknifed).
+#' @param errors A double vector, their standard errors.
 #' @param df,level Numbers: the degrees of freedom, and the confidence level.
 #' @return A data frame.
 #' @noRd
-tabulate_effects <- function(rows, df, level) {
+tabulate_effects <- function(rows, errors, df, level) {
   column <- function(name, kind) vapply(rows, `[[`, kind, name, USE.NAMES = FALSE)
   table <- data.frame(
     term = as.character(names(rows)), type = column("type", ""), estimate = column("estimate", 0),
-    std.error = column("std.error", 0)
+    std.error = replace(unname(errors), is.na(column("estimate", 0)), NA)
   )
   unknown <- table$term[is.na(table$estimate)]
   if (length(unknown) > 0L) {
@@ -241,25 +271,4 @@ custom_effects <- function(design, step, effect, call) {
   c(
     average_rows(design, at(0 * step$units), rep(TRUE, nrow(alpha))), list(derivatives = derivatives)
   )
-}
-
-#' The clustered standard error of an average effect
-#' @param fit A `gfe_twostep` fit.
-#' @inheritParams slope_influence
-#' @param effects A list from `row_effects()`.
-#' @param target A string, as in `average_effects()`.
-#' @return A number.
-#' @noRd
-average_error <- function(fit, design, pieces, effects, target) {
-  if (is.na(effects$average)) {
-    return(NA_real_)
-  }
-  derivatives <- lapply(effects$derivatives(), `*`, effects$shares)
-  influence <- sum_influence(design, fit$step, pieces, derivatives$by_slope, derivatives$by_effect)
-  if (target == "population") {
-    influence <- influence + effects$shares * (effects$values - effects$average)
-  }
-  cluster <- fit$panel$cluster
-  totals <- sum_by(influence, cluster[design$unit], max(cluster))
-  sqrt(twostep_factor(design, fit$step, pieces, cluster) * sum(totals^2))
 }

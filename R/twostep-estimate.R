@@ -89,14 +89,14 @@ keeps_known_groups <- function(settings) {
 
 #' A function that numbers groups by their mean outcome, and skips empty ones
 #'
-#' Binary outcomes tie, and the means of the regressors then decide.
+#' Binary outcomes tie. `order_groups()` would then follow the order of the units, so here the means
+#' of the regressors decide.
 #' @param panel A list from `build_panel()`.
 #' @return A function of a partition, which returns it renumbered.
 #' @noRd
 group_numberer <- function(panel) {
   by_unit <- function(x) sum_by(x, panel$unit, panel$n_units, panel$weights)
-  sizes <- diff(panel$unit_start) * (average_weights(panel) %||% 1)
-  totals <- cbind(sizes, by_unit(panel$y), by_unit(panel$x))
+  totals <- cbind(unit_totals(panel), by_unit(panel$y), by_unit(panel$x))
   function(group) {
     sums <- sum_by(totals, group, max(group))
     means <- signif(sums[, -1L, drop = FALSE] / sums[, 1L], 13L)

@@ -83,16 +83,6 @@ check_outcome_range <- function(panel, family, call = parent.frame()) {
   if (is.null(native_family(family))) {
     check_family_start(panel, family, call)
   }
-  if (family$family %in% c("binomial", "poisson") && any(y != trunc(y))) {
-    counts <- if (distribution == "binomial") y * (panel$weights %||% 1) else y
-    if (any(abs(counts - round(counts)) > 1e-6)) {
-      warn(c(
-        "The outcome {.var {panel$outcome_name}} has values that are not whole counts, so the
-         {distribution} likelihood is only a quasi-likelihood.",
-        i = "If that is meant, use {.code family = quasi{distribution}(\"{family$link}\")}."
-      ), class = "latentpanel_warning_data")
-    }
-  }
 }
 
 #' Let a family apply its own checks to the outcome, as `glm()` does

@@ -184,7 +184,6 @@ gfe_twostep <- function(formula, data, index, groups = "auto", ..., family = gau
     first_step = first_step, basis = basis, iterate = iterate, bias = bias, loglik = loglik,
     start = start, control = control
   ), parent.frame())
-  if (!is.null(spec$arguments$family)) spec$arguments$family <- settings$family
 
   averaged <- inherits(moments, "formula")
   panel <- build_panel(
@@ -206,7 +205,6 @@ gfe_twostep <- function(formula, data, index, groups = "auto", ..., family = gau
   sample <- twostep_sample(panel, settings, external, known$code)
 
   first <- classify_sample(sample, settings, environment())
-  report_first_step(first, settings)
   new_twostep_fit(spec, sample, first, settings, environment())
 }
 
@@ -238,22 +236,4 @@ shared_effects <- function(panel, settings) {
 #' @noRd
 outcome_kind <- function(settings) {
   if (family_distribution(settings$family) %in% c("binomial", "")) "binary" else "vector"
-}
-
-#' Tell the user where the first step falls short of what was asked
-#' @param first A list from `classify_sample()`.
-#' @inheritParams outcome_kind
-#' @return Nothing.
-#' @noRd
-report_first_step <- function(first, settings) {
-  if (!is.null(first$units)) {
-    report_classification(first$units, first$moments, settings$groups)
-  }
-  found <- max(first$block)
-  if (is.numeric(settings$time_groups) && found < settings$time_groups) {
-    inform(
-      "The periods' moments take only {found} distinct value{?s}, so there {?is/are}
-       {found} time group{?s}."
-    )
-  }
 }

@@ -41,12 +41,19 @@ native_problem <- function(design, n_groups) {
   ))
 }
 
+#' Where each group's slope on each term is, as from `map_positions()`
+#' @inheritParams native_problem
+#' @noRd
+cell_positions <- function(design, n_groups) {
+  map_positions(coef_map(design$varying, n_groups))
+}
+
 #' The coefficient that each slope of compiled code is
 #' @inheritParams native_problem
-#' @return An integer vector of positions from `slope_positions()`.
+#' @return An integer vector of positions in the map.
 #' @noRd
 native_order <- function(design, n_groups) {
-  at <- slope_positions(design$varying, n_groups)
+  at <- cell_positions(design, n_groups)
   c(at[!design$varying, 1L], at[design$varying, ])
 }
 
@@ -67,7 +74,7 @@ row_cells <- function(design, group) {
 #' @param call The frame or call to blame.
 #' @return A list:
 #'   * `group` and `n_groups`;
-#'   * `slopes`, in the order of `slope_positions()`, `NA` where not identified, and `diverged`,
+#'   * `slopes`, in the order of `coef_map()`, `NA` where not identified, and `diverged`,
 #'     which flags the group slopes that separate the outcomes;
 #'   * `effects`, a matrix with a row for each cell: `NA` if it is empty, and possibly infinite;
 #'   * `index`, each row's linear predictor, infinite if the row is predicted perfectly;
@@ -116,8 +123,8 @@ fit_native <- function(design, group, call) {
     problem$weights <- replace(problem$weights %||% rep(1, length(design$y)), aside, 0)
   }
   if (found$status != "ok") {
-    names <- slope_names(design$terms, design$varying, seq_len(n_groups))[at]
-    abort_no_maximum(found, names, call)
+    own <- outer(design$terms[design$varying], seq_len(n_groups), group_coef_names)
+    abort_no_maximum(found, c(design$terms[!design$varying], own), call)
   }
   found$index[aside] <- ifelse(design$y[aside] > 0, Inf, -Inf)
   back <- order(at)
@@ -206,7 +213,7 @@ family_rows.cells_family <- function(design, index) {
 #' @return A matrix, groups by terms. By default it has the slopes, with 0 for those not identified.
 #' @noRd
 group_slopes <- function(design, step, values = replace(step$slopes, is.na(step$slopes), 0)) {
-  at <- t(slope_positions(design$varying, step$n_groups))
+  at <- t(cell_positions(design, step$n_groups))
   matrix(values[as.vector(at)], step$n_groups)
 }
 

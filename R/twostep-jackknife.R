@@ -89,17 +89,14 @@ jackknife_estimate <- function(whole, parts, halves) {
 #' The slopes, with the common ones corrected wherever every half estimates them
 #' @inheritParams group_slopes
 #' @param halves A list from `estimate_halves()`, or `NULL` for no correction.
-#' @return A list: `slopes`, a double vector like `step$slopes`, and `missed`, the names of the
-#'   common slopes that stay as they were.
+#' @return A double vector like `step$slopes`.
 #' @noRd
 corrected_slopes <- function(design, step, halves) {
   slopes <- reported_slopes(step)
-  if (is.null(halves)) {
-    return(list(slopes = slopes, missed = character()))
+  if (!is.null(halves)) {
+    at <- cell_positions(design, step$n_groups)[!design$varying, 1L]
+    corrected <- jackknife_estimate(slopes[at], lapply(halves, `[[`, "slopes"), halves)
+    slopes[at] <- ifelse(is.na(corrected), slopes[at], corrected)
   }
-  whole <- common_slopes(design, step)
-  corrected <- jackknife_estimate(whole, lapply(halves, `[[`, "slopes"), halves)
-  at <- slope_positions(design$varying, step$n_groups)[!design$varying, 1L]
-  slopes[at] <- ifelse(is.na(corrected), whole, corrected)
-  list(slopes = slopes, missed = names(whole)[is.na(corrected) & !is.na(whole)])
+  slopes
 }

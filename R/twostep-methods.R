@@ -15,9 +15,9 @@
 #'   fitted. Lags are taken within `newdata`. A unit or factor level that the fit has not seen gives
 #'   `NA` and a warning, and so does a new period if the effects vary over time.
 #' @param type A string. For `predict()`, `"link"` or `"response"`. For `residuals()`, `"response"`,
-#'   `"pearson"` or `"deviance"`, as for [glm()].
+#'   `"pearson"`, `"deviance"` or `"working"`, as for [glm()].
 #' @param groups `NULL`, or a vector of further numbers of groups to try.
-#' @param ... Must be empty for `group_selection()`, and is ignored by the others.
+#' @param ... Must be empty for `group_selection()`, and gives a warning in the others.
 #' @return
 #' * `predict()`, `fitted()`, `residuals()`: a numeric vector named by row. In a cell with no
 #'   variation, the link is infinite and the response is the outcome.
@@ -59,6 +59,7 @@ check_has_family <- function(fit, what, call = parent.frame()) {
 #' @rdname gfe_twostep-methods
 #' @export
 predict.gfe_twostep <- function(object, newdata = NULL, type = c("link", "response"), ...) {
+  warn_dots_unused()
   fit <- check_has_family(object, "predictions")
   type <- check_choice(type)
   if (is.null(newdata)) {
@@ -91,12 +92,16 @@ fitted.gfe_twostep <- function(object, ...) {
 
 #' @rdname gfe_twostep-methods
 #' @export
-residuals.gfe_twostep <- function(object, type = c("response", "pearson", "deviance"), ...) {
+residuals.gfe_twostep <- function(object, type = c("response", "pearson", "deviance", "working"),
+                                  ...) {
+  warn_dots_unused()
+  if (identical(type, c("response", "pearson", "deviance"))) type <- "response"
   fit <- check_has_family(object, "residuals")
   raw <- fit$residuals
   weights <- fit$panel$weights %||% rep(1, length(raw))
   scaled <- switch(check_choice(type),
     response = raw,
+    working = raw / fit$family$mu.eta(fit$step$index),
     pearson = raw * sqrt(weights / fit$family$variance(fit$fitted)),
     deviance = sign(raw) * sqrt(pmax(fit$family$dev.resids(fit$panel$y, fit$fitted, weights), 0))
   )
@@ -142,7 +147,7 @@ selection_path <- function(fit, groups = NULL) {
     first$units$path <- c(first$units$path, more$path)[match(first$units$groups, tried)]
   }
   design <- fit_cell_design(fit)
-  terms <- design$terms[!design$varying]
+  terms <- names(fit$coefficients)[common_coefficients(fit)]
   values <- vapply(seq_along(first$units$groups), function(i) {
     first$units$chosen <- i
     step <- fit$step
@@ -155,13 +160,8 @@ selection_path <- function(fit, groups = NULL) {
     if (is.null(step)) {
       return(rep(NA_real_, 1L + 2L * length(terms)))
     }
-    errors <- standard_errors(
-      clustered_variance(design, step, variance_pieces(design, step), fit$panel$cluster)
-    )
-    c(
-      -full_loglik(design, step), common_slopes(design, step),
-      group_slopes(design, step, errors)[1L, !design$varying]
-    )
+    errors <- standard_errors(cluster_sandwich(cell_scores(design, step), fit_clusters(fit)))
+    c(-full_loglik(design, step), common_slopes(design, step), common_slopes(design, step, errors))
   }, numeric(1L + 2L * length(terms)))
   values <- matrix(
     values, length(first$units$groups), byrow = TRUE, dimnames = list(NULL, c("", terms, terms))
@@ -172,6 +172,7 @@ selection_path <- function(fit, groups = NULL) {
     values[, 1L + seq_along(terms), drop = FALSE],
     check.names = FALSE
   )
+  names(table) <- make.unique(names(table))
   list(table = table, errors = values[, -seq_len(1L + length(terms)), drop = FALSE])
 }
 
@@ -191,34 +192,4 @@ update_shortcut.gfe_twostep <- function(fit, changes) {
 #' @export
 augment_columns.gfe_twostep <- function(fit) {
   c(NextMethod(), if (!is.null(fit$settings$loglik)) list(.loglik = fit$step$rows))
-}
-
-#' @export
-tidy_parts.gfe_twostep <- function(fit) {
-  list(effects = tidy_cell_effects)
-}
-
-#' The effects and their clustered standard errors
-#' @param fit A `gfe_twostep` fit.
-#' @param vcov `NULL` or `"cluster"`.
-#' @return A data frame with a row for each element of `group_effects()`.
-#' @noRd
-tidy_cell_effects <- function(fit, vcov) {
-  if (!is.null(vcov) && !identical(vcov, "cluster")) {
-    abort_argument(vcov, "\"cluster\" for the effects of a two-step fit", "vcov", NULL)
-  }
-  design <- fit_cell_design(fit)
-  errors <- cell_effect_errors(design, fit$step, variance_pieces(design, fit$step), fit$panel$cluster)
-  changing <- design$n_blocks > 1L
-  at <- expand.grid(
-    period = if (changing) seq_len(fit$panel$n_periods) else 1L, group = seq_len(fit$step$n_groups),
-    effect = seq_len(ncol(errors))
-  )
-  cell <- cbind(fit$first$block[at$period] + (at$group - 1L) * design$n_blocks, at$effect)
-  list2DF(Filter(Negate(is.null), list(
-    term = names(design$start$alpha)[at$effect],
-    group = factor(fit$group_labels, fit$group_labels)[at$group],
-    time = if (changing) period_values(fit$panel)[at$period],
-    estimate = usable_effects(design, fit$step)[cell], std.error = errors[cell]
-  )))
 }

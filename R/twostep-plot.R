@@ -43,7 +43,7 @@ describe_plot.gfe_twostep <- function(x, type = NULL, terms = NULL, moments = NU
                                       level = 0.95, vcov = NULL, xlim = NULL, ...) {
   fit <- check_fit(x)
   level <- check_number(level, 0, 1, open = TRUE, null = TRUE)
-  common <- intersect(fit$slope_names, names(common_slopes(fit_model(fit), fit$step)))
+  common <- names(fit$coefficients)[common_coefficients(fit)]
   common <- common[!is.na(fit$coefficients[common])]
   estimated <- !is.null(fit$first$units)
   possible <- c(selection = estimated, moments = TRUE, estimate = estimated && length(common) > 0L)

@@ -9,10 +9,7 @@
 #' @noRd
 formula_values <- function(panel) {
   recipe <- panel$source$recipe
-  table <- read_table(panel_data(panel), "data", NULL)
-  scope <- new_scope(
-    table, if (!panel$cross_section) code_index(table, panel$index, NULL), NULL, checked = TRUE
-  )
+  scope <- kept_scope(panel, NULL)
   part <- suppressWarnings(evaluate_formula(recipe$terms, scope))
   matrix_at <- function(values) {
     part$values <- values

@@ -100,7 +100,12 @@ add_bootstrap.gfe_twostep <- function(fit, replicates = 499, ...) {
   recorded <- !keeps_known_groups(fit$settings) ||
     as.double(fit$panel$n_units) * fit$step$n_groups <= 1e5
   average <- if (recorded) "membership" else character()
-  bootstrap_fit(fit, replicates, twostep_refitter(fit, recorded), average)
+  if (is.null(globalenv()$.Random.seed)) stats::runif(1L)
+  seed <- globalenv()$.Random.seed
+  fit <- bootstrap_fit(fit, replicates, twostep_refitter(fit, if (recorded) group_draws), average)
+  # With it, average_effects() can run the same replicates again.
+  fit$bootstrap$seed <- seed
+  fit
 }
 
 #' The function that estimates one bootstrap replicate
@@ -108,32 +113,30 @@ add_bootstrap.gfe_twostep <- function(fit, replicates = 499, ...) {
 #' The whole sample keeps the fit's numbers of groups, so that the labels can be matched. The halves
 #' of the jackknife choose theirs as they did in the fit.
 #' @param fit A `gfe_twostep` fit.
-#' @param membership A flag: say where each replicate puts the units?
+#' @param more `NULL`, or a function like `group_draws()` that returns further draws.
 #' @return A function of the units drawn, for `bootstrap_fit()`.
 #' @noRd
-twostep_refitter <- function(fit, membership = TRUE) {
-  force(membership)
+twostep_refitter <- function(fit, more = NULL) {
+  force(more)
   fit$bootstrap <- NULL
   fixed <- fit$settings
   if (!is.null(fixed$groups)) fixed$groups <- started_groups(fit)
   if (!is.null(fixed$time_groups)) fixed$time_groups <- max(fit$time_group)
+  map <- fit$map[!is.na(fit$map$slope), ]
+  regressor <- match(map$regressor, unique(map$regressor))
   function(units) {
     panel <- panel_take_rows(panel_take_units(fit$panel, units), TRUE)
     panel$origin <- units
     sample <- narrow_sample(fit_sample(fit), panel)
     first <- classify_sample(sample, fixed, NULL)
-    estimate <- c(estimate_sample(sample, first, fixed, NULL), list(first = first))
+    estimate <- c(estimate_sample(sample, first, fixed, NULL), list(first = first, panel = panel))
     step <- estimate$step
-    halves <- if (!is.null(fit$halves)) estimate_halves(sample, fit$settings, NULL)
+    if (!is.null(fit$halves)) estimate$halves <- estimate_halves(sample, fit$settings, NULL)
     labels <- matching_labels(fit$group[units], step$group, fit$step$n_groups)
-    slopes <- corrected_slopes(estimate$design, step, halves)$slopes
-    slopes <- all_coefficients(panel, estimate$design, step, slopes, fit$group_labels[labels])
-    terms <- names(fit$coefficients)
-    draw <- list(coefficients = stats::setNames(slopes[terms], terms))
-    if (membership) {
-      draw$membership <- replicate_membership(fit, estimate, panel$origin_time, labels)
-    }
-    draw
+    group <- replace(match(map$group, labels), is.na(map$group), 1L)
+    at <- cell_positions(estimate$design, step$n_groups)[cbind(regressor, group)]
+    slopes <- corrected_slopes(estimate$design, step, estimate$halves)[at]
+    c(list(coefficients = slopes), if (!is.null(more)) more(fit, estimate, labels))
   }
 }
 
@@ -153,18 +156,23 @@ matching_labels <- function(old, new, n_groups) {
   replace(labels, labels > n_groups, NA)
 }
 
-#' Where a replicate's estimates put the fit's units
+#' A replicate's effects, and where its estimates put the fit's units
 #' @param fit A `gfe_twostep` fit.
-#' @param estimate A list from `estimate_sample()`, with `first`.
-#' @param periods An integer vector: the fit's periods that the replicate has.
+#' @param estimate A list from `estimate_sample()`, with `first`, `panel` and `halves`.
 #' @param labels An integer vector from `matching_labels()`.
-#' @return A factor with an element for each unit. One that can't be placed keeps its group.
+#' @return A list: `effects`, like the fit's and `NA` unless finite; and `membership`, a factor with
+#'   an element for each unit. One that can't be placed keeps its group.
 #' @noRd
-replicate_membership <- function(fit, estimate, periods, labels) {
+group_draws <- function(fit, estimate, labels) {
   group <- fit$group
-  if (!keeps_known_groups(fit$settings) && length(periods) == fit$panel$n_periods) {
+  groups <- seq_len(fit$step$n_groups)
+  periods <- match(seq_len(fit$panel$n_periods), estimate$panel$origin_time)
+  if (!keeps_known_groups(fit$settings) && !anyNA(periods)) {
     placed <- labels[place_units(fit$panel, estimate, fit$settings, fit$first$moments$means)]
     group <- ifelse(is.na(placed), group, placed)
   }
-  factor(group, seq_len(fit$step$n_groups))
+  block <- if (max(fit$time_group) == 1L) 1L else estimate$first$block[periods]
+  cells <- outer((match(groups, labels) - 1L) * estimate$design$n_blocks, block, `+`)
+  effects <- c(usable_effects(estimate$design, estimate$step)[c(cells), ])
+  list(effects = replace(effects, !is.finite(effects), NA), membership = factor(group, groups))
 }

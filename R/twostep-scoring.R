@@ -73,7 +73,7 @@ family_start <- function(design, group, open, call) {
       i = "Use another link, or fewer groups or effects."
     ), class = "latentpanel_error_data", call = call)
   }
-  slopes <- numeric(max(slope_positions(design$varying, max(group)), 0L))
+  slopes <- numeric(max(cell_positions(design, max(group)), 0L))
   list(slopes = slopes, effects = effects, index = index, value = value)
 }
 

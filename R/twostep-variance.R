@@ -103,7 +103,7 @@ slope_hessian <- function(design, step, x) {
   if (!any(design$varying)) {
     return(crossprod(x))
   }
-  at <- slope_positions(design$varying, step$n_groups)
+  at <- cell_positions(design, step$n_groups)
   check_memory(32 * as.double(max(at))^2, "The variance matrix", "Use fewer group slopes.", NULL)
   hessian <- matrix(0, max(at), max(at))
   members <- split(seq_along(design$unit), step$group[design$unit])
@@ -130,132 +130,87 @@ invert_hessian <- function(hessian, kept) {
   inverse
 }
 
-#' Put values for each term in the columns of their own group's slopes
-#' @inheritParams group_slopes
-#' @param x A double matrix with a column for each term.
-#' @param group An integer vector, the group of each row of `x`.
-#' @return A double matrix with a column for each slope.
-#' @noRd
-spread_terms <- function(design, step, x, group) {
-  if (!any(design$varying)) {
-    return(x)
-  }
-  at <- t(slope_positions(design$varying, step$n_groups))
-  check_memory(24 * nrow(x) * max(at), "The matrix of scores", "Use fewer group slopes.", NULL)
-  spread <- matrix(0, nrow(x), max(at))
-  spread[cbind(seq_len(nrow(x)), as.vector(at[group, ]))] <- x
-  spread
-}
-
-#' Each cluster's influence on the slopes
-#' @inheritParams group_slopes
-#' @param pieces A list from `variance_pieces()`.
-#' @param cluster An integer vector, each unit's cluster.
-#' @return A double matrix, clusters by slopes.
-#' @noRd
-slope_influence <- function(design, step, pieces, cluster) {
-  scores <- spread_terms(design, step, sum_by(pieces$scores, design$unit, design$n_units), step$group)
-  sum_by(scores, cluster, max(cluster)) %*% pieces$bread
-}
-
-#' The small-sample factor of the clustered variance, over the rows that carry information
-#' @inheritParams slope_influence
-#' @return A number, or `NA`.
-#' @noRd
-twostep_factor <- function(design, step, pieces, cluster) {
-  informative <- tabulate(design$unit[pieces$open], design$n_units) > 0L
-  n_parameters <- sum(!is.na(step$slopes)) + sum(is.finite(step$effects))
-  cluster_factor(length(unique(cluster[informative])), sum(pieces$open), n_parameters)
-}
-
-#' The clustered variance of the slopes
-#' @inheritParams slope_influence
-#' @return A square double matrix, with zeros for the slopes that are not identified.
-#' @noRd
-clustered_variance <- function(design, step, pieces, cluster) {
-  influence <- slope_influence(design, step, pieces, cluster)
-  twostep_factor(design, step, pieces, cluster) * crossprod(influence)
-}
-
-#' Name a variance of the slopes, and blank those that have no estimate
-#' @param fit A `gfe_twostep` fit, or a list with its `step` and `slope_names`.
-#' @param variance A square double matrix over the slopes.
-#' @return A matrix with dimnames, over the slopes that are estimated.
-#' @noRd
-name_variance <- function(fit, variance) {
-  kept <- !is.na(fit$step$slopes) & !fit$step$diverged
-  dimnames(variance) <- list(fit$slope_names, fit$slope_names)
-  variance[kept, kept, drop = FALSE]
-}
-
 #' The inverse of the Hessian, times the dispersion if the family has one
 #' @param fit A `gfe_twostep` fit.
-#' @return A matrix with dimnames.
+#' @param clusters Not used.
+#' @return A list for `variance_type()`.
 #' @noRd
-hessian_variance <- function(fit) {
+hessian_variance <- function(fit, clusters) {
   design <- fit_cell_design(fit)
   step <- fit$step
   rows <- family_rows(design, step$index)
   dispersion <- 1
   if (has_dispersion(design$family)) {
     open <- rows$information > 0
-    left <- sum(open) - sum(!is.na(step$slopes)) - sum(is.finite(step$effects))
+    left <- sum(open) - finite_parameters(step)
     dispersion <- if (left > 0) sum(rows$score[open]^2 / rows$information[open]) / left else NA
   }
-  name_variance(fit, dispersion * variance_pieces(design, step, rows, "curvature")$bread)
+  list(matrix = dispersion * variance_pieces(design, step, rows, "curvature")$bread)
+}
+
+#' The number of finite slopes and effects in a list from `fit_cells()`
+#' @noRd
+finite_parameters <- function(step) {
+  sum(!is.na(step$slopes)) + sum(is.finite(step$effects))
 }
 
 #' @export
 vcov_methods.gfe_twostep <- function(fit) {
-  list(hessian = hessian_variance)
+  hessian <- variance_type("hessian", compute = hessian_variance, clustered = FALSE)
+  c(NextMethod(), list(hessian = hessian))
+}
+
+#' The sandwich of a second step. Its small-sample factor counts the rows that carry information.
+#' @inheritParams sum_influence
+#' @param by_row A flag: give a score for each row, and not for each unit?
+#' @return A list as from `fit_scores()`.
+#' @noRd
+cell_scores <- function(design, step, pieces = variance_pieces(design, step), by_row = FALSE) {
+  open <- pieces$open
+  list(
+    scores = if (by_row) pieces$scores else sum_by(pieces$scores, design$unit, design$n_units),
+    informative = if (by_row) open else tabulate(design$unit[open], design$n_units) > 0L,
+    group = if (by_row) step$group[design$unit] else step$group,
+    at = if (any(design$varying)) cell_positions(design, step$n_groups),
+    bread = pieces$bread, n_obs = sum(open), n_parameters = finite_parameters(step)
+  )
 }
 
 #' @export
-fit_scores.gfe_twostep <- function(fit) {
+fit_scores.gfe_twostep <- function(fit, by_row = FALSE, effects = FALSE) {
   design <- fit_cell_design(fit)
-  pieces <- variance_pieces(design, fit$step)
-  scores <- spread_terms(design, fit$step, pieces$scores, fit$group[design$unit])
-  bread <- name_variance(fit, pieces$bread)
-  colnames(scores) <- fit$slope_names
-  list(scores = scores[, colnames(bread), drop = FALSE], bread = bread)
+  step <- fit$step
+  pieces <- variance_pieces(design, step)
+  parts <- cell_scores(design, step, pieces, by_row)
+  if (effects) {
+    number <- array(seq_along(step$effects), dim(step$effects))
+    group <- (row(number) - 1L) %/% design$n_blocks + 1L
+    at <- cell_positions(design, step$n_groups)
+    parts$effects <- list(
+      bread = -spread_by_group(do.call(rbind, pieces$shift), c(group), at) %*% pieces$bread,
+      scores = pieces$own, position = number[row_cells(design, step$group), ],
+      at = c(cells_by_period(number, fit$first$block))
+    )
+  }
+  parts
 }
 
-#' Clustered standard errors of the effects
-#'
-#' A cluster moves a cell's effect through its own rows in the cell, and through the slopes.
-#' @inheritParams slope_influence
-#' @return A double matrix like `step$effects`. It is `NA` for a cell of one cluster, whose own
-#'   noise can't be measured.
-#' @noRd
-cell_effect_errors <- function(design, step, pieces, cluster) {
-  n_cells <- nrow(step$effects)
-  slopes <- slope_influence(design, step, pieces, cluster)
-  products <- crossprod(slopes)
-  pairs <- code_values(
-    (cluster[design$unit] - 1) * as.double(n_cells) + row_cells(design, step$group) - 1
-  )
-  pair_cell <- as.integer(pairs$values %% n_cells + 1)
-  pair_cluster <- pairs$values %/% n_cells + 1
-  own <- sum_by(pieces$own, pairs$code, length(pair_cell))
-  cell_group <- rep(seq_len(step$n_groups), each = design$n_blocks)
-  at <- t(slope_positions(design$varying, step$n_groups))[cell_group[pair_cell], , drop = FALSE]
-  moved <- matrix(slopes[cbind(rep(pair_cluster, ncol(at)), as.vector(at))], length(pair_cell))
-  variance <- vapply(seq_along(pieces$shift), function(j) {
-    shift <- pieces$shift[[j]]
-    through <- rowSums(moved * shift[pair_cell, , drop = FALSE])
-    spread <- spread_terms(design, step, shift, cell_group)
-    sum_by(own[, j] * (own[, j] - 2 * through), pair_cell, n_cells)[, 1L] +
-      rowSums(spread %*% products * spread)
-  }, numeric(n_cells))
-  errors <- sqrt(twostep_factor(design, step, pieces, cluster) * pmax(matrix(variance, n_cells), 0))
-  replace(errors, !is.finite(usable_effects(design, step)) | tabulate(pair_cell, n_cells) < 2L, NA)
+# The noise of a cell that lies in one cluster can't be measured.
+#' @export
+review_effect_errors.gfe_twostep <- function(fit, errors, chosen) {
+  cell <- row_cells(fit_cell_design(fit), fit$group)
+  effects <- fit$step$effects
+  counts <- clusters_in_cells(cell, nrow(effects), clusters_by_row(chosen$clusters, fit$panel))
+  replace(errors, cells_by_period(array(counts < 2L, dim(effects)), fit$first$block), NA)
 }
 
 #' Each row's influence on a sum over the rows that depends on the parameters
-#' @inheritParams slope_influence
+#' @inheritParams group_slopes
+#' @param pieces A list from `variance_pieces()`.
 #' @param by_slope A double matrix, rows by terms: the derivative of each row's part in the slopes.
 #' @param by_effect A double matrix, rows by effects: its derivative in its cell's effects.
-#' @return A double vector.
+#' @return A list of double vectors: the influence through the `slopes`, and that through the
+#'   `effects` at fixed slopes; and the sum's `gradient` in the slopes, as the effects follow them.
 #' @noRd
 sum_influence <- function(design, step, pieces, by_slope, by_effect) {
   cell <- row_cells(design, step$group)
@@ -264,9 +219,12 @@ sum_influence <- function(design, step, pieces, by_slope, by_effect) {
     by_slope <- by_slope - by_effect[, j] * pieces$shift[[j]][cell, , drop = FALSE]
   }
   by_group <- sum_by(by_slope, group, step$n_groups)
-  gradient <- colSums(spread_terms(design, step, by_group, seq_len(step$n_groups)))
+  at <- cell_positions(design, step$n_groups)
+  gradient <- colSums(spread_by_group(by_group, seq_len(step$n_groups), at))
   loadings <- group_slopes(design, step, drop(pieces$bread %*% gradient))
   by_cell <- sum_by(by_effect, cell, nrow(step$effects))
-  rowSums(pieces$scores * loadings[group, , drop = FALSE]) +
-    rowSums(pieces$own * by_cell[cell, , drop = FALSE])
+  list(
+    slopes = rowSums(pieces$scores * loadings[group, , drop = FALSE]),
+    effects = rowSums(pieces$own * by_cell[cell, , drop = FALSE]), gradient = gradient
+  )
 }

@@ -13,7 +13,7 @@
 
 \method{fitted}{gfe_twostep}(object, ...)
 
-\method{residuals}{gfe_twostep}(object, type = c("response", "pearson", "deviance"), ...)
+\method{residuals}{gfe_twostep}(object, type = c("response", "pearson", "deviance", "working"), ...)
 
 \method{logLik}{gfe_twostep}(object, ...)
 
@@ -27,9 +27,9 @@ fitted. Lags are taken within \code{newdata}. A unit or factor level that the fi
 \code{NA} and a warning, and so does a new period if the effects vary over time.}
 
 \item{type}{A string. For \code{predict()}, \code{"link"} or \code{"response"}. For \code{residuals()}, \code{"response"},
-\code{"pearson"} or \code{"deviance"}, as for \code{\link[=glm]{glm()}}.}
+\code{"pearson"}, \code{"deviance"} or \code{"working"}, as for \code{\link[=glm]{glm()}}.}
 
-\item{...}{Must be empty for \code{group_selection()}, and is ignored by the others.}
+\item{...}{Must be empty for \code{group_selection()}, and gives a warning in the others.}
 
 \item{groups}{\code{NULL}, or a vector of further numbers of groups to try.}
 }

@@ -10,7 +10,10 @@
   ...,
   effect = NULL,
   target = c("population", "sample"),
-  level = 0.95
+  level = 0.95,
+  vcov = NULL,
+  cluster = NULL,
+  data = NULL
 )
 }
 \arguments{
@@ -25,6 +28,16 @@ value for each row. Its average is then estimated.}
 drawn from. \code{"sample"} is that over these units, and its standard error is the delta method's.}
 
 \item{level}{A number between 0 and 1, the confidence level.}
+
+\item{vcov}{The variance: \code{NULL} for the fit's default, a type of \link[=vcov.latentpanel_fit]{vcov()},
+a formula of clusters, a matrix, or a function that makes the matrix from the fit.}
+
+\item{cluster}{A one-sided formula of one or two columns to cluster by, such as \code{~ firm + year},
+or \code{NULL} for the fit's own clusters. They need not hold whole units. \code{\link[=tfe]{tfe()}} has no sandwich,
+and does not take it.}
+
+\item{data}{A data frame with the rows that were fitted, for a column of \code{cluster} that the fit
+has not kept. Without it, the data are looked for as \link[=update.latentpanel_fit]{update()} does.}
 }
 \value{
 A data frame with a row for each regressor: \code{term}, \code{type} (\code{"derivative"} or
@@ -51,6 +64,11 @@ that is so only in some groups, the average is over the others. A message says e
 
 Standard errors are clustered as in the fit, and take the groups as known. By default they allow
 for the sampling of units as well as for the error in the slopes and the effects.
+
+\code{vcov = "bootstrap"} runs the fit's own replicates again and averages the effects in each, which
+takes about as long as \code{\link[=add_bootstrap]{add_bootstrap()}} did. A matrix, \code{"hessian"}, and draws that were saved by
+release 0.1.0 cover only the slopes. The slopes' part of the error then takes its size from that
+variance, and the rest stays clustered.
 }
 \examples{
 set.seed(1)

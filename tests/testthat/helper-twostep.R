@@ -12,12 +12,13 @@ twostep_data <- function(model = "probit", n_units = 120, n_periods = 8, seed = 
   data
 }
 
-# gfe_twostep(), without the message about infinite cells. Any other condition gets through.
+# gfe_twostep(), without the messages about infinite cells and iterating. All else gets through.
 quiet_twostep <- function(formula, data, ..., index = twostep_index) {
   call <- match.call()
   call[[1]] <- quote(gfe_twostep)
   call$index <- index
-  suppressMessages(eval(call, parent.frame()), classes = "latentpanel_message_infinite")
+  quiet <- c("latentpanel_message_infinite", "latentpanel_message_iteration")
+  suppressMessages(eval(call, parent.frame()), classes = quiet)
 }
 
 # The data with each row's group and cell under a fit, and whether its cell's outcome varies.

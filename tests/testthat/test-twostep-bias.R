@@ -122,7 +122,7 @@ test_that("a half that lacks a factor's first level does not correct the other l
     "leaves `level2` and `level3` uncorrected"
   )
   expect_equal(coef(fit), expected)
-  expect_output(print(fit), "Not corrected.*level2, level3")
+  expect_output(print(fit), "leaves `level2` and `level3` uncorrected")
   expect_warning(effects <- average_effects(fit), "`level2` and `level3` uncorrected")
   expect_equal(effects$estimate, unname(expected))
 })

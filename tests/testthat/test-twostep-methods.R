@@ -75,7 +75,7 @@ test_that("the bootstrap repeats both steps, and matches the labels", {
     rbind,
     Map(function(old, new) transform(data[data$unit == old, ], unit = new), units, seq_along(units))
   )
-  expect_equal(twostep_refitter(fit)(units)$coefficients, coef(update(fit, data = drawn)))
+  expect_equal(twostep_refitter(fit)(units)$coefficients, unname(coef(update(fit, data = drawn))))
 
   fit <- add_bootstrap(update(fit, bias = "none"), 60)
   expect_equal(sqrt(diag(vcov(fit, "bootstrap"))), sqrt(diag(vcov(fit))), tolerance = 0.3)
@@ -208,8 +208,8 @@ test_that("fixed effects are bootstrapped without a matrix of units by units", {
   units <- rep(seq(2L, 400L, by = 2L), 2)
   within <- function(x) (x - ave(x, data$unit))[data$unit %in% units]
   expect_equal(
-    twostep_refitter(fit, FALSE)(units),
-    list(coefficients = c(x1 = sum(within(data$x1) * within(data$y)) / sum(within(data$x1)^2)))
+    twostep_refitter(fit)(units),
+    list(coefficients = sum(within(data$x1) * within(data$y)) / sum(within(data$x1)^2))
   )
   expect_length(add_bootstrap(fit, 2)$bootstrap$means, 0)
   expect_equal(matching_labels(c(5L, 2L, 5L, 3L), c(1L, 3L, 1L, 2L), 6L), c(5, 3, 2))
@@ -221,12 +221,4 @@ test_that("moments without terms, and successes with failures, are refused with 
   expect_error(
     gfe_twostep(cbind(y, 1 - y) ~ x1, data, twostep_index, 2, family = binomial), "share of succ"
   )
-})
-
-test_that("the errors of a group's slopes come with a caveat if it lies in one cluster", {
-  data <- transform(twostep_data("gaussian"), kind = ifelse(region == 0, "few", "many"))
-  fit <- gfe_twostep(y ~ x1, data, twostep_index, ~kind, varying = ~x1, cluster = ~region)
-  expect_match(variance_caveat(fit, "cluster"), "one cluster: group few.", fixed = TRUE)
-  expect_null(variance_caveat(fit, "hessian"))
-  expect_null(variance_caveat(update(fit, cluster = NULL), "cluster"))
 })
