@@ -46,7 +46,8 @@ static void copy_columns(void *context, size_t begin, size_t end, size_t slot) {
       if (n > 0) cells->means[j + c * cells->n_columns] = centre(x + cells->first[c], n);
     }
     double largest = 0;
-    for (size_t i = 0; i < cells->n_rows; i++) largest = fabs(x[i]) > largest ? fabs(x[i]) : largest;
+    for (size_t i = 0; i < cells->n_rows; i++)
+      largest = fabs(x[i]) > largest ? fabs(x[i]) : largest;
     cells->largest[j] = largest;
   }
 }

@@ -16,7 +16,7 @@ typedef struct {
   double *y;
   double *weights, *offset; /* NULL if the model's are */
   double *means;            /* n_columns x cells: what was taken from the regressors */
-  double *largest;            /* each column's largest absolute value */
+  double *largest;          /* each column's largest absolute value */
 } lp_cells;
 
 /* `group` has each unit's. Sets the effect of an empty cell to NAN, and that of a cell whose
