@@ -13,7 +13,8 @@ counts_check <- function(fit) {
   panel <- fit$panel
   if (family$family %in% c("binomial", "poisson")) {
     inside <- which(panel$y != trunc(panel$y))
-    counts <- panel$y[inside] * (if (family$family == "binomial") panel$weights[inside] %||% 1 else 1)
+    trials <- if (family$family == "binomial") panel$weights[inside]
+    counts <- panel$y[inside] * (trials %||% 1)
     broken <- sum(abs(counts - round(counts)) > 1e-6)
     new_check("counts", broken == 0L, broken, c(
       "The outcome {.var {panel$outcome_name}} has values that are not whole counts, so the

@@ -49,7 +49,7 @@ basis_matrix <- function(x, recipe) {
   matrix(as.double(unlist(columns, use.names = FALSE)), nrow(x))
 }
 
-#' The clusterwise regression as a model of the second step: least squares with group slopes
+#' The clusterwise regression as a design of the second step: least squares with group slopes
 #' @inheritParams conditional_data
 #' @param recipe A list from `basis_recipe()`.
 #' @return A list from `cell_design()`.
@@ -155,9 +155,9 @@ fit_networks <- function(design, group, previous) {
   for (g in sort(unique(changed))) {
     rows <- group[design$unit] == g
     fitted$networks[[g]] <- nnet::nnet(
-      design$x[rows, , drop = FALSE], (design$y[rows] - fitted$centre) / fitted$scale, weights[rows],
-      size = network_size, Wts = first %||% previous$networks[[g]], linout = TRUE, decay = 0.01,
-      maxit = if (is.null(previous)) 100L else 20L, reltol = 1e-5, trace = FALSE,
+      design$x[rows, , drop = FALSE], (design$y[rows] - fitted$centre) / fitted$scale,
+      weights[rows], size = network_size, Wts = first %||% previous$networks[[g]], linout = TRUE,
+      decay = 0.01, maxit = if (is.null(previous)) 100L else 20L, reltol = 1e-5, trace = FALSE,
       MaxNWts = n_weights
     )$wts
   }

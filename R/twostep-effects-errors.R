@@ -19,7 +19,8 @@ average_influence <- function(fit, design, pieces, effects, target, variance) {
     gradient <- by_coefficient(fit, parts$gradient)
     at <- which(gradient != 0)
     form <- function(matrix) sum(gradient[at] * matrix[at, at] %*% gradient[at])
-    if (length(at) > 0L) parts$slopes <- parts$slopes * sqrt(form(variance) / form(fit$vcov$cluster))
+    ratio <- if (length(at) > 0L) form(variance) / form(fit$vcov$cluster) else 1
+    parts$slopes <- sqrt(ratio) * parts$slopes
   }
   sampling <- if (target == "population") effects$shares * (effects$values - effects$average) else 0
   parts$slopes + parts$effects + sampling

@@ -200,10 +200,8 @@ row_effects <- function(design, step, contrast, aliased) {
       list(by_slope = bend * design$x + rise * contrast$change, by_effect = matrix(bend))
     }
   }
-  c(
-    average_rows(design, open * values, known_rows(design, step, moved, aliased)),
-    list(derivatives = derivatives)
-  )
+  known <- known_rows(design, step, moved, aliased)
+  c(average_rows(design, open * values, known), derivatives = derivatives)
 }
 
 #' The rows whose partial effect needs only slopes that are identified
@@ -268,7 +266,5 @@ custom_effects <- function(design, step, effect, call) {
     }))
     list(by_slope = columns[, common, drop = FALSE], by_effect = columns[, own, drop = FALSE])
   }
-  c(
-    average_rows(design, at(0 * step$units), rep(TRUE, nrow(alpha))), list(derivatives = derivatives)
-  )
+  c(average_rows(design, at(0 * step$units), rep(TRUE, nrow(alpha))), derivatives = derivatives)
 }

@@ -156,7 +156,7 @@ full_loglik.cells_family <- function(design, step) {
     return(binomial_loglik(design, step))
   }
   aic <- if (is.function(design$family$aic)) {
-    mean <- pmax(family_mean(design$family, step$index), ifelse(is.finite(step$index), -Inf, 1e-300))
+    mean <- replace(family_mean(design$family, step$index), step$index == -Inf, 1e-300)
     design$family$aic(y, rep(1, n), mean, rep_len(weights, n), -2 * step$value)
   }
   if (isTRUE(is.finite(aic))) has_dispersion(design$family) - aic / 2 else step$value

@@ -78,7 +78,7 @@ upgrade_format_1.gfe_twostep <- function(fit) {
   if (any(repeated)) set_variance(fit) else fit
 }
 
-#' The sample of a fit, and the model of its second step
+#' The sample of a fit, and the design of its second step
 #' @param fit A `gfe_twostep` fit.
 #' @return A list as from `twostep_sample()`, or from `cell_design()`.
 #' @noRd
@@ -160,6 +160,7 @@ twostep_stats <- function(panel, design, step, loglik, fitted) {
   if (isTRUE(startsWith(family$family %||% "", "quasi"))) loglik <- NA_real_
   rank <- sum(!is.na(step$slopes) | step$diverged) + sum(!is.na(step$effects))
   parameters <- rank + has_dispersion(family)
+  left <- panel$n_rows - rank
   deviance <- if (!is.null(family)) {
     weights <- panel$weights %||% rep(1, panel$n_rows)
     sum(family$dev.resids(panel$y, fitted, weights)[is.finite(step$index)])
@@ -169,7 +170,7 @@ twostep_stats <- function(panel, design, step, loglik, fitted) {
     r.squared = if (identical(design$native, "gaussian")) r_squared(panel, panel$y - step$index),
     logLik = loglik, parameters = parameters, AIC = 2 * parameters - 2 * loglik,
     BIC = log(panel$n_rows) * parameters - 2 * loglik, deviance = deviance,
-    sigma = if (!is.null(family)) sqrt(deviance / replace(panel$n_rows - rank, rank >= panel$n_rows, NaN))
+    sigma = if (!is.null(family)) sqrt(deviance / if (left > 0L) left else NaN)
   )
 }
 

@@ -70,12 +70,26 @@
 #' cells. `vcov(fit, type = "hessian")` is the inverse of the observed Hessian with the effects
 #' concentrated out, times the dispersion if there is one; for families other than the four above,
 #' of the expected Hessian. It is valid only if the likelihood is right. [add_bootstrap()] repeats
-#' both steps, at the fit's number of groups. None of them allows for bias. The theory covers the
+#' both steps, at the fit's number of groups; the bootstrap error of an effect comes from the
+#' replicates in which it is finite. None of them allows for bias. The theory covers the
 #' plain estimator if the periods far outnumber the units, and the jackknifed one if the type has
 #' one or two dimensions, the effects have few sub-periods and `gamma` is small. It does not cover
 #' the conditional first step or the iteration. After those two the groups have adapted to the
 #' slopes, and errors that take them as known can be far too small for a regressor that varies
 #' little within units: prefer the bootstrap.
+#'
+#' @section Checks:
+#' [diagnose()] lists those that bear on the fit, with these values:
+#'
+#' * `"counts"`: the rows of a binomial or Poisson outcome that are not whole counts.
+#' * `"distinct_moments"`: the groups formed. It fails if there are too few distinct moments.
+#' * `"signal"`: the largest share of signal of a moment. It fails at 0.
+#' * `"number_of_groups"`: the number chosen. It fails if the rule is not met, or asks for too many.
+#' * `"convergence"`: the rounds of the conditional first step. It fails if units still move.
+#' * `"separation"`: the group slopes that are infinite.
+#' * `"small_group"`: the fewest clusters in a group with slopes of its own. It fails at 1.
+#' * `"jackknife"`: the common slopes that stay uncorrected.
+#' * `"iteration"`: the rounds that moved a unit. It fails if there are any without the jackknife.
 #'
 #' @section A likelihood of your own:
 #' `loglik(theta, alpha, data)` must return the log-likelihood of each row of `data`, and be smooth
@@ -93,6 +107,9 @@
 #' are numerical. A Newton step calls `loglik` about \eqn{p^2 + p} times, where \eqn{p} is the
 #' length of `theta` plus the columns of `alpha`, for any number of groups. The maximum is a local
 #' one. Standard errors use the observed Hessian. See `vignette("twostep-structural")`.
+#'
+#' The fit keeps a copy of the function with only the variables that its code names. If that copy
+#' gives other values, the fit keeps the function's whole environment instead, and is larger.
 #'
 #' @inheritParams gfe
 #' @param groups `"auto"`; a whole number; a vector of whole numbers, to which the rule is limited;

@@ -37,7 +37,7 @@ call_by_row <- function(fun, design, theta, alpha, call, arg = "loglik") {
     },
     error = function(error) {
       abort(c(
-        "{.arg {arg}} failed at {describe_theta(theta)}.",
+        "{.arg {arg}} failed at {describe_theta(theta, design)}.",
         x = "{conditionMessage(error)}"
       ), class = "latentpanel_error_loglik", call = call)
     }
@@ -54,15 +54,12 @@ call_by_row <- function(fun, design, theta, alpha, call, arg = "loglik") {
 }
 
 #' Words for the common parameters
-#' @param theta A named double vector.
+#' @inheritParams call_by_row
 #' @return A string.
 #' @noRd
-describe_theta <- function(theta) {
-  if (length(theta) == 0L) {
-    "these effects"
-  } else {
-    toString(paste(names(theta), "=", format_number(theta)))
-  }
+describe_theta <- function(theta, design) {
+  values <- paste(design$terms, "=", format_number(theta))
+  if (length(theta) > 0L) toString(values) else "these effects"
 }
 
 #' Refuse a log-likelihood that is not finite
@@ -75,7 +72,7 @@ check_finite_loglik <- function(design, rows, theta, where, call) {
   bad <- which(!is.finite(rows))
   if (length(bad) > 0L) {
     abort(c(
-      "{.arg loglik} is not finite {where}, {describe_theta(stats::setNames(theta, design$terms))}.",
+      "{.arg loglik} is not finite {where}, {describe_theta(theta, design)}.",
       x = "It returned {rows[bad[1L]]} for row {design$row[bad[1L]]} of the data, and is not finite
            in {count_of(length(bad), 'row')} in all.",
       i = "Check {.arg start}, and that the columns it reads have no missing values.",
@@ -140,7 +137,7 @@ solve_cells.cells_loglik <- function(design, group, previous, call) {
   }
   abort(c(
     "The maximisation of {.arg loglik} did not converge, and stopped at
-     {describe_theta(stats::setNames(state$theta, design$terms))}.",
+     {describe_theta(state$theta, design)}.",
     i = "Try another {.arg start}. The function must be smooth in the parameters, the same at each
          call, and have a maximum: separation leaves it none."
   ), class = "latentpanel_error_convergence", call = call)
@@ -153,8 +150,8 @@ solve_cells.cells_loglik <- function(design, group, previous, call) {
 #' @return A state.
 #' @noRd
 custom_state <- function(problem, theta, alpha) {
-  design <- problem$design
-  rows <- call_by_row(design$loglik, design, theta, alpha[problem$cell, , drop = FALSE], problem$call)
+  by_row <- alpha[problem$cell, , drop = FALSE]
+  rows <- call_by_row(problem$design$loglik, problem$design, theta, by_row, problem$call)
   list(theta = theta, alpha = alpha, rows = rows)
 }
 
@@ -222,7 +219,7 @@ finish_custom <- function(problem, state, units, newton, mean_weight) {
   if (length(lost) > 0L) {
     abort(c(
       "{.arg loglik} has no single maximum in {.var {lost}}.",
-      x = "It is flat there, at {describe_theta(stats::setNames(state$theta, design$terms))}.",
+      x = "It is flat there, at {describe_theta(state$theta, design)}.",
       i = "A parameter may be diverging, as under separation, or may not be identified: the group
            effects take the place of an intercept."
     ), class = "latentpanel_error_separation", call = problem$call)

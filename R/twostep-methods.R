@@ -23,6 +23,8 @@
 #'   variation, the link is infinite and the response is the outcome.
 #' * `logLik()`: as for `glm()` with a dummy for each cell. Its degrees of freedom count the slopes,
 #'   the effects and any dispersion, but not the partition. It is `NA` for a quasi-likelihood.
+#' * `deviance()`, `sigma()`: the deviance of that `glm()`, and the root of its ratio to the rows
+#'   less the slopes and effects.
 #' * `group_selection()`: a data frame with a row for each number of groups that was tried:
 #'   `groups`; `objective`, the negative log-likelihood; `criterion`, the mean squared distance to
 #'   the centres of k-means; `noise`, which is `gamma` times the noise, the level that the rule asks

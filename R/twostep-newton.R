@@ -60,8 +60,8 @@ custom_differences <- function(problem, state, j, units, width, adapt) {
 #' The gradient and the blocks of the Hessian
 #' @inheritParams custom_differences
 #' @return A list: `units`; `scores`, rows by parameters; `curvature`, minus the second derivatives
-#'   summed in each cell (cells by parameters by parameters); `gradient` and `absolute`, the sums of the
-#'   scores and of their sizes in each cell; and `max_step`, the longest step that an effect may take.
+#'   summed in each cell (cells by parameters by parameters); `gradient` and `absolute`, the sums
+#'   of the scores and of their sizes in each cell; and `max_step`, an effect's longest step.
 #' @noRd
 custom_derivatives <- function(problem, state, units, adapt) {
   p <- length(units)
@@ -126,9 +126,8 @@ custom_newton <- function(problem, derivatives) {
   for (cell in which(rowSums(!flat) > 0L)) {
     free <- !flat[cell, ]
     at <- own[free]
-    block <- uphill_inverse(
-      matrix(derivatives$curvature[cell, at, at], length(at)), 1e-6 * min(derivatives$absolute[cell, at])
-    )
+    least <- 1e-6 * min(derivatives$absolute[cell, at])
+    block <- uphill_inverse(matrix(derivatives$curvature[cell, at, at], length(at)), least)
     cross <- matrix(derivatives$curvature[cell, at, common], length(at))
     inverse[cell, free, free] <- block
     shift[cell, free, ] <- block %*% cross

@@ -19,4 +19,5 @@ fits <- list(
   )
 )
 fits <- lapply(fits, add_bootstrap, replicates = 5)
-saveRDS(fits, "tests/testthat/fixtures/gfe_twostep-v1.rds", compress = "xz")
+name <- sprintf("gfe_twostep-v%d.rds", fits$family$format_version)
+saveRDS(fits, file.path("tests", "testthat", "fixtures", name), compress = "xz")

@@ -39,6 +39,8 @@ fitted. Lags are taken within \code{newdata}. A unit or factor level that the fi
 variation, the link is infinite and the response is the outcome.
 \item \code{logLik()}: as for \code{glm()} with a dummy for each cell. Its degrees of freedom count the slopes,
 the effects and any dispersion, but not the partition. It is \code{NA} for a quasi-likelihood.
+\item \code{deviance()}, \code{sigma()}: the deviance of that \code{glm()}, and the root of its ratio to the rows
+less the slopes and effects.
 \item \code{group_selection()}: a data frame with a row for each number of groups that was tried:
 \code{groups}; \code{objective}, the negative log-likelihood; \code{criterion}, the mean squared distance to
 the centres of k-means; \code{noise}, which is \code{gamma} times the noise, the level that the rule asks

@@ -193,12 +193,29 @@ The default, \code{"cluster"}, takes the groups as known. For a \code{family} it
 cells. \code{vcov(fit, type = "hessian")} is the inverse of the observed Hessian with the effects
 concentrated out, times the dispersion if there is one; for families other than the four above,
 of the expected Hessian. It is valid only if the likelihood is right. \code{\link[=add_bootstrap]{add_bootstrap()}} repeats
-both steps, at the fit's number of groups. None of them allows for bias. The theory covers the
+both steps, at the fit's number of groups; the bootstrap error of an effect comes from the
+replicates in which it is finite. None of them allows for bias. The theory covers the
 plain estimator if the periods far outnumber the units, and the jackknifed one if the type has
 one or two dimensions, the effects have few sub-periods and \code{gamma} is small. It does not cover
 the conditional first step or the iteration. After those two the groups have adapted to the
 slopes, and errors that take them as known can be far too small for a regressor that varies
 little within units: prefer the bootstrap.
+}
+
+\section{Checks}{
+
+\code{\link[=diagnose]{diagnose()}} lists those that bear on the fit, with these values:
+\itemize{
+\item \code{"counts"}: the rows of a binomial or Poisson outcome that are not whole counts.
+\item \code{"distinct_moments"}: the groups formed. It fails if there are too few distinct moments.
+\item \code{"signal"}: the largest share of signal of a moment. It fails at 0.
+\item \code{"number_of_groups"}: the number chosen. It fails if the rule is not met, or asks for too many.
+\item \code{"convergence"}: the rounds of the conditional first step. It fails if units still move.
+\item \code{"separation"}: the group slopes that are infinite.
+\item \code{"small_group"}: the fewest clusters in a group with slopes of its own. It fails at 1.
+\item \code{"jackknife"}: the common slopes that stay uncorrected.
+\item \code{"iteration"}: the rounds that moved a unit. It fails if there are any without the jackknife.
+}
 }
 
 \section{A likelihood of your own}{
@@ -219,6 +236,9 @@ The formula then only supplies the default moments, and says which rows are comp
 are numerical. A Newton step calls \code{loglik} about \eqn{p^2 + p} times, where \eqn{p} is the
 length of \code{theta} plus the columns of \code{alpha}, for any number of groups. The maximum is a local
 one. Standard errors use the observed Hessian. See \code{vignette("twostep-structural")}.
+
+The fit keeps a copy of the function with only the variables that its code names. If that copy
+gives other values, the fit keeps the function's whole environment instead, and is larger.
 }
 
 \examples{
