@@ -209,7 +209,7 @@ check_dots_empty <- function(allow = NULL, call = parent.frame()) {
   known <- names(formals(sys.function(frame_depth(call))))
   named <- given[!is.na(given) & nzchar(given)]
   problem <- if (length(named) > 0L) {
-    c("Unknown argument{?s} {.arg {named}}.", suggest_name(named[1L], setdiff(known, "...")))
+    c("Unknown argument{?s} {.arg {named}}.", unlist(lapply(named, argument_hint, known)))
   } else {
     c(
       "Found {length(given)} unnamed argument{?s} too many.",
@@ -217,4 +217,19 @@ check_dots_empty <- function(allow = NULL, call = parent.frame()) {
     )
   }
   abort(problem, class = "latentpanel_error_argument", call = call)
+}
+
+#' A line that says what to write for an unknown argument
+#'
+#' @param name A string.
+#' @param known A character vector, the function's arguments.
+#' @return A named template, or `NULL`.
+#' @noRd
+argument_hint <- function(name, known) {
+  applies <- function(habit) name %in% habit$theirs && habit$ours %in% known
+  habit <- Find(applies, argument_habits())
+  if (is.null(habit)) {
+    return(suggest_name(name, setdiff(known, "...")))
+  }
+  c(i = habit$advice %||% paste0("Did you mean `", habit$ours, "`?"))
 }

@@ -66,10 +66,10 @@ build_panel <- function(formula, data, index, weights = NULL, subset = NULL, clu
   weights <- check_weights(arguments$weights, chosen, scope)
   others <- c(parts$extras, parts$designs)
   optional <- names(others) %in% keep_missing
-  required <- part_values(c(parts[c("model", "instruments")], others[!optional]))
+  required <- c(parts[c("model", "instruments")], others[!optional])
   selected <- select_rows(required, weights, chosen, scope)
   rows <- selected$rows
-  values <- c(required, part_values(others[optional]))
+  values <- part_values(c(required, others[optional]))
   check_finite(values, rows, call)
   carried <- lapply(columns, function(name) table_column(table, name, exact = FALSE, call))
   names(carried) <- columns
@@ -105,6 +105,10 @@ open_scope <- function(table, index, ordered_time, call) {
   }
   coded <- code_index(table, index, call)
   warn_doubtful_ids(coded$units$values, index[1L])
+  if (coded$periods$order == "unclear") {
+    warn_doubtful_ids(coded$periods$labels, index[2L])
+  }
+  warn_swapped_index(coded)
   if (ordered_time) {
     check_time_order(coded$periods, index[2L], call)
   }

@@ -100,6 +100,7 @@ check_balanced <- function(panel, estimator, remedy = NULL, call = parent.frame(
   if (panel$balanced) {
     return(invisible())
   }
+  check_shared_periods(panel, call)
   short <- which(diff(panel$unit_start) < panel$n_periods)
   abort(c(
     "{.fn {estimator}} needs a balanced panel, but {length(short)} of the {panel$n_units} units

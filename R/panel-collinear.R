@@ -40,6 +40,7 @@ sum_by <- function(x, code, n_codes, weights = NULL) {
 #'   `aliased`.
 #' @noRd
 drop_collinear <- function(panel, absorb = "intercept", call = parent.frame()) {
+  if (!is.list(absorb) && "time" %in% absorb) check_shared_periods(panel, call)
   codes <- if (is.list(absorb)) absorb else panel[intersect(absorb, c("unit", "time"))]
   codes <- if (!identical(absorb, "none")) lapply(codes, as.integer)
   twin <- exogenous_columns(panel)

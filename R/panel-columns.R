@@ -6,7 +6,8 @@
 #' @param arg A string, the argument's name.
 #' @param call The frame or call to blame.
 #' @return A list: `columns`, `n`, `row_names` (in R's compact form), `index` (the names of a
-#'   pdata.frame's own index, or `NULL`), `mutable` (can the columns change in place?) and `arg`.
+#'   pdata.frame's own index, or `NULL`), `mutable` (can the columns change in place?), `arg`,
+#'   and perhaps `stale`, from [add_own_index()].
 #' @noRd
 read_table <- function(data, arg, call) {
   is_columns <- is.list(data) && !is.object(data) && length(unique(lengths(data))) == 1L
@@ -19,12 +20,13 @@ read_table <- function(data, arg, call) {
     abort("{.arg {arg}} has no rows.", class = "latentpanel_error_data", call = call)
   }
   columns <- .subset(data, seq_along(names(data)))
-  own <- if (inherits(data, "pdata.frame")) .subset(attr(data, "index"), 1:2)
-  columns[names(own)] <- own
-  list(
-    columns = columns, n = n, row_names = .row_names_info(data, 0L), index = names(own),
+  series <- which(vapply(columns, inherits, NA, c("pseries", "zoo")))
+  columns[series] <- lapply(columns[series], unwrap_series)
+  table <- list(
+    columns = columns, n = n, row_names = .row_names_info(data, 0L), index = NULL,
     mutable = inherits(data, "data.table"), arg = arg
   )
+  if (inherits(data, "pdata.frame")) add_own_index(table, data) else table
 }
 
 #' One column, in a type that base R understands
@@ -55,6 +57,13 @@ table_column <- function(table, name, exact, call) {
 #' @return Does not return.
 #' @noRd
 abort_unknown_column <- function(name, table, call) {
+  if (name %in% table$stale) {
+    abort(c(
+      "{.arg {table$arg}} has no column {.var {name}}, and its stored index is stale.",
+      x = "Its rows have been sorted or filtered, as by dplyr, and the index has not.",
+      i = "Make the {.cls pdata.frame} with {.code drop.index = FALSE}, or after those steps."
+    ), class = "latentpanel_error_data", call = call)
+  }
   known <- names(table$columns)
   hint <- if (length(known) == 1L) {
     c(i = "Its only column is {.var {known}}. Was the file read with the right separator?")
@@ -66,54 +75,6 @@ abort_unknown_column <- function(name, table, call) {
     c("Can't find the column {.var {name}} in {.arg {table$arg}}.", hint),
     class = "latentpanel_error_column", call = call
   )
-}
-
-#' Strip the classes of haven, bit64, plm and others from a column
-#'
-#' Their packages need not be loaded, or even installed.
-#'
-#' @param x A column.
-#' @param exact A flag: turn 64-bit integers that a double cannot hold into their digits?
-#' @return A plain vector or matrix, a factor, or a date or time.
-#' @noRd
-plain_column <- function(x, exact = FALSE) {
-  if (!is.object(x)) {
-    return(x)
-  }
-  if (inherits(x, "integer64")) {
-    numbers <- .Call(ffi_panel_integer64, x, FALSE)
-    too_long <- exact && any(abs(numbers) >= 2^53, na.rm = TRUE)
-    return(if (too_long) .Call(ffi_panel_integer64, x, TRUE) else numbers)
-  }
-  if (inherits(x, "POSIXlt")) {
-    return(as.POSIXct(x))
-  }
-  if (inherits(x, "haven_labelled")) {
-    return(unlabel(x))
-  }
-  wrappers <- c("pseries", "labelled", "AsIs", "ts", "numeric", "integer", "logical", "character")
-  if (inherits(x, wrappers)) {
-    oldClass(x) <- setdiff(oldClass(x), wrappers)
-    attr(x, "index") <- attr(x, "tsp") <- NULL
-  }
-  x
-}
-
-#' The values of a labelled column from Stata or SPSS
-#'
-#' @param x A `haven_labelled` vector.
-#' @return A plain vector, with `NA` for the codes that are declared missing.
-#' @noRd
-unlabel <- function(x) {
-  values <- as.vector(unclass(x))
-  range <- attr(x, "na_range")
-  if (!is.null(range)) {
-    values[which(values >= range[1L] & values <= range[2L])] <- NA
-  }
-  if (!is.null(attr(x, "na_values"))) {
-    values[values %in% attr(x, "na_values")] <- NA
-  }
-  values
 }
 
 #' Text in one encoding, with blank cells missing
@@ -200,9 +161,14 @@ check_not_number_text <- function(x, name, as_number, call) {
   if (is.factor(x) && !as_number && is_coded_factor(x, text, numbers)) {
     return(invisible())
   }
+  culprit <- utils::head(c(text[!spelled & is_missing_mark(text)], text[!spelled]), 1L)
+  example <- c(text[spelled & is.na(numbers)], culprit, text)[1L]
   abort(c(
-    "{.var {name}} is {if (is.factor(x)) 'a factor' else 'text'} that spells numbers, such as
-     {.val {c(text[is.na(numbers)], text)[1L]}}.",
+    "{.var {name}} is {if (is.factor(x)) 'a factor' else 'text'} that spells numbers,
+     {if (example %in% culprit) 'but for' else 'such as'} {.val {example}}.",
+    x = if (length(culprit) > 0L) {
+      "{.val {culprit}} is not a number. If it means missing, make it {.code NA}."
+    },
     i = "Convert it to numbers, or read the file again with its decimal mark and missing-value
          code, as in {.code read.csv(dec = \",\", na.strings = \".\")}.",
     i = if (!as_number) "If its values are categories, write {.code factor({name})}."

@@ -125,6 +125,12 @@ model_matrix <- function(part, rows, recipe, call) {
     return(list(x = x, assign = seq_along(labels)))
   }
 
+  if (anyDuplicated(names(part$values))) {
+    abort(c(
+      "{.var {names(part$values)[anyDuplicated(names(part$values))]}} is both a column and a call.",
+      i = "Rename the column."
+    ), class = "latentpanel_error_formula", call = call)
+  }
   used <- seq_along(part$values) %in% unlist(members)
   frame <- Map(function(value, name, is_used) {
     if (is_used) regressor_rows(value, rows, recipe$levels[[name]]) else numeric(length(rows))

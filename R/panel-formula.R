@@ -54,7 +54,12 @@ parse_model <- function(formula, columns, has_outcome, instruments, env, call) {
   wanted <- paste("a formula such as", if (has_outcome) "`y ~ x`" else "`~ income + wealth`")
   check_class(formula, "formula", wanted, "formula", call)
   sides <- formula_sides(formula)
-  if (is_call_to(sides$lhs, "~") || (!is.null(sides$bar) && !instruments)) {
+  if (is_call_to(sides$lhs, "~")) {
+    abort_fixest_instruments(sides, instruments, call)
+  }
+  # fixest combines two fixed effects as `firm^year`.
+  combined <- is_call_to(sides$bar, "^") && is.name(sides$bar[[3L]])
+  if (!is.null(sides$bar) && (!instruments || combined)) {
     abort_bar(instruments, call)
   }
   if (is.null(sides$lhs) == has_outcome) {
@@ -83,9 +88,35 @@ abort_bar <- function(instruments, call, hint = NULL) {
     "A bar in a formula introduces instruments here, not fixed effects.",
     x = if (!instruments) "Only {.fn fcm_reg} and {.fn tfe} take instruments.",
     i = if (instruments) "Write one bar, then the instruments, as in {.code y ~ x + w | z + w}.",
-    i = "For an intercept for each unit, name the unit in {.arg index} and set
-         {.code unit_effects = TRUE} in {.fn gfe} or {.fn wgfe}.",
-    hint
+    fixed_effects_hint, hint
+  ), class = "latentpanel_error_formula", call = call)
+}
+
+fixed_effects_hint <- c(
+  i = "To absorb an intercept for each unit, name the unit in {.arg index} and set
+       {.code unit_effects = TRUE} in {.fn gfe} or {.fn wgfe}. Other fixed effects can be
+       regressors, as in {.code + factor(industry)}."
+)
+
+#' Refuse fixest's `y ~ w | x ~ z` and `y ~ w | fe | x ~ z`, and show the formula to write
+#'
+#' @param sides A list from [formula_sides()], whose `lhs` is itself a formula.
+#' @inheritParams abort_bar
+#' @noRd
+abort_fixest_instruments <- function(sides, instruments, call) {
+  first <- formula_sides(sides$lhs)
+  if (is.null(first$bar) || is.null(first$lhs)) {
+    abort("{.arg formula} must have one {.code ~}, not two.", "latentpanel_error_formula", call)
+  }
+  has_effects <- is_call_to(first$rhs, "|")
+  exogenous <- setdiff(deparse1(if (has_effects) first$rhs[[2L]] else first$rhs), "1")
+  side <- function(terms) paste(c(deparse1(terms), exogenous), collapse = " + ")
+  ours <- paste(deparse1(first$lhs), "~", side(first$bar), "|", side(sides$rhs))
+  abort(c(
+    "Instruments are not written as in fixest, with a second {.code ~}.",
+    x = if (!instruments) "Only {.fn fcm_reg} and {.fn tfe} take instruments.",
+    i = "List the regressors, a bar, then all instruments: {.code {ours}}.",
+    if (has_effects) fixed_effects_hint
   ), class = "latentpanel_error_formula", call = call)
 }
 

@@ -25,7 +25,45 @@ index_names <- function(index, table, cross_section, call) {
   if (!is.character(columns) || !isTRUE(columns[1L] != columns[-1L])) {
     abort_argument(index, "the names of two columns, the unit and the time", "index", call)
   }
+  if (inherits(index, "formula")) {
+    check_index_calls(index, columns, new_scope(table, NULL, call))
+  }
   unname(columns)
+}
+
+#' Refuse a function in an index formula, unless it leaves the units or periods as they are
+#'
+#' @param index A formula.
+#' @param columns A character vector, the two columns that it names.
+#' @param scope A list from [new_scope()].
+#' @noRd
+check_index_calls <- function(index, columns, scope) {
+  pieces <- function(x) {
+    joins <- is_call_to(x, c("~", "(", "c", "list")) ||
+      (is_call_to(x, c("+", "|", ":", "*", "/")) && length(all.vars(x)) > 1L)
+    if (joins) do.call(c, lapply(as.list(unclass(x))[-1L], pieces), quote = TRUE) else list(x)
+  }
+  meaning <- function(x, j) {
+    if (j == 1L) {
+      code <- code_values(x)$code
+      return(match(code, code))
+    }
+    periods <- code_time(x, columns[2L], scope$call)
+    list(periods$steps[periods$code], periods$order == "unclear")
+  }
+  for (piece in Filter(Negate(is.name), pieces(index))) {
+    j <- match(all.vars(piece), columns)
+    harmless <- length(j) == 1L && identical(
+      meaning(index_column(scope$table, columns[j], scope$call), j),
+      meaning(evaluate_variable(piece, environment(index), scope, exact = TRUE), j)
+    )
+    if (!harmless) {
+      abort(c(
+        "{.arg index} takes the names of columns, not {.code {deparse1(piece)}}.",
+        i = "Add that to the data as a column, and name it in {.arg index}."
+      ), class = "latentpanel_error_argument", call = scope$call)
+    }
+  }
 }
 
 #' Code the units and periods of all of the user's rows
@@ -136,6 +174,9 @@ text_keys <- function(text) {
 #' @return A character vector.
 #' @noRd
 value_labels <- function(values) {
+  if (is_year_part(values)) {
+    return(year_part_labels(values))
+  }
   if (!is.double(values) || is.object(values)) {
     return(as.character(values))
   }
@@ -145,32 +186,6 @@ value_labels <- function(values) {
   }
   labels <- sprintf("%.15g", values)
   if (anyDuplicated(labels)) sprintf("%.17g", values) else labels
-}
-
-#' Warn of identifiers that a file may have split or merged
-#'
-#' @param values An atomic vector of distinct identifiers.
-#' @param name A string, the column's name.
-#' @return `NULL`, invisibly.
-#' @noRd
-warn_doubtful_ids <- function(values, name) {
-  if (is.double(values) && any(abs(unclass(values)) > 2^53)) {
-    warn(c(
-      "{.var {name}} holds numbers too long for R to store exactly, so some may have merged.",
-      i = "Read the column as text or as {.cls integer64}."
-    ), class = "latentpanel_warning_data")
-  }
-  if (is.character(values) && any(grepl("^ | $|  |[^ -~]", values, perl = TRUE, useBytes = TRUE))) {
-    as_seen <- trim_space(gsub("[\\h\\v]+", " ", gsub("[\u200b\ufeff]", "", values), perl = TRUE))
-    twins <- values[as_seen %in% as_seen[anyDuplicated(as_seen)]]
-    if (length(twins) > 0L) {
-      warn(c(
-        "{.var {name}} has values that differ only in spaces: {.val {twins}}.",
-        i = "They are kept apart. If they are one, make their spaces agree, as with {.fn trimws}."
-      ), class = "latentpanel_warning_data")
-    }
-  }
-  invisible()
 }
 
 #' Refuse a unit and period that appear twice

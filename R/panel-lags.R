@@ -1,29 +1,56 @@
 # lag(), lead() and diff() in formulas: by time value within the unit.
 
-#' The functions that formulas see in place of those of attached packages
+#' Prepare to find each row's predecessors
 #'
 #' @param index A list from [code_index()], or `NULL` for a cross-section.
 #' @param call The frame or call to blame.
 #' @param checked A flag: has the order of the periods been checked and announced already?
-#' @return A named list of functions.
+#' @return A function of an integer `k`. For each of the user's rows it gives the row of the same
+#'   unit `k` steps earlier, or `NA`.
 #' @noRd
-lag_functions <- function(index, call, checked = FALSE) {
-  unique_pairs <- FALSE
-  shift <- function(x, k, sign = 1L) {
+row_finder <- function(index, call, checked) {
+  found <- list()
+  function(k) {
     if (is.null(index)) {
       abort(c(
         "{.fn lag}, {.fn lead} and {.fn diff} need a panel.",
         i = "Name the unit and time columns in {.arg index}."
       ), class = "latentpanel_error_formula", call = call)
     }
-    if (!unique_pairs) {
+    if (length(found) == 0L) {
       check_unique_pairs(index, index$order, call)
       if (!checked) check_time_order(index$periods, index$names[2L], call)
-      unique_pairs <<- TRUE
     }
-    shifted <- shift_values(x, sign * k, index)
-    if (length(k) > 1L) colnames(shifted) <- if (anyDuplicated(abs(k))) k else abs(k)
-    shifted
+    key <- as.character(k)
+    found[[key]] <<- found[[key]] %||% .Call(
+      ffi_panel_shift, index$order, index$units$code, index$periods$code,
+      match(index$periods$steps - k, index$periods$steps)
+    )
+    found[[key]]
+  }
+}
+
+#' The functions that formulas see in place of those of attached packages
+#'
+#' @param earlier A function from [row_finder()].
+#' @param call The frame or call to blame.
+#' @return A named list of functions.
+#' @noRd
+lag_functions <- function(earlier, call) {
+  shift <- function(x, k, sign = 1L) {
+    x <- plain_column(x)
+    sources <- lapply(sign * k, earlier)
+    if (NROW(x) != length(sources[[1L]])) {
+      stop("only a value for each row of the data can be lagged", call. = FALSE)
+    }
+    if (length(k) == 1L) {
+      return(take_rows(x, sources[[1L]]))
+    }
+    if (!is.numeric(x) || is.matrix(x)) {
+      stop("only a numeric column can take several lags at once", call. = FALSE)
+    }
+    names(sources) <- if (anyDuplicated(abs(k))) k else abs(k)
+    do.call(cbind, lapply(sources, take_rows, x = x))
   }
   steps <- function(k) {
     if (anyDuplicated(k) || length(k) > 1000L) {
@@ -35,6 +62,7 @@ lag_functions <- function(index, call, checked = FALSE) {
     lag = function(x, k = n, n = 1L) shift(x, steps(k)),
     lead = function(x, k = n, n = 1L) shift(x, steps(k), -1L),
     diff = function(x, k = lag, lag = 1L) {
+      x <- plain_column(x)
       change <- x - shift(x, steps(k))
       # Inf - Inf must be refused as infinite, not dropped as missing.
       change[is.nan(change) & is.infinite(x)] <- Inf
@@ -43,54 +71,51 @@ lag_functions <- function(index, call, checked = FALSE) {
   )
 }
 
-#' Values from `k` steps earlier
-#'
-#' @param x A vector or matrix with an element or row for each of the user's rows.
-#' @param k An integer vector. If it has several elements, `x` must be a numeric vector.
-#' @param index A list from [code_index()].
-#' @return An object like `x`, or a matrix with a column for each `k`.
+#' The argument `x` of a call to lag, lead or diff, and the integer steps back `k`
 #' @noRd
-shift_values <- function(x, k, index) {
-  if (NROW(x) != length(index$units$code)) {
-    stop("only a value for each row of the data can be lagged", call. = FALSE)
-  }
-  if (length(k) > 1L) {
-    if (!is.numeric(x) || is.matrix(x)) {
-      stop("only a numeric column can take several lags at once", call. = FALSE)
-    }
-    return(do.call(cbind, lapply(k, shift_values, x = x, index = index)))
-  }
-  steps <- index$periods$steps
-  target <- match(steps - k, steps)
-  take_rows(x, .Call(ffi_panel_shift, index$order, index$units$code, index$periods$code, target))
+shift_arguments <- function(expression, env) {
+  given <- match.call(function(x, k, n, lag) NULL, expression)
+  k <- as.integer(eval(given$k %||% given$n %||% given$lag %||% 1L, env))
+  list(x = given$x, k = if (is_call_to(expression, "lead")) -k else k)
 }
 
-#' Refuse the lags of other packages, which do not know the panel
+#' In which rows an expression needs a period in which the unit has no row
 #'
-#' @param expression An expression.
-#' @param env The environment in which it is evaluated.
-#' @param call The frame or call to blame.
-#' @return `NULL`, invisibly.
+#' @param rows An integer vector of the user's rows.
+#' @inheritParams evaluate_variable
+#' @return A logical vector like `rows`, or `FALSE`.
 #' @noRd
-check_own_lags <- function(expression, env, call) {
-  if (!is.call(expression)) {
-    return(invisible())
+lacks_period <- function(expression, rows, env, scope) {
+  if (!is.call(expression) || is_call_to(expression, "function")) {
+    return(FALSE)
   }
-  head <- expression[[1L]]
-  foreign <- if (is_call_to(head, c("::", ":::"))) {
-    as.character(head[[3L]]) %in% c("lag", "lead", "diff", "shift", "flag", "fdiff", "Lag")
-  } else if (is_call_to(expression, c("shift", "flag", "fdiff", "Lag"))) {
-    isNamespace(environment(get0(as.character(head), env, mode = "function") %||% sum))
+  if (!is_call_to(expression, c("lag", "lead", "diff"))) {
+    return(Reduce(`|`, lapply(as.list(expression)[-1L], lacks_period, rows, env, scope), FALSE))
   }
-  if (isTRUE(foreign)) {
-    abort(c(
-      "{.code {deparse1(head)}()} does not know the panel's units and periods.",
-      x = "The model has {.code {deparse1(expression)}}.",
-      i = "Write plain {.fn lag}, {.fn lead} or {.fn diff}: here they work within each unit."
-    ), class = "latentpanel_error_formula", call = call)
+  given <- shift_arguments(expression, env)
+  sources <- lapply(given$k, function(k) scope$earlier(k)[rows])
+  Reduce(`|`, lapply(c(sources, if (is_call_to(expression, "diff")) list(rows)), function(source) {
+    is.na(source) | lacks_period(given$x, source, env, scope)
+  }))
+}
+
+#' How many incomplete rows are lost to lags, leads and differences
+#'
+#' @param parts A list of results of [evaluate_formula()].
+#' @param rows An integer vector, the incomplete rows.
+#' @param scope A list from [new_scope()].
+#' @return An integer.
+#' @noRd
+count_lost_to_lags <- function(parts, rows, scope) {
+  lost <- FALSE
+  for (part in parts) {
+    for (j in seq_along(part$values)) {
+      lacking <- lacks_period(part$expressions[[j]], rows, part$env, scope)
+      if (!any(lacking)) next
+      lost <- lost | (lacking & !stats::complete.cases(take_rows(part$values[[j]], rows)))
+    }
   }
-  lapply(as.list(expression)[-1L], check_own_lags, env, call)
-  invisible()
+  sum(lost)
 }
 
 #' Split an expression into what is shifted, and by how much
@@ -109,10 +134,9 @@ split_shift <- function(expression, columns, env) {
     return(list(base = expression, shift = if (is_column) 0L else integer()))
   }
   if (is_call_to(expression, c("lag", "lead"))) {
-    given <- match.call(function(x, k, n) NULL, expression)
-    k <- as.integer(eval(given$k %||% given$n %||% 1L, env))
+    given <- shift_arguments(expression, env)
     inner <- split_shift(given$x, columns, env)
-    inner$shift <- c(inner$shift, 0L)[1L] + if (is_call_to(expression, "lag")) k else -k
+    inner$shift <- c(inner$shift, 0L)[1L] + given$k
     return(inner)
   }
   if (is_call_to(expression, c("(", "I"))) {
@@ -211,5 +235,5 @@ panel_shift <- function(panel, variable, k, env = environment(panel$formula)) {
   scope <- kept_scope(panel, NULL)
   expression <- if (is.character(variable)) str2lang(variable) else variable
   values <- as.double(evaluate_variable(expression, env, scope))
-  .Call(ffi_panel_gather, lapply(k, shift_values, x = values, index = scope$index), panel$row)
+  .Call(ffi_panel_gather, lapply(k, function(one) values[scope$earlier(one)]), panel$row)
 }

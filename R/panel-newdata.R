@@ -121,13 +121,14 @@ match_units <- function(labels, is_text, panel) {
 #' @noRd
 code_new_time <- function(x, panel, call) {
   old <- panel$source$periods
+  is_number <- function(x) is.numeric(x) || is_year_part(x)
   both <- if (is.ordered(old$raw)) {
     text <- clean_text(as.character(x))
     ordered(c(old$labels, text), unique(c(clean_text(levels(old$raw)), levels(x), text)))
   } else if (inherits(old$raw, "POSIXct") && inherits(x, "POSIXct")) {
     .POSIXct(c(as.double(old$raw), as.double(x)), attr(old$raw, "tzone"))
-  } else if (is.numeric(old$raw) && is.numeric(x)) {
-    c(as.double(old$raw), as.double(x))
+  } else if (is_number(old$raw) && is_number(x)) {
+    structure(as.double(c(unclass(old$raw), unclass(x))), class = if (is_year_part(x)) class(x))
   } else {
     own <- code_time(x, panel$index[2L], call)
     c(old$labels, own$labels[own$code])

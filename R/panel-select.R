@@ -105,14 +105,14 @@ check_weights <- function(weights, chosen, scope) {
 
 #' Drop rows, and count them by cause
 #'
-#' @param values A named list of the variables in which a missing value drops the row.
+#' @param parts A list of results of [evaluate_formula()], in which a missing value drops the row.
 #' @param weights A double vector, or `NULL`.
 #' @param chosen A logical vector from [subset_rows()], or `NULL`.
 #' @param scope A list from [new_scope()].
 #' @return A list: the `rows` that are left, sorted by unit and period; the counts `dropped`; and
 #'   `omitted`, where the dropped rows are among the chosen ones, as in the `na.action` of `lm()`.
 #' @noRd
-select_rows <- function(values, weights, chosen, scope) {
+select_rows <- function(parts, weights, chosen, scope) {
   n <- scope$table$n
   rows <- scope$index$order %||% seq_len(n)
   left <- c(n, if (is.null(chosen)) n else sum(chosen))
@@ -123,9 +123,14 @@ select_rows <- function(values, weights, chosen, scope) {
     check_unique_pairs(scope$index, rows, scope$call)
   }
   left[3L] <- length(rows)
-  incomplete <- Filter(anyNA, c(values, list(weights = weights)))
+  incomplete <- Filter(anyNA, c(part_values(parts), list(weights = weights)))
+  lost <- 0L
   if (length(incomplete) > 0L) {
-    rows <- rows[do.call(stats::complete.cases, unname(incomplete))[rows]]
+    lacking <- logical(n)
+    lacking[unlist(lapply(incomplete, missing_rows), use.names = FALSE)] <- TRUE
+    out <- which(lacking[rows])
+    lost <- count_lost_to_lags(parts, rows[out], scope)
+    if (length(out) > 0L) rows <- rows[-out]
   }
   left[4L] <- length(rows)
   if (!is.null(weights)) {
@@ -133,6 +138,8 @@ select_rows <- function(values, weights, chosen, scope) {
   }
   dropped <- left - c(left[-1L], length(rows))
   names(dropped) <- c("subset", "index", "missing", "zero_weight")
+  dropped[["missing"]] <- dropped[["missing"]] - lost
+  dropped <- c(dropped, lags = if (lost > 0L) lost)
   if (length(rows) == 0L) {
     abort_no_rows(dropped, incomplete, scope)
   }
@@ -140,6 +147,12 @@ select_rows <- function(values, weights, chosen, scope) {
     structure(which((tabulate(rows, n) == 0L)[chosen %||% TRUE]), class = "omit")
   }
   list(rows = rows, dropped = dropped, omitted = omitted)
+}
+
+#' The numbers of the rows in which a vector or matrix has a missing value
+#' @noRd
+missing_rows <- function(x) {
+  which(if (is.matrix(x)) !stats::complete.cases(x) else is.na(x))
 }
 
 #' Explain why no row is left
@@ -150,10 +163,9 @@ select_rows <- function(values, weights, chosen, scope) {
 #' @return Does not return.
 #' @noRd
 abort_no_rows <- function(dropped, incomplete, scope) {
-  counts <- vapply(incomplete, function(value) sum(!stats::complete.cases(value)), 1L)
+  counts <- vapply(incomplete, function(value) length(missing_rows(value)), 1L)
   worst <- names(counts)[which.max(counts)]
-  lost_lags <- dropped[["missing"]] > 0L && grepl("\\b(lag|lead|diff)\\(", worst)
-  step <- if (lost_lags) scope$index$periods$step
+  step <- if ("lags" %in% names(dropped)) scope$index$periods$step
   abort(c(
     "No rows are left to fit.",
     x = "{describe_dropped(list(dropped = dropped))}.",
@@ -177,7 +189,7 @@ describe_dropped <- function(panel) {
   }
   causes <- c(
     subset = "outside the subset", index = "with a missing unit or time",
-    missing = "with missing values", zero_weight = "with zero weight",
+    missing = "with missing values", zero_weight = "with zero weight", lags = "for lags or leads",
     singleton = "of units seen once"
   )[names(counts)]
   total <- paste(format_count(sum(counts)), if (sum(counts) == 1L) "row" else "rows", "dropped")

@@ -23,6 +23,33 @@ label_scale <- function(text) {
   list(position = position, labels = text, order = if (is.null(natural)) "unclear" else "natural")
 }
 
+#' Is this a factor whose levels were put in an order that its labels do not give?
+#'
+#' Levels in alphabetical order are R's default, and say nothing. Numbers and dates go by value.
+#'
+#' @param x A vector of distinct times.
+#' @return A flag.
+#' @noRd
+follows_levels <- function(x) {
+  if (!is.factor(x) || is.ordered(x)) {
+    return(FALSE)
+  }
+  levels <- stats::na.omit(clean_text(levels(x)))
+  by_bytes <- function(text) !is.unsorted(order(text, method = "radix"))
+  if (!is.unsorted(levels) || by_bytes(levels) || by_bytes(tolower(levels))) {
+    return(FALSE)
+  }
+  text <- clean_text(as.character(sort(x)))
+  scale <- label_scale(text)
+  dated <- grepl("[12][0-9]{3}|[0-9]+[-/.][0-9]+[-/.][0-9]+", text[!is.na(scale$position)])
+  agrees <- !is.unsorted(scale$position, na.rm = TRUE)
+  switch(scale$order %||% "known",
+    known = FALSE,
+    natural = !agrees && !all(dated),
+    unclear = !all(dated) || (agrees && any(grepl("[[:alpha:]]", text)))
+  )
+}
+
 #' Read dates that start with the year, with or without a time of day
 #'
 #' @param text A character vector.

@@ -12,6 +12,7 @@
 code_time <- function(x, name, call) {
   found <- .Call(ffi_panel_distinct, x)
   raw <- unname(x[found$first])
+  oldClass(raw) <- if (follows_levels(raw)) c("ordered", "factor") else oldClass(x)
   if (is.double(raw) && any(is.infinite(raw))) {
     abort(
       "The time column {.var {name}} is infinite in row {found$first[is.infinite(raw)][1L]}.",
@@ -25,8 +26,9 @@ code_time <- function(x, name, call) {
   shown <- spelling[match(steps, scale$position[spelling])]
   list(
     code = recode(found$code, match(scale$position, steps)), steps = steps - steps[1L],
-    labels = scale$labels[shown], values = scale$values[shown], raw = raw[shown],
-    order = scale$order %||% "known", step = scale$step
+    labels = scale$labels[shown], values = scale$values[shown],
+    raw = `oldClass<-`(raw[shown], oldClass(raw)), order = scale$order %||% "known",
+    step = scale$step
   )
 }
 
@@ -49,6 +51,9 @@ time_scale <- function(x) {
   }
   if (inherits(x, "POSIXct")) {
     return(clock_scale(x))
+  }
+  if (is_year_part(x)) {
+    return(replace(number_scale(as.double(unclass(x))), "labels", list(year_part_labels(x))))
   }
   if (inherits(x, "Date")) date_scale(floor(as.double(x))) else number_scale(as.double(unclass(x)))
 }
@@ -203,7 +208,13 @@ check_time_order <- function(periods, name, call) {
       i = "For another order, make it an ordered factor."
     ), class = "latentpanel_message_time")
   }
-  if (is_year_period_code(periods$values)) {
+  if (identical(periods$step, "1 day") && skips_weekends(periods$values)) {
+    inform(c(
+      "{.var {name}} skips weekends, and a lag is one calendar day, so each week loses rows.",
+      i = "For the previous trading day, make it an ordered factor: {.code ordered({name})}."
+    ), class = "latentpanel_message_time")
+  }
+  if (is_year_period_code(periods$values) && !is_year_part(periods$raw)) {
     warn(c(
       "{.var {name}} looks like a code for year and period, as in {labels[1L]}.",
       x = "It is taken as a number, so lags are lost at each new year.",
@@ -211,6 +222,14 @@ check_time_order <- function(periods, name, call) {
     ), class = "latentpanel_warning_time")
   }
   invisible()
+}
+
+#' Do sorted dates pass over a Saturday or a Sunday, and never fall on that day?
+#' @noRd
+skips_weekends <- function(dates) {
+  days <- as.double(dates)
+  passed <- seq(days[1L], min(days[length(days)], days[1L] + 6))
+  any(setdiff(passed %% 7, days %% 7) %in% 2:3) # Day 0 was a Thursday.
 }
 
 #' Do numbers look like 20014, 200112 or 20011231?

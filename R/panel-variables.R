@@ -5,11 +5,16 @@
 #' @param table A list from [read_table()].
 #' @param index A list from [code_index()], or `NULL` for a cross-section.
 #' @param call The frame or call to blame.
-#' @inheritParams lag_functions
-#' @return A list: `table`, `index`, `call`, and the `functions` that mask the user's.
+#' @inheritParams row_finder
+#' @return A list: `table`, `index`, `call`, `earlier` from [row_finder()], and the `functions`
+#'   that mask the user's.
 #' @noRd
 new_scope <- function(table, index, call, checked = FALSE) {
-  list(table = table, index = index, call = call, functions = lag_functions(index, call, checked))
+  earlier <- row_finder(index, call, checked)
+  list(
+    table = table, index = index, call = call, earlier = earlier,
+    functions = lag_functions(earlier, call)
+  )
 }
 
 #' The scope, as from [new_scope()], of the columns that a panel has kept
@@ -122,13 +127,8 @@ evaluate_variable <- function(expression, env, scope, exact = FALSE, any_length 
 #' @return Whatever the expression gives, without the classes of other packages.
 #' @noRd
 evaluate_call <- function(expression, env, scope, exact) {
-  check_own_lags(expression, env, scope$call)
-  used <- intersect(all.vars(expression), names(scope$table$columns))
-  columns <- lapply(used, table_column, table = scope$table, exact = exact, call = scope$call)
-  names(columns) <- used
-  for (name in intersect(used, numeric_names(expression))) {
-    columns[[name]] <- as_numeric_column(columns[[name]], name, scope)
-  }
+  check_own_operators(expression, env, scope)
+  columns <- expression_columns(expression, env, scope, exact)
   functions <- scope$functions
   if ("poly" %in% all.names(expression) && identical(get0("poly", env, "function"), stats::poly)) {
     functions$poly <- sorted_poly
@@ -145,7 +145,9 @@ evaluate_call <- function(expression, env, scope, exact) {
       i = "Write {.fn lag} in the formula itself, not inside a function."
     ), class = "latentpanel_error_formula", call = scope$call)
   }
-  plain_column(value, exact)
+  # A basis such as poly() needs its class, to be made again for new data.
+  is_basis <- is.matrix(value) && !inherits(value, c("AsIs", "ts", "zoo", "pseries", "units"))
+  if (is_basis) value else plain_column(value, exact)
 }
 
 #' Orthogonal polynomials that allow missing values, and are the same in any order of the rows
@@ -166,20 +168,21 @@ sorted_poly <- function(x, ...) {
 #'
 #' @param expression An expression.
 #' @param as_number A flag: is the expression itself used as a number?
+#' @param comparisons A character vector of the comparisons that count as such a use.
 #' @return A character vector.
 #' @noRd
-numeric_names <- function(expression, as_number = FALSE) {
+numeric_names <- function(expression, as_number = FALSE, comparisons = c("<", ">", "<=", ">=")) {
   if (!is.call(expression)) {
     return(if (as_number && is.name(expression)) as.character(expression))
   }
   arithmetic <- c(
-    "+", "-", "*", "/", "^", "%%", "%/%", "<", ">", "<=", ">=", "abs", "sqrt", "exp", "log",
+    "+", "-", "*", "/", "^", "%%", "%/%", comparisons, "abs", "sqrt", "exp", "log",
     "log10", "log2", "log1p", "asinh", "diff", "poly", "scale", "cbind", "offset", "pmin", "pmax",
     "cut", "ns", "bs", "mean"
   )
   passes_on <- as_number && is_call_to(expression, c("(", "I", "lag", "lead"))
   as_number <- passes_on || is_call_to(expression, arithmetic)
-  unlist(lapply(as.list(expression)[-1L], numeric_names, as_number), use.names = FALSE)
+  unlist(lapply(as.list(expression)[-1L], numeric_names, as_number, comparisons), use.names = FALSE)
 }
 
 #' A column that is used as a number
@@ -187,13 +190,13 @@ numeric_names <- function(expression, as_number = FALSE) {
 #' Text would compare by spelling, so that `"9" > 10`. The index columns are read by value,
 #' because a pdata.frame turns them into factors, and any other is refused.
 #'
-#' @param x A column.
+#' @param x A character vector or a factor.
 #' @param name A string, its name.
 #' @param scope A list from [new_scope()].
 #' @return A column.
 #' @noRd
 as_numeric_column <- function(x, name, scope) {
-  if (!is_categorical(x) || is.ordered(x)) {
+  if (is.ordered(x)) {
     return(x)
   }
   periods <- scope$index$periods

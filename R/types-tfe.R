@@ -125,6 +125,7 @@ tfe <- function(formula, data, index, ..., varying = ~., bandwidth = "auto",
   panel <- build_panel(formula, data, index,
     subset = substitute(subset), instruments = TRUE, cross_section = FALSE
   )
+  check_shared_periods(panel, environment())
   check_types_panel(panel)
   panel <- drop_collinear(panel, "time")
   settings$varying <- term_columns(panel, varying)

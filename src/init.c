@@ -42,6 +42,7 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_panel_bounded, 2),
     ENTRY(ffi_panel_demean, 2),
     ENTRY(ffi_panel_distinct, 1),
+    ENTRY(ffi_panel_folded, 1),
     ENTRY(ffi_panel_gather, 2),
     ENTRY(ffi_panel_integer64, 2),
     ENTRY(ffi_panel_repeats, 3),

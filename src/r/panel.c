@@ -14,6 +14,13 @@ static size_t count_rows(SEXP x) {
   return (size_t) Rf_xlength(x);
 }
 
+/* The bits of these classes are not their values, or R code has failed to take their index off. */
+static size_t count_plain_rows(SEXP x) {
+  if (Rf_inherits(x, "integer64") || Rf_inherits(x, "pseries") || Rf_inherits(x, "zoo"))
+    Rf_error("Internal error: expected a plain column.");
+  return count_rows(x);
+}
+
 /* An open hash table of codes. It grows with the distinct values, so it mostly stays in cache. */
 typedef struct {
   unsigned bits;
@@ -50,7 +57,7 @@ static int code_of(key_table *table, uint64_t key) {
 }
 
 SEXP ffi_panel_distinct(SEXP x) {
-  const size_t n = count_rows(x);
+  const size_t n = count_plain_rows(x);
   const double *doubles = TYPEOF(x) == REALSXP ? REAL_RO(x) : NULL;
   const SEXP *strings = TYPEOF(x) == STRSXP ? STRING_PTR_RO(x) : NULL;
   const int *integers = TYPEOF(x) == INTSXP || TYPEOF(x) == LGLSXP ? INTEGER_RO(x) : NULL;
@@ -77,6 +84,22 @@ SEXP ffi_panel_distinct(SEXP x) {
   int *first = lp_put_integers(out, 1, (size_t) table.n_keys), seen = 0;
   for (size_t i = 0; seen < table.n_keys; i++)
     if (code[i] > seen) first[seen++] = (int) i + 1;
+  UNPROTECT(1);
+  return out;
+}
+
+SEXP ffi_panel_folded(SEXP text) {
+  if (TYPEOF(text) != STRSXP) Rf_error("Internal error: expected text.");
+  const R_xlen_t n = Rf_xlength(text);
+  SEXP out = PROTECT(Rf_allocVector(REALSXP, n));
+  double *hashes = REAL(out);
+  for (R_xlen_t i = 0; i < n; i++) {
+    const unsigned char *c = (const unsigned char *) CHAR(STRING_ELT(text, i));
+    uint64_t hash = 0;
+    for (; *c != 0 && *c < 128; c++)
+      if (*c > ' ') hash = (hash ^ (*c | 32u)) * UINT64_C(0x9E3779B97F4A7C15);
+    hashes[i] = *c == 0 ? (double) (hash >> 11) : NA_REAL;
+  }
   UNPROTECT(1);
   return out;
 }
@@ -154,7 +177,7 @@ SEXP ffi_panel_gather(SEXP columns, SEXP rows) {
   const int n_columns = Rf_length(columns);
   size_t shortest = INT_MAX;
   for (int j = 0; j < n_columns; j++) {
-    const size_t length = count_rows(VECTOR_ELT(columns, j));
+    const size_t length = count_plain_rows(VECTOR_ELT(columns, j));
     if (length < shortest) shortest = length;
   }
   const int *chosen = lp_codes(rows, n, shortest);

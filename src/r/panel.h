@@ -8,6 +8,9 @@
  * caller merges those that differ only in sign of zero, kind of NaN or encoding. */
 SEXP ffi_panel_distinct(SEXP x);
 
+/* A hash of each string that ignores spaces and letter case, or NA if the string is not ASCII. */
+SEXP ffi_panel_folded(SEXP text);
+
 /* For each row, the row of the same unit in period target[period], or NA. `order` sorts the rows
  * that have a unit and a period by both, and `target` increases where it is not NA. */
 SEXP ffi_panel_shift(SEXP order, SEXP unit, SEXP period, SEXP target);

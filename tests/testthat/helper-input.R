@@ -51,7 +51,12 @@ fit_input <- function(estimator, data, formula = y ~ x, index = c("id", "t"), ..
     arguments$index <- index
   }
   set.seed(1)
-  do.call(estimator$name, c(list(formula, data), arguments), envir = parent.frame())
+  env <- parent.frame()
+  # The data are too few for some estimators' checks, which have tests of their own.
+  suppressMessages(
+    do.call(estimator$name, c(list(formula, data), arguments), envir = env),
+    classes = "latentpanel_check"
+  )
 }
 
 # The estimates of a fit, without their names.

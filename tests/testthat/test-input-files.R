@@ -76,7 +76,7 @@ test_that("a misread file gets an error that names the cause", {
   expect_error(fit(read_saved(semicolons, read.csv, sep = ";")), "`y` is text that spells numbers")
   expect_error(fit(read_saved(people_lines(sep = ";"), read.csv)), "separator")
   dotted <- people_lines(transform(people, x = replace(x, 3, ".")))
-  expect_error(fit(read_saved(dotted, read.csv)), "spells numbers, such as \".\"", fixed = TRUE)
+  expect_error(fit(read_saved(dotted, read.csv)), "spells numbers, but for \".\"", fixed = TRUE)
   day_first <- people_lines(transform(people, t = format(t, "%d/%m/%Y")))
   expect_error(fit(read_saved(day_first, read.csv)), "Date")
 })

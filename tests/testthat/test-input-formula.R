@@ -133,3 +133,13 @@ test_that("forked children work after a threaded fit", {
   if (is.null(result)) tools::pskill(child$pid, tools::SIGKILL)
   expect_identical(result[[1]], expected)
 })
+
+for_estimators("two columns of one name keep their own results", "regression", function(estimator) {
+  data <- transform(clean, k = factor(v > 0, labels = 1:2), k2 = x, other = x)
+  clash <- fit_input(estimator, data, y ~ k + k2)
+  plain <- fit_input(estimator, data, y ~ k + other)
+  expect_same_fit(clash, plain)
+  expect_equal(anyDuplicated(names(coef(clash))), 0)
+  expect_equal(tidy(clash)$std.error, tidy(plain)$std.error)
+  expect_equal(predict(clash, data), fitted(plain))
+})

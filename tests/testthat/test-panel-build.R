@@ -132,7 +132,7 @@ test_that("text that spells numbers never becomes a factor unasked", {
       expect_error(panel_of(formula, data), "v\\)?` is text that spells numbers")
     }
     expect_error(panel_of(y ~ x, data, weights = v), "spells numbers")
-    expect_gt(ncol(panel_of(y ~ factor(v), data)$x), 5)
+    expect_gt(ncol(suppressWarnings(panel_of(y ~ factor(v), data))$x), 5)
   }
   expect_error(panel_of(y ~ v, transform(data, v = factor(spellings[[1]]))), "\"1,5\"")
   expect_error(panel_of(y ~ v, transform(data, v = factor(spellings[[3]]))), "\".\"")

@@ -56,7 +56,7 @@ test_that("regressors are found among the instruments by value, whatever their n
 })
 
 test_that("a panel without its units seen once is the panel of data without them", {
-  lone <- data.frame(id = c(0, 2.5), t = c(0, 2), y = 1:2, x = 3:4, g = c("A", "b"))
+  lone <- data.frame(id = c(0, 2.5), t = c(0, 2), y = 1:2, x = 3:4, g = c("First", "b"))
   data <- rbind(toy_panel()[12:7, ], lone, NA, toy_panel()[1:6, ])
   for (formula in list(y ~ x, y ~ x + g)) {
     panel <- drop_singletons(panel_of(formula, data, subset = !y %in% 34, cluster = ~id))
