@@ -97,7 +97,8 @@ new_panel <- function(..., xlab = NULL, ylab = NULL, main = NULL, xlim = NULL, y
 #' @param palette A list of `col`, `lty`, `lwd` or `pch` by style, in place of the theme's.
 #' @noRd
 new_plot <- function(panels, columns = NULL, palette = list()) {
-  layers <- lapply(unname(panels), `[[`, "layers")
+  panels <- unname(panels)
+  layers <- lapply(panels, `[[`, "layers")
   flat <- unname(do.call(c, layers))
   place <- list(panel = rep(seq_along(layers), lengths(layers)), layer = sequence(lengths(layers)))
   place <- lapply(place, rep, lengths(lapply(flat, `[[`, "x")))
@@ -170,8 +171,8 @@ time_panel <- function(panel, y, lower, upper, series, ..., style = seq_along(se
   at <- time_positions(panel)
   ticks <- stats::setNames(at, panel$time_labels)[seq(1L, length(at), by = ceiling(length(at) / 8))]
   if (is.numeric(panel$time_values)) ticks <- if (length(at) <= 8L) at
-  series <- rep(series, each = length(at))
   style <- rep(style, each = length(at))
+  series <- rep(series, each = length(at))
   new_panel(
     ..., marks("band", at, lower = t(lower), upper = t(upper), series = series, style = style),
     marks("path", at, t(y), series = series, style = style, key = key),
