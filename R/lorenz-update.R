@@ -44,3 +44,15 @@ update_map <- function(fit, request) {
     "No rows are left in the subgroup {.val {label}}.", "latentpanel_error_data", request$call
   )
 }
+
+# A list of maps is refused as one map is, where the defaults would give nothing.
+#' @rawNamespace S3method(sigma, lorenz_maps, sigma.latentpanel_result)
+#' @rawNamespace S3method(deviance, lorenz_maps, deviance.latentpanel_result)
+#' @rawNamespace S3method(fitted, lorenz_maps, fitted.latentpanel_result)
+#' @rawNamespace S3method(residuals, lorenz_maps, residuals.latentpanel_result)
+#' @rawNamespace S3method(df.residual, lorenz_maps, df.residual.latentpanel_result)
+#' @rawNamespace S3method(weights, lorenz_maps, weights.latentpanel_result)
+#' @rawNamespace S3method(model.frame, lorenz_maps, model.frame.latentpanel_result)
+#' @rawNamespace S3method(case.names, lorenz_maps, case.names.latentpanel_result)
+#' @rawNamespace S3method(variable.names, lorenz_maps, variable.names.latentpanel_result)
+NULL

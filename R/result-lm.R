@@ -105,6 +105,12 @@ df.residual.latentpanel_result <- function(object, ...) {
   need_regression(object, "df.residual")
 }
 
+# A Lorenz map may have weights too.
+#' @export
+weights.latentpanel_result <- function(object, ...) {
+  weights.latentpanel_fit(object, ...)
+}
+
 # The default takes the scores to be residuals times the model matrix, which they are not once the
 # effects are concentrated out.
 #' @exportS3Method sandwich::vcovHC

@@ -45,6 +45,12 @@ test_that("the model matrix has a column for each coefficient", {
   expect_equal(anova(fit)$Df, c(1, 0, 2))
 })
 
+test_that("a fuzzy fit's model matrix weights the regressors by membership", {
+  fit <- fcm_reg(y ~ x1, d, index, 2)
+  effects <- (group_membership(fit, "weights") %*% group_effects(fit))[as.character(d$unit), ]
+  expect_equal(drop(model.matrix(fit) %*% coef(fit)) + effects, fitted(fit))
+})
+
 test_that("anova() tests each term with the variance that is asked for", {
   fit <- gfe(y ~ x1 + f, d, index, ~group)
   expect_equal(anova(fit)$F, c(coef(summary(fit))[1, 3]^2, wald(fit, diag(3)[2:3, ])))
@@ -83,6 +89,9 @@ test_that("what has no meaning is refused", {
     labels, case.names, variable.names, anova, family, simulate, drop1, extractAIC
   )
   for (generic in generics) expect_error(generic(map), class = "latentpanel_error_method")
+  expect_error(deviance(c(map, map)), class = "latentpanel_error_method")
+  expect_equal(weights(update(map, weights = w)), d$w, ignore_attr = TRUE)
+  expect_error(logLik(fcm_reg(y ~ x1, d, index, 2)), "has no likelihood")
   expect_equal(formula(map), ~w, ignore_formula_env = TRUE)
   expect_snapshot(drop1(gfe(y ~ x1, d, index, ~group)), error = TRUE)
 })

@@ -83,3 +83,39 @@ test_that("data that were sorted since the fit are matched, and changed data are
   expect_error(update(fit, . ~ . + x2), "has not kept the column `x2`")
   expect_error(update(fit, weights = "w"), "has not kept the column `w`")
 })
+
+test_that("bounds are updated without their data, common terms and stacks included", {
+  set.seed(1)
+  long <- transform(simulate_rc_bounds(100, 6), u = rnorm(700), v = rnorm(700))
+  bounds <- function(gone, ...) rc_bounds(data = gone, index = index, ...)
+  expect_same <- function(a, b) expect_equal(as.data.frame(a), as.data.frame(b))
+  fit <- bounds(long + 0, formula = y ~ lag(y), common = ~u)
+  expect_same(update(fit, common = NULL), bounds(long, formula = y ~ lag(y)))
+  stack <- list(a = y ~ lag(y), b = v ~ lag(v))
+  expect_same(
+    update(bounds(long + 0, formula = stack), conditions = "pooled"),
+    bounds(long, formula = stack, conditions = "pooled")
+  )
+})
+
+test_that("Lorenz maps are updated without their data, alone or in a list", {
+  few <- savings[1:80, ]
+  maps <- (function(gone, young) {
+    lorenz_map(~ inc + age, gone, by = ~marr, weights = fsize, subset = age < young)
+  })(few + 0, 50)
+  direct <- lorenz_map(~inc, few, by = ~marr, weights = fsize, subset = age < 50)
+  expect_equal(coef(update(maps, ~inc)), coef(direct))
+  expect_equal(coef(update(maps[[2]], ~inc)), coef(direct[[2]]))
+  expect_equal(coef(update(maps[2], ~inc)), coef(direct[2]))
+  expect_equal(coef(update(c(a = maps[[2]], b = maps[[1]]), ~inc)$a), coef(direct[[2]]))
+  expect_equal(nobs(update(maps, ~inc, by = NULL, subset = NULL)), 80)
+})
+
+test_that("results saved in format 1 can be updated", {
+  fixture <- function(name) readRDS(test_path("fixtures", paste0(name, "-v1.rds")))
+  for (old in c(fixture("lorenz_map")[c("line", "cells")], list(fixture("lorenz_maps")))) {
+    expect_equal(coef(update(old)), coef(old), tolerance = 1e-6)
+  }
+  old <- fixture("rc_bounds")
+  expect_equal(as.data.frame(update(old)), as.data.frame(old), tolerance = 1e-5)
+})
