@@ -109,7 +109,8 @@ stand_alone <- function(x, columns = character(), seen = new.env()) {
 add_spelt_names <- function(used, home) {
   held <- lapply(unique(names(used$elements)), find_value, home)
   held <- Filter(function(value) is.character(value) && length(value) <= 50L, held)
-  strings <- grep("^[[:alpha:].%][^ ]{0,255}$", c(used$strings, unlist(held)), value = TRUE)
+  strings <- c(used$strings, unlist(held, use.names = FALSE))
+  strings <- strings[!is.na(strings) & nchar(strings, "bytes") %in% 1:256]
   used$functions <- c(used$functions, strings)
   if (any(used$functions %in% c("get", "get0", "mget", "exists", "as.name", "as.symbol"))) {
     used$elements <- c(used$elements, stats::setNames(rep(NA, length(strings)), strings))
@@ -158,8 +159,12 @@ copy_used <- function(used, home, seen) {
     record <- list2env(list(home = home, copy = empty_copy(used, home), elements = list()))
     seen$records <- c(seen$records, record)
   }
-  functions <- setdiff(used$functions, names(used$elements))
-  functions <- Filter(function(name) !is.null(find_value(name, home, "function")), functions)
+  syntax <- c("{", "(", "<-", "if", "[", "[[", "+", "-", "*", "/", "^")
+  functions <- setdiff(used$functions, c(names(used$elements), syntax))
+  functions <- Filter(function(name) {
+    value <- find_value(name, home, "function")
+    !is.null(value) && !is_standard(name, value)
+  }, functions)
   wanted <- c(used$elements, stats::setNames(rep(NA, length(functions)), functions))
   for (name in Filter(function(name) exists(name, home), setdiff(names(wanted), "..."))) {
     before <- record$elements[[name]]

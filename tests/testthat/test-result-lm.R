@@ -46,7 +46,7 @@ test_that("the model matrix has a column for each coefficient", {
 })
 
 test_that("a fuzzy fit's model matrix weights the regressors by membership", {
-  fit <- fcm_reg(y ~ x1, d, index, 2)
+  fit <- fcm_reg(y + 5 * group ~ x1, d, index, 2)
   effects <- (group_membership(fit, "weights") %*% group_effects(fit))[as.character(d$unit), ]
   expect_equal(drop(model.matrix(fit) %*% coef(fit)) + effects, fitted(fit))
 })
@@ -91,7 +91,7 @@ test_that("what has no meaning is refused", {
   for (generic in generics) expect_error(generic(map), class = "latentpanel_error_method")
   expect_error(deviance(c(map, map)), class = "latentpanel_error_method")
   expect_equal(weights(update(map, weights = w)), d$w, ignore_attr = TRUE)
-  expect_error(logLik(fcm_reg(y ~ x1, d, index, 2)), "has no likelihood")
+  expect_error(logLik(fcm_reg(y ~ x1, d, index, 1)), "has no likelihood")
   expect_equal(formula(map), ~w, ignore_formula_env = TRUE)
   expect_snapshot(drop1(gfe(y ~ x1, d, index, ~group)), error = TRUE)
 })

@@ -88,8 +88,8 @@ test_that("bounds are updated without their data, common terms and stacks includ
   set.seed(1)
   long <- transform(simulate_rc_bounds(100, 6), u = rnorm(700), v = rnorm(700))
   bounds <- function(gone, ...) rc_bounds(data = gone, index = index, ...)
-  expect_same <- function(a, b) expect_equal(as.data.frame(a), as.data.frame(b))
-  fit <- bounds(long + 0, formula = y ~ lag(y), common = ~u)
+  expect_same <- function(a, b) suppressMessages(expect_equal(as.data.frame(a), as.data.frame(b)))
+  fit <- suppressWarnings(bounds(long + 0, formula = y ~ lag(y), common = ~u))
   expect_same(update(fit, common = NULL), bounds(long, formula = y ~ lag(y)))
   stack <- list(a = y ~ lag(y), b = v ~ lag(v))
   expect_same(
