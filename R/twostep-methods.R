@@ -59,6 +59,7 @@ check_has_family <- function(fit, what, call = parent.frame()) {
 }
 
 #' @rdname gfe_twostep-methods
+#' @importFrom stats predict
 #' @export
 predict.gfe_twostep <- function(object, newdata = NULL, type = c("link", "response"), ...) {
   warn_dots_unused()
@@ -108,14 +109,6 @@ residuals.gfe_twostep <- function(object, type = c("response", "pearson", "devia
     deviance = sign(raw) * sqrt(pmax(fit$family$dev.resids(fit$panel$y, fit$fitted, weights), 0))
   )
   by_row(fit$panel, replace(scaled, raw == 0, 0))
-}
-
-#' @rdname gfe_twostep-methods
-#' @importFrom stats logLik predict
-#' @export
-logLik.gfe_twostep <- function(object, ...) {
-  fit <- check_fit(object)
-  structure(fit$stats$logLik, df = fit$stats$parameters, nobs = fit$panel$n_rows, class = "logLik")
 }
 
 #' @rdname gfe_twostep-methods

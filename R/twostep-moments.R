@@ -77,15 +77,12 @@ named_unit_rows <- function(names, panel, call) {
   units <- match_units(names, TRUE, panel)
   rows <- match(seq_len(panel$n_units), units)
   repeated <- anyDuplicated(units, incomparables = NA)
-  problem <- if (anyNA(rows)) {
-    "{.arg moments} has no row named for unit {.val {panel$unit_labels[is.na(rows)][1L]}}."
-  } else if (repeated > 0L) {
-    "{.arg moments} has several rows for unit {.val {names[repeated]}}."
-  }
-  if (!is.null(problem)) {
-    abort(c(problem, i = "Its row names must be the units, each once."),
-      class = "latentpanel_error_argument", call = call
-    )
+  refuse <- argument_refuser(call)
+  hint <- "Its row names must be the units, each once."
+  absent <- panel$unit_labels[is.na(rows)][1L]
+  if (anyNA(rows)) refuse("{.arg moments} has no row named for unit {.val {absent}}.", i = hint)
+  if (repeated > 0L) {
+    refuse("{.arg moments} has several rows for unit {.val {names[repeated]}}.", i = hint)
   }
   rows
 }

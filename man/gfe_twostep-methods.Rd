@@ -5,7 +5,6 @@
 \alias{predict.gfe_twostep}
 \alias{fitted.gfe_twostep}
 \alias{residuals.gfe_twostep}
-\alias{logLik.gfe_twostep}
 \alias{group_selection.gfe_twostep}
 \title{Methods for two-step grouped fixed effects}
 \usage{
@@ -14,8 +13,6 @@
 \method{fitted}{gfe_twostep}(object, ...)
 
 \method{residuals}{gfe_twostep}(object, type = c("response", "pearson", "deviance", "working"), ...)
-
-\method{logLik}{gfe_twostep}(object, ...)
 
 \method{group_selection}{gfe_twostep}(fit, groups = NULL, ...)
 }
