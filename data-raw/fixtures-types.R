@@ -9,5 +9,6 @@ fit <- suppressWarnings(
   tfe(y ~ lag(y) + lead(y) + p | p + lag(p) + lead(p), states, c("state", "year"))
 )
 fit <- add_bootstrap(fit, replicates = 5)
-saveRDS(fit, "tests/testthat/fixtures/tfe-v1.rds", compress = "xz")
-saveRDS(addiction_dynamics(fit), "tests/testthat/fixtures/addiction_dynamics-v1.rds")
+path <- function(class) sprintf("tests/testthat/fixtures/%s-v%d.rds", class, fit$format_version)
+saveRDS(fit, path("tfe"), compress = "xz")
+saveRDS(addiction_dynamics(fit), path("addiction_dynamics"))

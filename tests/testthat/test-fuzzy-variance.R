@@ -162,3 +162,69 @@ test_that("a replicate is the fit to its resample", {
   expect_equal(draw$mean_weighted, average_effects(direct)$estimate, tolerance = 1e-4)
   expect_equal(draw$quantiles_weighted[26], quantile(direct, 0.25)$estimate, tolerance = 1e-4)
 })
+
+# Each row's influence on the coefficients of `y ~ x + w | z + w` with two groups, from the stacked
+# normal equations of both stages, written out with dummies and differentiated numerically.
+row_influence <- function(fit, data) {
+  z <- cbind(1, data$z, data$w)
+  moments <- function(all) {
+    x <- drop(z %*% all[6:8])
+    e <- sapply(1:2, function(g) data$y - all[g] - all[2 + g] * x - all[5] * data$w)
+    u <- rowsum(e^2, data$unit)^(-1 / 0.8)
+    e <- e * ((u / rowSums(u))^1.8)[data$unit, ]
+    data$sw * cbind(e, e * x, rowSums(e) * data$w, z * (data$x - x))
+  }
+  all <- c(fuzzy_estimates(fit), lm.wfit(z, data$x, data$sw)$coefficients)
+  -moments(all) %*% t(solve(numDeriv::jacobian(function(all) colSums(moments(all)), all)))[, 1:5]
+}
+
+test_that("clusters that cut across units get each row's own influence, first stage included", {
+  skip_if_not_installed("numDeriv")
+  set.seed(9)
+  data <- fuzzy_panel(80, 12)
+  fit <- fcm_reg(y ~ x + w | z + w, data, c("unit", "time"), 2, varying = ~x, weights = sw)
+  influence <- row_influence(fit, data)
+  by <- function(cluster) {
+    sums <- rowsum(influence, cluster)
+    crossprod(sums) * nrow(sums) / (nrow(sums) - 1)
+  }
+  expected <- list(by(data$time), by(data$time) + by(data$region) - by(paste(data$time, data$region)))
+  for (ways in 1:2) {
+    cluster <- list(~time, ~ time + region)[[ways]]
+    expect_equal(unname(vcov(fit, cluster = cluster)), expected[[ways]][3:5, 3:5], tolerance = 1e-6)
+    effects <- tidy(fit, "effects", vcov = cluster)
+    expect_equal(effects$std.error^2, diag(expected[[ways]])[1:2], tolerance = 1e-6)
+    expect_equal(effects$p.value, 2 * pt(-abs(effects$statistic), 11))
+  }
+})
+
+test_that("clustering afterwards equals clustering in the fit, for all that is derived", {
+  set.seed(10)
+  data <- fuzzy_panel()
+  fit <- fcm_reg(cbind(y, y2) ~ x + w | z + w, data, c("unit", "time"), 2, effects = "time")
+  above <- update(fit, cluster = ~region)
+  expect_equal(vcov(fit, cluster = ~unit), vcov(fit))
+  expect_equal(vcov(fit, cluster = ~region), vcov(above), tolerance = 1e-6)
+  expect_equal(average_effects(fit, vcov = ~region), average_effects(above), tolerance = 1e-6)
+  expect_equal(tidy(fit, "effects", vcov = ~region), tidy(above, "effects"), tolerance = 1e-6)
+  for (frozen in c(FALSE, TRUE)) {
+    by_row <- fcm_average_influence(fit, frozen, TRUE)
+    expect_equal(unname(rowsum(by_row, fit$panel$unit)), fcm_average_influence(fit, frozen, FALSE))
+  }
+  expect_error(average_effects(fit, vcov = vcov(fit)), "covers only the slopes")
+  expect_error(average_effects(fit, "modal", vcov = ~region), "only a bootstrap")
+  expect_error(quantile(fit, vcov = "bootstrap"), "no bootstrap draws")
+})
+
+test_that("one group clustered in two ways is two-stage least squares", {
+  skip_if_not_installed("AER")
+  skip_if_not_installed("sandwich")
+  set.seed(11)
+  data <- fuzzy_panel(40, 10)
+  fit <- fcm_reg(y ~ x + w | z + w, data, c("unit", "time"), 1)
+  peer <- AER::ivreg(y ~ x + w | z + w, data = data)
+  expected <- sandwich::vcovCL(peer, data[c("unit", "time")], type = "HC0", multi0 = FALSE)[-1, -1]
+  expect_equal(vcov(fit, cluster = ~ unit + time), expected, ignore_attr = TRUE)
+  expect_equal(average_effects(fit, vcov = ~ unit + time)$std.error^2, unname(diag(expected)))
+  expect_equal(glance(fit)$sigma, peer$sigma)
+})
