@@ -32,7 +32,7 @@ fcm_refit <- function(panel, settings, labels, point, minima) {
     design <- fcm_resample_design(panel, settings, units)
     problem <- fcm_problem(design, n_groups)
     coordinates <- fcm_coordinates(design, n_groups)
-    parents <- matrix(vapply(minima, fcm_to_solver, point$theta, coordinates), ncol = length(minima))
+    parents <- do.call(cbind, lapply(minima, fcm_to_solver, coordinates))
     found <- fcm_best_minima(fcm_descend(problem, length(minima), parents))
     if (searched) {
       best <- found$theta[, 1L, drop = FALSE]

@@ -37,8 +37,8 @@ fcm_design <- function(panel, settings, call = parent.frame()) {
   exact <- scale <= 1e-14 * size
   if (exact) scale <- if (size > 0) size else 1
   c(frame, list(
-    columns = columns, n_varying = sum(settings$varying), n_outcomes = ncol(y), x = x, basis = basis,
-    regressors = if (fcm_has_intercept(frame)) cbind(1, basis$q) else basis$q,
+    columns = columns, n_varying = sum(settings$varying), n_outcomes = ncol(y), x = x,
+    basis = basis, regressors = if (fcm_has_intercept(frame)) cbind(1, basis$q) else basis$q,
     first_stage = first_stage, y = pooled$residuals / scale, scale = scale,
     unit = panel$unit, unit_start = panel$unit_start, units = units, weight = units$weights,
     settings = settings, pooled = pooled$coefficients, exact = exact,

@@ -168,8 +168,9 @@ fcm_weigh_new <- function(fit, newdata, call) {
     design <- list(
       y = (rows$y - (rows$offset %||% 0))[used, , drop = FALSE], x = x,
       weight = rep(1, length(units$values)), unit_start = c(0L, cumsum(units$lengths)),
-      level = level[used], n_levels = fit$settings$n_levels, by_period = fit$settings$effects == "time",
-      n_varying = sum(fit$settings$varying), m = fit$settings$m
+      level = level[used], n_levels = fit$settings$n_levels,
+      by_period = fit$settings$effects == "time", n_varying = sum(fit$settings$varying),
+      m = fit$settings$m
     )
     # The solver weighs in any coordinates, so the user's columns stand in for the basis.
     design$regressors <- if (fcm_has_intercept(design)) cbind(1, x) else x

@@ -25,7 +25,9 @@ fcm_solve <- function(n_groups, design, control) {
   weighed <- fcm_weigh(problem, theta)
   parameters <- fcm_to_user(theta, coordinates)
   slopes <- matrix(parameters[c(fcm_positions(design$settings, n_groups)$by_group)], n_groups)
-  rivals <- lapply(seq_len(ncol(found$theta))[-1L], function(j) fcm_to_user(found$theta[, j], coordinates))
+  rivals <- lapply(seq_len(ncol(found$theta))[-1L], function(j) {
+    fcm_to_user(found$theta[, j], coordinates)
+  })
   list(
     n_groups = n_groups, parameters = parameters, rivals = rivals,
     objective = weighed$objective * design$scale^2,

@@ -100,9 +100,9 @@ check_second_order <- function(panel, columns, call = parent.frame()) {
   others <- setdiff(which(orders != 0 | panel$lags$uses_outcome | tangled), columns)
   wrong <- columns[which(orders[columns] != c(1, -1))]
   problem <- if (length(wrong) > 0L) {
-    "{.arg lag} and {.arg lead} take {.code {terms[wrong]}} for another period than {?its/their} own."
+    "{.arg lag} and {.arg lead} take {.code {terms[wrong]}} for another period."
   } else if (!is.na(lagged_levels(panel)[columns[1L]])) {
-    "The outcome is a difference, and {.code {terms[columns[1L]]}} a level. Fit the model in levels."
+    "The outcome is a difference, and {.code {terms[columns[1L]]}} a level. Fit it in levels."
   } else if (length(others) > 0L) {
     "The outcome also enters through {.code {terms[others]}}."
   }

@@ -107,7 +107,8 @@ types_search <- function(problem, components, method, control, units = types_sam
   }
   start <- first$locations
   if (sampled) start <- types_locate(problem, first$curves, rep(0.5, n_units))$locations
-  found <- types_solve(problem, start, method, if (method == "sgd") types_loose_tolerance else 1e-12)
+  tolerance <- if (method == "sgd") types_loose_tolerance else 1e-12
+  found <- types_solve(problem, start, method, tolerance)
   if (!sampled) found$trace <- c(first$trace, found$trace)
   found[c("starts", "hits", "objectives")] <- first[c("starts", "hits", "objectives")]
   found

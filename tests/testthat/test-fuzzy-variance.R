@@ -188,7 +188,8 @@ test_that("clusters that cut across units get each row's own influence, first st
     sums <- rowsum(influence, cluster)
     crossprod(sums) * nrow(sums) / (nrow(sums) - 1)
   }
-  expected <- list(by(data$time), by(data$time) + by(data$region) - by(paste(data$time, data$region)))
+  both <- by(data$time) + by(data$region) - by(paste(data$time, data$region))
+  expected <- list(by(data$time), both)
   for (ways in 1:2) {
     cluster <- list(~time, ~ time + region)[[ways]]
     expect_equal(unname(vcov(fit, cluster = cluster)), expected[[ways]][3:5, 3:5], tolerance = 1e-6)

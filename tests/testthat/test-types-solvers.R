@@ -129,7 +129,8 @@ test_that("threads change nothing, and AVX2 only the rounding", {
 
 test_that("a solver that runs out of iterations says so", {
   data <- types_data()
-  found <- types_solve(types_parts(data)$problem, ppoints(100), "descent", 1e-12, max_iterations = 2)
+  problem <- types_parts(data)$problem
+  found <- types_solve(problem, ppoints(100), "descent", 1e-12, max_iterations = 2)
   expect_identical(found$status, "not_converged")
   fit <- fit_types(data)
   fit$converged <- FALSE
