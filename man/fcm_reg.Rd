@@ -63,7 +63,8 @@ whose heaviest group they are, lowest first. Fitted values average the groups' w
 weights, at the actual values of the regressors.
 
 \code{tidy(fit, "effects")} has the intercepts' standard errors. \code{tidy(fit, "groups")} has each
-group's count of those units, and its share, the mean of the weights on it.
+group's count of those units, their mean outcome, and its share, the mean of the weights on
+it. \code{sigma()}, \code{deviance()} and \code{logLik()} need one outcome, and known groups or a single one.
 
 \code{summary()} and \code{glance()} report the partition coefficient, the mean over units of the sum of
 squared weights, and the partition entropy. They are 1 and 0 for a sharp partition, and 1 / G
@@ -131,9 +132,22 @@ move, and it is too small if groups overlap: use the bootstrap.
 there for comparison with published tables.
 }
 
+\code{vcov(fit, cluster = ~ a + b)} clusters afterwards, in one way or two. Clusters that cut across
+units, such as periods, get each row's own part of the gradient and of the first stage, at its
+unit's weights. A unit's rows are tied by those weights, so keep the unit as one of the two ways.
+
 None allows for the choice of the number of groups. There is a warning if groups have merged,
 which a large \code{m} or too many groups bring about, or if the Hessian is singular. The standard
 errors that a singular Hessian affects are \code{NA}.
+}
+
+\section{Checks}{
+
+\code{\link[=diagnose]{diagnose()}} lists \code{"search"}; \code{"convergence"}; \code{"merged"}, which counts the groups that
+coincide; \code{"singular"}, which counts the coefficients that the Hessian leaves undetermined;
+\code{"instruments"}, the least clustered first-stage F statistic; \code{"pairing"}, for groups that are
+paired by rank; \code{"exact_fit"}, the share of the outcome's squares that is left; and
+\code{"small_group"}, the units of the smallest group, which should be at least 10.
 }
 
 \section{Choosing the number of groups}{

@@ -22,7 +22,8 @@
   probs = c(0.1, 0.25, 0.5, 0.75, 0.9),
   type = c("weighted", "modal"),
   ...,
-  level = 0.95
+  level = 0.95,
+  vcov = NULL
 )
 }
 \arguments{
@@ -32,7 +33,8 @@
 
 \item{...}{Must be empty.}
 
-\item{vcov}{\code{NULL} for the default, \code{"cluster"} or \code{"bootstrap"}.}
+\item{vcov}{\code{NULL} for the default; a type of variance, as in \code{\link[=fcm_reg]{fcm_reg()}}; or a one-sided formula
+of clusters. The modal mean and the quantiles take only \code{"bootstrap"}.}
 
 \item{level}{A number between 0 and 1, the confidence level.}
 

@@ -97,14 +97,24 @@ placed by its unit's other periods, so that the row's own error does not choose 
 The refit needs instruments that are strong among units of similar type. \code{summary()} shows the
 conditional first-stage F statistic (Sanderson and Windmeijer 2016) at the units' types, and
 there is a warning if it falls below 10. The statistic assumes independent errors of one
-variance, so it overstates the strength of persistent instruments.
+variance, so it overstates the strength of persistent instruments. The printed first stage is
+that of the pooled model, clustered by unit, which does not.
+}
+
+\section{Checks}{
+
+\code{\link[=diagnose]{diagnose()}} lists \code{"search"}; \code{"convergence"}; \code{"heterogeneity"}, that the units differ by more
+than noise; \code{"empty_types"}, the share of the type space that has hardly any unit;
+\code{"instruments"}, the least F statistic, pooled or at a unit's type; and \code{"unit_level"}, which
+counts the regressors that unit and period effects would absorb.
 }
 
 \section{Standard errors}{
 
 They come from \code{\link[=add_bootstrap]{add_bootstrap()}}, which resamples units, holds the bandwidth fixed, and starts
 each replicate from the estimated types. A replicate whose units do not identify every slope is
-left out and counted. See \code{\link[=type_effects]{type_effects()}} for the bands of the curves.
+left out and counted. There is no sandwich, so \code{vcov()} takes no \code{cluster}.
+See \code{\link[=type_effects]{type_effects()}} for the bands of the curves.
 }
 
 \section{Limits}{

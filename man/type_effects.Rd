@@ -32,7 +32,8 @@ the last decile of the units' types.}
 \item{vcov}{The variance of the mean slopes, as in \link[=latentpanel-methods]{summary()}. Curves
 always use the bootstrap draws.}
 
-\item{...}{Ignored.}
+\item{...}{Further arguments of \link[=tidy.latentpanel_fit]{tidy()} for the mean slopes. With curves
+they give a warning.}
 }
 \value{
 \code{type_effects()} gives a types by periods matrix. For the slopes and effects, \code{tidy()}
