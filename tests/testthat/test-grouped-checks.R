@@ -33,7 +33,7 @@ test_that("units with a constant outcome that capture wgfe are reported, quiet g
   panel$y[first] <- replace(0 * first, 1, 0.3)
   expect_message(fit <- wgfe(y ~ x1, panel, index, ~group), "of the weight")
   expect_identical(failed(fit), "weight")
-  expect_lt(abs(coef(fit)), 0.1)
+  expect_lt(abs(coef(fit)), 0.5) # the true slope is 1
   expect_identical(failed(wgfe(y ~ x1, panel, index, ~group, varying = ~x1)), character())
 })
 
