@@ -120,7 +120,8 @@ adjusted_rand <- function(counts) {
 #' @export
 describe_result.group_comparison <- function(x, full) {
   moved <- x$units[!x$units$agree, c("unit", "a", "b")]
-  moved <- stats::setNames(moved[order(moved$a, moved$b), ], make.unique(c("unit", names(dimnames(x$table)))))
+  moved <- moved[order(moved$a, moved$b), ]
+  names(moved) <- make.unique(c("unit", names(dimnames(x$table))))
   most <- 100L
   new_report(
     "Comparison of two groupings",

@@ -115,8 +115,8 @@ check_ggfe_sizes <- function(panel, groups, classes, call = parent.frame()) {
 #'
 #' Period means are removed, the regressors are made orthonormal, and the outcome becomes the pooled
 #' residual. All have mean square 1, so nothing depends on the units of measure.
-#' @param problem A list from `partition_problem()`, of a balanced panel. Only a resample has weights:
-#'   how often each unit was drawn.
+#' @param problem A list from `partition_problem()`, of a balanced panel. Only a resample has
+#'   weights: how often each unit was drawn.
 #' @param columns An integer vector: the regressors to use.
 #' @return A list: `values`, `copies` and `n_periods`; `scale`, the outcome's; and `columns`, `root`
 #'   and `pooled`, with which the slopes there are `root %*% (slopes[columns] - pooled) / scale`.

@@ -162,11 +162,12 @@ donor_rows <- function(problem) {
   seen <- rows > 0L
   alike <- unname(split(seq_len(problem$n_units), do.call(paste0, asplit(seen + 0L, 2L))))
   check_memory(
-    4 * length(alike) * as.double(problem$n_units), "Matching the units' patterns of missing periods",
+    4 * length(alike) * as.double(problem$n_units),
+    "Matching the units' patterns of missing periods",
     "Use method = \"asymptotic\", or a less uneven panel.", NULL
   )
   donors <- lapply(alike, function(units) {
-    Reduce(function(left, t) left[seen[left, t]], which(seen[units[1L], ]), seq_len(problem$n_units))
+    Reduce(function(left, t) left[seen[left, t]], which(seen[units[1L], ]), seq_len(nrow(seen)))
   })
   function() {
     donor <- integer(problem$n_units)

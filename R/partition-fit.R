@@ -36,9 +36,10 @@ fit_partition <- function(problem, group, n_groups) {
     # Each set of connected periods shares one level with its units.
     n_effects <- n_effects + problem$n_units - sum(within$component == col(effects))
   }
+  deviation <- sum(weight * fit$sigma) / sum(weight)
   c(fit, list(
     slopes = slopes, effects = effects, weight = weight, within = within,
-    objective = if (problem$by_deviation) sum(weight * fit$sigma) / sum(weight) else sum(fit$squares),
+    objective = if (problem$by_deviation) deviation else sum(fit$squares),
     n_parameters = sum(!is.na(fit$coefficients)) + n_effects
   ))
 }
@@ -112,5 +113,6 @@ solve_stack <- function(stack, weight, by_deviation) {
 #' @return A list: `residuals` in the panel's order, and `unit_effects` if the model has them.
 #' @noRd
 partition_residuals <- function(problem, group, estimates) {
-  .Call(ffi_partition_residuals, problem, group, column_mix(problem, estimates$slopes), estimates$effects)
+  mix <- column_mix(problem, estimates$slopes)
+  .Call(ffi_partition_residuals, problem, group, mix, estimates$effects)
 }

@@ -31,7 +31,8 @@ check_search_memory <- function(problem, n_groups, call) {
   p <- length(problem$columns) + 1
   cells <- as.double(problem$n_cells)
   per_state <- n_groups * (2 * p^2 + cells * (2 * p + 3 + problem$unit_effects * cells))
-  bytes <- 8 * (length(problem$y) * (p + 2) + thread_count() * (2 * per_state + 6 * problem$n_units))
+  per_thread <- 2 * per_state + 6 * problem$n_units
+  bytes <- 8 * (length(problem$y) * (p + 2) + thread_count() * per_thread)
   check_memory(bytes, "The search for groups", "Use fewer groups, periods or regressors.", call)
 }
 
@@ -54,7 +55,8 @@ search_groups <- function(problem, n_groups, control = search_control(), given =
       least_size = max(problem$least_size, 1L + problem$by_deviation)
     )
   )
-  found <- .Call(ffi_partition_search, problem, plan, native_run(paste("Forming", n_groups, "groups")))
+  run <- native_run(paste("Forming", n_groups, "groups"))
+  found <- .Call(ffi_partition_search, problem, plan, run)
   if (found$status != "ok") {
     abort(c(
       "The sums of squares of these data overflow.",

@@ -25,29 +25,30 @@ test_that("one or two clusters of any kind give the errors of lm with vcovCL", {
   }
 })
 
+expect_effect_errors <- function(panel, unit_effects, all_ways) {
+  fit <- gfe(y ~ x1, panel, index, ~group, weights = panel$w, unit_effects = unit_effects)
+  basis <- if (unit_effects) contr.sum(max(panel$time)) else diag(max(panel$time))
+  paths <- lapply(1:3, function(g) (panel$group == g) * basis[panel$time, ])
+  panel$dummies <- cbind(do.call(cbind, paths), if (unit_effects) outer(panel$unit, 1:45, "=="))
+  peer <- lm(y ~ 0 + dummies + x1, panel, weights = panel$w)
+  to_effects <- diag(3) %x% basis
+  at <- seq_len(ncol(to_effects))
+  for (ways in all_ways) {
+    nested <- 44 * unit_effects * any(ways %in% c("unit", "region"))
+    variance <- peer_vcov(peer, panel[ways], nested)[at, at]
+    expected <- unname(rowSums(to_effects %*% variance * to_effects))
+    found <- allow_tiny_groups(tidy(fit, "effects", cluster = reformulate(ways), data = panel))
+    testthat::expect_equal(found$std.error^2, replace(expected, expected < -1e-12, NA))
+  }
+}
+
 test_that("so do the effects, with and without unit effects, few or many", {
   skip_if_not_installed("sandwich")
-  for (n_periods in c(5, 135)) {
-    panel <- batch_panel(1, if (n_periods == 5) 45 else 21, n_periods)[-c(2, 9, 28), ]
-    in_group <- function(x) do.call(cbind, lapply(1:3, function(g) (panel$group == g) * x))
-    for (unit_effects in if (n_periods == 5) c(FALSE, TRUE) else FALSE) {
-      fit <- gfe(y ~ x1, panel, index, ~group, weights = w, unit_effects = unit_effects)
-      basis <- if (unit_effects) contr.sum(n_periods) else diag(n_periods)
-      x <- cbind(in_group(basis[panel$time, ]), panel$x1)
-      if (unit_effects) x <- cbind(x, outer(panel$unit, 1:45, "=="))
-      peer <- lm(panel$y ~ 0 + x, weights = panel$w)
-      to_effects <- diag(3) %x% basis
-      paths <- seq_len(ncol(to_effects))
-      all_ways <- list("unit", "region", "batch", "time", c("unit", "batch"))
-      for (ways in if (n_periods == 5) all_ways else all_ways[1]) {
-        nested <- 44 * (unit_effects && any(ways %in% c("unit", "region")))
-        variance <- peer_vcov(peer, panel[ways], nested)[paths, paths]
-        expected <- unname(rowSums(to_effects %*% variance * to_effects))
-        found <- allow_tiny_groups(tidy(fit, "effects", cluster = reformulate(ways), data = panel))
-        expect_equal(found$std.error^2, replace(expected, expected < -1e-12, NA), info = ways)
-      }
-    }
-  }
+  panel <- batch_panel(1, 45, 5)[-c(2, 9, 28), ]
+  ways <- list("unit", "region", "batch", "time", c("unit", "batch"))
+  expect_effect_errors(panel, FALSE, ways)
+  expect_effect_errors(panel, TRUE, ways)
+  expect_effect_errors(batch_panel(1, 21, 135), FALSE, "unit")
 })
 
 test_that("the fixed-T variance takes clusters, and with known groups is that of HC0", {
