@@ -91,7 +91,7 @@ test_that("what has no meaning is refused", {
   for (generic in generics) expect_error(generic(map), class = "latentpanel_error_method")
   expect_error(deviance(c(map, map)), class = "latentpanel_error_method")
   expect_equal(weights(update(map, weights = w)), d$w, ignore_attr = TRUE)
-  expect_error(logLik(fcm_reg(y ~ x1, d, index, 1)), "has no likelihood")
+  expect_error(logLik(fcm_reg(y + 5 * group ~ x1, d, index, 2)), "has no likelihood")
   expect_equal(formula(map), ~w, ignore_formula_env = TRUE)
   expect_snapshot(drop1(gfe(y ~ x1, d, index, ~group)), error = TRUE)
 })
