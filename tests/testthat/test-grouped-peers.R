@@ -7,6 +7,7 @@ test_that("sandwich gives a fit the variances that it gives the regression on du
     case <- grouped_cases[i, ]
     panel <- rough_panel(i, n_units = 45, keep = case$keep)
     panel <- panel[sample(nrow(panel)), ]
+    if (case$unit_effects) panel <- panel[ave(panel$time, panel$unit, FUN = length) > 1, ]
     fit <- fit_case(if (i %% 2) gfe else wgfe, panel, case, ~group)
     x <- dummy_design(panel, panel$group, case$varying, case$effects, case$unit_effects)
     weights <- dummy_fit(x, panel$y, case_weights(panel, case), panel$group, i %% 2 == 0)$weights
