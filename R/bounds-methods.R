@@ -29,8 +29,8 @@ target_titles <- c(
 #'   `glance()` gives one row: `nobs`, `units`, `periods`, `conditions` (their number) and the
 #'   largest `delta`. It and `nobs()` count only the units that were used.
 #'
-#'   `formula()` gives the formula, with the `common` terms, or a list of them for a stack. `coef()`
-#'   is an error, because bounds have no point estimate.
+#'   `formula()` gives the formula, with the `common` terms, or a list of them for a stack.
+#'   `coef()`, `vcov()` and `predict()` are errors, because bounds have no point estimate.
 #' @examples
 #' set.seed(1)
 #' panel <- simulate_rc_bounds(1000, 6)
@@ -100,6 +100,12 @@ coef.rc_bounds <- function(object, ...) {
     i = "Use {.fn as.data.frame} for the bounds, and {.fn confint} for their intervals."
   ), class = "latentpanel_error_argument")
 }
+
+#' @export
+vcov.rc_bounds <- coef.rc_bounds
+
+#' @export
+predict.rc_bounds <- coef.rc_bounds
 
 #' @export
 describe_result.rc_bounds <- function(x, full) {

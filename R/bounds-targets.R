@@ -131,7 +131,12 @@ target_requests <- function(target, terms, at, design, call) {
   product <- function(...) product_quantity(c(...), design)
   coefficients <- setdiff(terms, names(design$observed))
   if (target == "correlation") {
-    check_pairs(terms, coefficients, call)
+    if (length(terms) < 2L || length(coefficients) == 0L) {
+      abort(c(
+        "A correlation needs two {.arg terms}, of which at least one is a coefficient.",
+        x = "There {?is/are} only {.var {terms}}."
+      ), class = "latentpanel_error_argument", call = call)
+    }
     pairs <- utils::combn(terms, 2L, simplify = FALSE)
     return(lapply(Filter(function(pair) any(pair %in% coefficients), pairs), function(pair) {
       request(
@@ -156,22 +161,6 @@ target_requests <- function(target, terms, at, design, call) {
       })
     )
   }))
-}
-
-#' Refuse a correlation that lacks a pair
-#'
-#' @param terms,coefficients Character vectors: all terms, and those that are coefficients.
-#' @inheritParams target_requests
-#' @return `NULL`, invisibly.
-#' @noRd
-check_pairs <- function(terms, coefficients, call) {
-  if (length(terms) < 2L || length(coefficients) == 0L) {
-    abort(c(
-      "A correlation needs two {.arg terms}, of which at least one is a coefficient.",
-      x = "There {?is/are} only {.var {terms}}."
-    ), class = "latentpanel_error_argument", call = call)
-  }
-  invisible()
 }
 
 #' The quantities that requests need, each once

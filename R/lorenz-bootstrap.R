@@ -72,7 +72,7 @@ add_bootstrap.lorenz_map <- function(fit, replicates = 499, ..., delta = 2) {
   check_dots_empty()
   fit <- check_fit(fit)
   delta <- check_delta(delta, fit)
-  with_draws(fit, delta, check_count(replicates, min = 2))
+  with_draws(fit, delta, check_replicates(replicates))
 }
 
 #' @rdname confint.lorenz_map

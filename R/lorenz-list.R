@@ -166,26 +166,15 @@ describe_populations <- function(fits, full) {
     both <- list(cbind(by_group("estimate"), Rows = rows), if (!all(is.na(errors))) errors)
     stats::setNames(both, c(heading, "Standard errors"))
   }, unname(deltas), names(deltas))
-  each <- function(fun) Reduce(function(a, b) paste0(a, "; ", b), unique(unlist(lapply(fits, fun))))
   unweighted <- vapply(fits, function(fit) is.null(fit$panel$weights), NA)
   weighted <- if (!any(unweighted)) ", weighted" else if (!all(unweighted)) ", some weighted"
-  maps <- do.call(c, unname(lapply(fits, `[[`, "maps")))
-  m <- range(vapply(fits, function(fit) length(fit$maps), 0L))
-  solvers <- vapply(split(maps, vapply(maps, `[[`, "", "kind")), describe_solver, "")
+  sample <- c(paste0(count_of(sum(rows), "observation"), weighted), attr(fits, "dropped"))
   new_report(
     paste(c("Lorenz maps", attr(fits, "by")), collapse = " by "),
-    facts = c(
-      Formula = each(function(fit) deparse1(fit$panel$formula)),
-      Sample = paste(c(
-        paste0(count_of(sum(rows), "observation"), weighted),
-        attr(fits, "dropped")
-      ), collapse = "; "),
-      Imputations = if (m[2L] > 1L) paste0(paste(unique(m), collapse = " to "), ", averaged"),
-      Method = paste(solvers, collapse = "; and "), `Std. errors` = each(describe_draws)
-    ),
+    facts = lorenz_facts(fits, sample),
     tables = c(
       do.call(c, indices), if (full) list(`Shares below a rank` = stack_fits(fits, share_table))
     ),
-    notes = c(unique(unlist(lapply(fits, failed_checks))), negative_note(maps))
+    notes = c(unique(unlist(lapply(fits, failed_checks))), negative_note(fits))
   )
 }

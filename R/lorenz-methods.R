@@ -111,6 +111,11 @@ nobs.lorenz_map <- function(object, ...) {
   check_fit(object)$panel$n_rows
 }
 
+#' @export
+weights.lorenz_map <- function(object, ...) {
+  weights.latentpanel_fit(object, ...)
+}
+
 #' The numerical error of a fit
 #' @param fit A `lorenz_map`.
 #' @return A double vector of `index` and `shares`.
@@ -125,20 +130,15 @@ describe_result.lorenz_map <- function(x, full) {
     table <- index_table(x, delta)
     name_rows(cbind(Estimate = table$estimate, `Std. Error` = table$std.error), table$term)
   })
-  m <- length(x$maps)
   new_report(
     if (length(attribute_names(x)) == 1L) "Lorenz curve" else "Lorenz map",
-    facts = c(
-      Formula = deparse1(x$panel$formula), Sample = describe_sample(x$panel),
-      Imputations = if (m > 1L) paste0(m, ", averaged"),
-      Method = describe_solver(x$maps), `Std. errors` = describe_draws(x)
-    ),
+    facts = lorenz_facts(list(x), describe_sample(x$panel)),
     tables = c(
       indices,
       if (full) list(Attributes = attribute_table(x), `Shares below a rank` = share_table(x))
     ),
     notes = c(
-      negative_note(x$maps),
+      negative_note(list(x)),
       if (full && is.null(x[["bootstrap"]])) "For standard errors, use add_bootstrap(fit)."
     )
   )
@@ -155,14 +155,23 @@ shown_deltas <- function(fits) {
   c(list(`Gini index` = check_delta(2, fits[[1L]])), others)
 }
 
-#' Words for a fit's standard errors
-#' @inheritParams fit_error
-#' @return A string, or `NULL` if it holds no draws.
+#' The facts that head the report of one or more populations
+#' @inheritParams shown_deltas
+#' @param sample A character vector: words for their sample.
+#' @return A named character vector.
 #' @noRd
-describe_draws <- function(fit) {
-  if (!is.null(fit[["bootstrap"]])) {
-    paste0(describe_bootstrap(fit$bootstrap), if (length(fit$maps) > 1L) ", and Rubin's rules")
-  }
+lorenz_facts <- function(fits, sample) {
+  maps <- do.call(c, unname(lapply(fits, `[[`, "maps")))
+  m <- range(lengths(lapply(fits, `[[`, "maps")))
+  facts <- list(
+    Formula = lapply(fits, function(fit) deparse1(fit$panel$formula)), Sample = sample,
+    Imputations = if (m[2L] > 1L) paste0(paste(unique(m), collapse = " to "), ", averaged"),
+    Method = lapply(split(maps, vapply(maps, `[[`, "", "kind")), describe_solver),
+    `Std. errors` = lapply(Filter(function(fit) !is.null(fit[["bootstrap"]]), fits), function(fit) {
+      paste0(describe_bootstrap(fit$bootstrap), if (length(fit$maps) > 1L) ", and Rubin's rules")
+    })
+  )
+  vapply(Filter(length, facts), function(words) paste(unique(words), collapse = "; "), "")
 }
 
 #' Words for how maps were solved, and how well
@@ -186,10 +195,12 @@ describe_solver <- function(maps) {
   paste0(if (!all(vapply(maps, `[[`, NA, "converged"))) "NOT CONVERGED: ", words)
 }
 
-#' A note (a string, or `NULL`) on the negative values in a list of maps
+#' A note (a string, or `NULL`) on the negative values in a list of `lorenz_map`s
 #' @noRd
-negative_note <- function(maps) {
-  negative <- unique(unlist(lapply(maps, function(map) names(which(colSums(map$points < 0) > 0)))))
+negative_note <- function(fits) {
+  negative <- unique(unlist(lapply(fits, function(fit) {
+    attribute_names(fit)[attribute_table(fit)$Negative > 0]
+  })))
   if (length(negative) > 0L) {
     paste0(
       "There are negative values in ", toString(negative),

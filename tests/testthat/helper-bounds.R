@@ -12,7 +12,10 @@ rc_panel <- function(seed, ...) {
 
 # The lower and upper bounds, a row for each.
 rc_ends <- function(formula, data, ...) {
-  unname(as.matrix(as.data.frame(rc_bounds(formula, data, bounds_index, ...))[c("lower", "upper")]))
+  fit <- suppressMessages(
+    rc_bounds(formula, data, bounds_index, ...), classes = "latentpanel_message_relaxed"
+  )
+  unname(as.matrix(as.data.frame(fit)[c("lower", "upper")]))
 }
 
 # Each unit's y, regressors R and instrument matrix S for y ~ lag(y) (+ x), written out one unit at

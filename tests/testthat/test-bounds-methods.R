@@ -71,7 +71,7 @@ test_that("formula() gives formulas, and coef() says that there is no point esti
   data <- rc_panel(1, 30, 5, slope = c(0, 1))
   fit <- rc_bounds(y ~ lag(y), data, bounds_index, conditions = "pooled")
   expect_equal(formula(fit), y ~ lag(y), ignore_formula_env = TRUE)
-  expect_error(coef(fit), "no point estimate")
+  for (method in list(coef, vcov, predict)) expect_error(method(fit), "no point estimate")
   stack <- list(y ~ lag(y), x ~ 1)
   fit <- rc_bounds(stack, data, bounds_index, conditions = "pooled")
   expect_equal(formula(fit), stack, ignore_formula_env = TRUE)

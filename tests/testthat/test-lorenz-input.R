@@ -6,6 +6,7 @@ test_that("missing values and zero weights drop rows, and ranks line up with the
   fit <- lorenz_map(~ income + wealth, data, weights = w)
   expect_identical(rank_cells(fit), rank_cells(clean))
   expect_identical(nobs(fit), 57L)
+  expect_equal(unname(weights(fit)), data$w[-(1:3)])
   expect_output(print(fit), "3 rows dropped")
   expect_identical(augment(fit, data)$.rank_income, c(NA, NA, NA, augment(clean)$.rank_income))
 })
