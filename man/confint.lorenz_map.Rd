@@ -18,11 +18,11 @@
 
 \method{add_bootstrap}{lorenz_map}(fit, replicates = 499, ..., delta = 2)
 
-\method{vcov}{lorenz_map}(object, ...)
+\method{vcov}{lorenz_map}(object, ..., delta = 2)
 }
 \arguments{
-\item{object, fit}{A fit from \code{\link[=lorenz_map]{lorenz_map()}}. \code{confint()} and \code{add_bootstrap()} also take the list
-of fits that \code{by} gives.}
+\item{object, fit}{A fit from \code{\link[=lorenz_map]{lorenz_map()}}. The methods also take the list of fits that \code{by}
+gives, for which \code{vcov()} gives a list.}
 
 \item{parm}{The names or positions of the indices: \code{"overall"} and the attributes. All by
 default.}
@@ -48,7 +48,8 @@ gives the Gini index, and larger values weigh the poorest more.}
 Draws households with replacement, each with its weight, and solves the transport problem afresh
 on every sample, with that sample's own means. \code{add_bootstrap()} keeps the draws in the fit,
 where \code{print()}, \code{tidy()}, \code{vcov()} and \code{confint()} find them. \code{confint()} on a fit without draws
-makes its own.
+makes its own. Draws of the Gini indices are always kept, and with another \code{delta} those of its
+S-Gini indices too. Give the same \code{delta} to the other methods to read them.
 }
 \details{
 With \eqn{M} imputations, the replicates are shared equally among them and the results are

@@ -12,16 +12,17 @@ if the names are the same, and otherwise by position.}
 
 \item{...}{Must be empty.}
 
-\item{tolerance}{A number: a shortfall up to this is put down to numerical error. \code{NULL} takes
-the sum of the errors that the two fits state for their shares, and at least 1e-8.}
+\item{tolerance}{A number: a shortfall up to this is ignored. \code{NULL} ignores only rounding, which
+is 1e-8, or the error that the fits state up to 1e-6.}
 }
 \value{
-\code{TRUE} or \code{FALSE}, which can be used in \verb{if ()}. It prints the evidence, and carries it
-in attributes that \code{$} reads:
+\code{TRUE} or \code{FALSE}, which can be used in \verb{if ()}. It prints the evidence, which \code{$} reads:
 \itemize{
+\item \code{verdict}: \code{"yes"}, \code{"no"} or \code{"undecided"}. \code{dominates} is \code{TRUE} only for the first.
 \item \code{shortfall}: the most by which a share under \code{a} falls below that under \code{b}, or 0.
 \item \code{rank}, \code{attribute}: where that is, and in which resource. \code{NA} if there is no shortfall.
-\item \code{tolerance}, and \code{dominates}, the plain answer.
+\item \code{tolerance}: the shortfall above which the verdict is \code{"no"}. Unless you give it, it is the
+estimated numerical error, doubled for the discrete method.
 }
 }
 \description{
@@ -32,6 +33,12 @@ every rank. Then \code{a} is the more equal by every S-Gini index. Often neither
 With one attribute the curves are compared at all their corners. With two, the maps are compared
 on a grid of 513 by 513 ranks, which is then refined around the largest shortfall. With more,
 they are compared at 8,192 ranks. Imputations are averaged first.
+
+The discrete method's maps carry a numerical error, which can be as large as a real difference.
+A shortfall that is within the error of the difference leaves the question undecided: the answer
+is \code{FALSE}, and its \code{verdict} is \code{"undecided"}. A larger \code{n_ranks} in both fits narrows it.
+But a shortfall at under 1\% of the ranks is looked at again with four times \code{n_ranks}, which
+takes longer than the fits did. If it is then gone, the answer is \code{TRUE}.
 
 This compares two samples as they are. It is not a test, and takes no account of sampling error.
 }

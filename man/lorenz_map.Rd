@@ -50,7 +50,8 @@ An object of class \code{lorenz_map}. Use it through \code{\link[=gini_index]{gi
 \code{print()} and \code{summary()}.
 
 With \code{by}, a named list of these, of class \code{lorenz_maps}, which prints, plots and tidies as
-one. \code{c(before = a, after = b)} makes such a list from separate fits.
+one. \code{c(before = a, after = b)} makes such a list from separate fits. Tables keep each
+attribute under its own name, and plots pair attributes by position.
 }
 \description{
 Measures inequality in several resources at once, such as income and wealth. Optimal transport
@@ -96,6 +97,13 @@ Normalised values within 1e-12 of each other, relatively, count as equal, and ho
 same values share one cell. Points may lie on a line or a grid. Rows with a missing value or zero
 weight are dropped and counted. Negative values, as in net worth, are allowed if the mean is
 positive, but shares can then be negative and an index can pass 1.
+}
+
+\section{Checks}{
+
+\code{\link[=diagnose]{diagnose()}} lists two. \code{"convergence"} fails if the solver did not converge, and its value is
+the largest relative error of an area, or the discrete method's duality gap. \code{"resolution"} fails
+if the exact solver had to merge values that are close to zero, and its value is how close.
 }
 
 \section{Limits}{

@@ -12,7 +12,14 @@
 \usage{
 \method{as.data.frame}{rc_bounds}(x, row.names = NULL, optional = FALSE, ...)
 
-\method{tidy}{rc_bounds}(x, conf.int = FALSE, conf.level = 0.95, ...)
+\method{tidy}{rc_bounds}(
+  x,
+  conf.int = FALSE,
+  conf.level = 0.95,
+  ...,
+  method = "auto",
+  replicates = 499
+)
 
 \method{glance}{rc_bounds}(x, ...)
 
@@ -27,11 +34,13 @@
 
 \item{row.names, optional}{As in \code{\link[=as.data.frame]{as.data.frame()}}.}
 
-\item{...}{For \code{tidy()}, \code{method} and \code{replicates} of \code{confint()}. Otherwise ignored.}
+\item{...}{Not used: they give a warning.}
 
 \item{conf.int}{A flag: add \code{conf.low} and \code{conf.high}, from \link[=confint.rc_bounds]{confint()}?}
 
 \item{conf.level}{A number between 0.5 and 1, the confidence level.}
+
+\item{method, replicates}{As in \link[=confint.rc_bounds]{confint()}, for \code{conf.int = TRUE}.}
 }
 \value{
 \code{as.data.frame()} gives a row for each bound: \code{target}; \code{term}, which for a correlation
@@ -44,8 +53,8 @@ or \code{"not identified"} for a term that was dropped. A bound that was not fou
 \code{glance()} gives one row: \code{nobs}, \code{units}, \code{periods}, \code{conditions} (their number) and the
 largest \code{delta}. It and \code{nobs()} count only the units that were used.
 
-\code{formula()} gives the formula, with the \code{common} terms, or a list of them for a stack. \code{coef()}
-is an error, because bounds have no point estimate.
+\code{formula()} gives the formula, with the \code{common} terms, or a list of them for a stack.
+\code{coef()}, \code{vcov()} and \code{predict()} are errors, because bounds have no point estimate.
 }
 \description{
 \code{print()} shows the bounds, and says in words if the conditions were relaxed or a bound could not

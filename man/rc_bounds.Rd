@@ -133,6 +133,18 @@ Its width is made by \code{relax}, and shrinks to a point or nearly so at 1. Use
 \link[=confint.rc_bounds]{confint()}, which works whether or not the sample's set is empty.
 }
 
+\section{Checks}{
+
+\code{\link[=diagnose]{diagnose()}} lists these, and \code{print()} repeats those that fail.\tabular{lll}{
+   Check \tab Fails if \tab Value \cr
+   \code{"endogenous"} \tab a term uses the outcome's present value \tab how many do \cr
+   \code{"conditions"} \tab conditions outnumber units, in all or in one period \tab conditions per unit \cr
+   \code{"periods"} \tab no unit has more periods than coefficients \tab the most that one has to spare \cr
+   \code{"relaxation"} \tab the conditions were relaxed \tab the largest \code{delta} \cr
+   \code{"empty"}, \code{"convergence"}, \code{"unbounded"}, \code{"identified"} \tab a bound was not found \tab how many \cr
+}
+}
+
 \section{Limits}{
 
 \itemize{

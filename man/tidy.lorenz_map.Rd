@@ -4,6 +4,7 @@
 \alias{tidy.lorenz_map}
 \alias{glance.lorenz_map}
 \alias{augment.lorenz_map}
+\alias{coef.lorenz_map}
 \title{Lorenz maps as data frames}
 \usage{
 \method{tidy}{lorenz_map}(
@@ -13,15 +14,19 @@
   conf.level = 0.95,
   delta = 2,
   alpha = c(0.6, 0.8, 0.95),
-  ...
+  ...,
+  method = "wald",
+  replicates = NULL
 )
 
-\method{glance}{lorenz_map}(x, ...)
+\method{glance}{lorenz_map}(x, ..., delta = 2)
 
 \method{augment}{lorenz_map}(x, data = NULL, ...)
+
+\method{coef}{lorenz_map}(object, ..., delta = 2)
 }
 \arguments{
-\item{x}{A fit from \code{\link[=lorenz_map]{lorenz_map()}}, or a list of them from its \code{by}.}
+\item{x, object}{A fit from \code{\link[=lorenz_map]{lorenz_map()}}, or a list of them from its \code{by}.}
 
 \item{what}{A string: \code{"indices"}, or for two attributes \code{"curves"}.}
 
@@ -35,16 +40,19 @@ gives the Gini index, and larger values weigh the poorest more.}
 
 \item{alpha}{A numeric vector of the curves' levels, between 0 and 1.}
 
-\item{...}{Ignored.}
+\item{...}{Not used: \code{tidy()} and \code{glance()} warn of any, and the others refuse them.}
+
+\item{method, replicates}{As in \link[=confint.lorenz_map]{confint()}, for \code{conf.int = TRUE}.}
 
 \item{data}{A data frame with the same rows as the data that were fitted, or \code{NULL} for the
 columns that the fit kept.}
 }
 \value{
-A data frame. For a list of fits, \code{tidy()} and \code{glance()} put the column \code{group} first.
+A data frame. For a list of fits, \code{tidy()} and \code{glance()} put the column \code{group} first,
+and \code{coef()} has a row for each fit. An attribute that a fit lacks is \code{NA} there.
 \itemize{
 \item \code{tidy()}: \code{term} (\code{"overall"}, then the attributes; with one attribute, only that), \code{estimate}
-and \code{std.error}, which is \code{NA} without bootstrap draws. \code{coef()} gives the Gini indices as a
+and \code{std.error}, which is \code{NA} without bootstrap draws. \code{coef()} gives the estimates as a
 vector. For curves: \code{alpha}, and the share of each attribute.
 \item \code{glance()}: \code{nobs} (rows, over all imputations), \code{attributes}, \code{implicates}, \code{gini}, \code{method},
 \code{converged}, and \code{error}, the estimated numerical error of \code{gini}.
