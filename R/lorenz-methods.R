@@ -167,9 +167,10 @@ lorenz_facts <- function(fits, sample) {
     Formula = lapply(fits, function(fit) deparse1(fit$panel$formula)), Sample = sample,
     Imputations = if (m[2L] > 1L) paste0(paste(unique(m), collapse = " to "), ", averaged"),
     Method = lapply(split(maps, vapply(maps, `[[`, "", "kind")), describe_solver),
-    `Std. errors` = lapply(Filter(function(fit) !is.null(fit[["bootstrap"]]), fits), function(fit) {
-      paste0(describe_bootstrap(fit$bootstrap), if (length(fit$maps) > 1L) ", and Rubin's rules")
-    })
+    `Std. errors` = unlist(lapply(fits, function(fit) {
+      rules <- if (length(fit$maps) > 1L) ", and Rubin's rules"
+      if (!is.null(fit[["bootstrap"]])) paste0(describe_bootstrap(fit$bootstrap), rules)
+    }))
   )
   vapply(Filter(length, facts), function(words) paste(unique(words), collapse = "; "), "")
 }
