@@ -37,7 +37,13 @@ given_formulas <- function(panel, names, common) {
   added <- if (!is.null(common)) attr(stats::terms(common), "term.labels")
   formulas <- lapply(equation_panels(panel, length(names)), function(part) {
     formula <- part$formula
-    for (term in added) formula[[3L]] <- formula[[3L]][[2L]]
+    # A term that a dot had brought in already is not there a second time.
+    for (term in rev(added)) {
+      rhs <- formula[[3L]]
+      if (is_call_to(rhs, "+") && identical(rhs[[length(rhs)]], str2lang(term))) {
+        formula[[3L]] <- rhs[[2L]]
+      }
+    }
     formula
   })
   if (length(names) == 1L) formulas[[1L]] else stats::setNames(formulas, names)

@@ -110,6 +110,11 @@ test_that("a fit keeps the formulas that it was given, and a saved one recovers 
   stack <- list(y ~ lag(y) + time, `a:b` = x ~ 0 + lag(x))
   fit <- rc_bounds(stack, data, bounds_index, conditions = "pooled", common = ~ time + I(time^2))
   expect_equal(fit$formula, stack, ignore_formula_env = TRUE)
+  dotted <- rc_bounds(y ~ ., cbind(data[1:4], w = rnorm(210)), bounds_index,
+    conditions = "pooled", common = ~ factor(time) + x
+  )
+  expect_equal(dotted$formula, y ~ x + w, ignore_formula_env = TRUE)
+  expect_equal(tidy(update(dotted)), tidy(dotted))
   saved <- fit
   names(saved)[names(saved) == "design"] <- "model"
   saved[c("formula", "checks", "format_version")] <- list(NULL, NULL, 1L)
