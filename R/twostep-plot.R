@@ -18,6 +18,8 @@
 #'   `"estimate"`.
 #' @param terms,term A character or numeric vector of the slopes that get a panel. The default for
 #'   `"estimate"` is the first common one. `term` is another name for `terms`.
+#' @param units For `"membership"`, a whole number draws only that many of the least certain units,
+#'   by name. A character vector names the units to draw.
 #' @param level A number between 0 and 1, the confidence level, or `NULL` for no intervals.
 #' @param vcov A type of variance, for `"effects"` and `"slopes"`.
 #' @param moments A character or numeric vector that picks one or two moments. The default is the
@@ -34,13 +36,13 @@
 #' plot(fit, "estimate", groups = c(10, 20, 30))
 #' @export
 plot.gfe_twostep <- function(x, type = NULL, term = NULL, moments = NULL, groups = NULL, ...,
-                             terms = NULL, level = 0.95, vcov = NULL) {
-  plot_result(x, list(...), type, either_argument(terms, term), moments, groups, level, vcov)
+                             terms = NULL, units = FALSE, level = 0.95, vcov = NULL) {
+  plot_result(x, list(...), type, either_argument(terms, term), moments, groups, units, level, vcov)
 }
 
 #' @export
 describe_plot.gfe_twostep <- function(x, type = NULL, terms = NULL, moments = NULL, groups = NULL,
-                                      level = 0.95, vcov = NULL, xlim = NULL, ...) {
+                                      units = FALSE, level = 0.95, vcov = NULL, xlim = NULL, ...) {
   fit <- check_fit(x)
   level <- check_number(level, 0, 1, open = TRUE, null = TRUE)
   common <- names(fit$coefficients)[common_coefficients(fit)]
@@ -66,7 +68,7 @@ describe_plot.gfe_twostep <- function(x, type = NULL, terms = NULL, moments = NU
       selection = list(first_step_panel(fit, path$table)),
       moments = list(moments_panel(fit, shown)),
       estimate = lapply(slopes, slope_path_panel, fit, path, level),
-      group_panels(fit, kind, terms, FALSE, level, vcov, xlim)
+      group_panels(fit, kind, terms, units, level, vcov, xlim)
     )
   })))
 }

@@ -15,7 +15,29 @@ These arguments may be passed through the dots of any \code{plot()} method:
 \item \code{xlim}, \code{ylim}: the range of the data to show.
 \item \code{col}, \code{lty}, \code{lwd}, \code{pch}: vectors with an element for each group or series.
 \item \code{legend}: \code{FALSE} for none, or a character vector that replaces its entries.
-\item \code{cex.axis}, \code{cex.lab}, \code{cex.main}, \code{las}, \code{family} and other arguments of \code{\link[graphics:axis]{graphics::axis()}}
-and \code{\link[graphics:title]{graphics::title()}}.
+\item \code{cex}: a number that scales the symbols and the text within the panels.
+\item \code{log}, \code{asp}: as in \code{\link[graphics:plot.window]{graphics::plot.window()}}.
+\item \code{family}, \code{las}, \code{mgp}, \code{tcl}, \code{xaxt}, \code{yaxt}, and \code{cex.axis}, \code{col.lab}, \code{font.main} and their
+like: as in \code{\link[graphics:par]{graphics::par()}}, for the axes and titles.
 }
+
+Any other argument gives a warning. Set further graphical parameters with \code{\link[graphics:par]{graphics::par()}}.
 }
+\section{Types of plot}{
+
+These types mean the same for every fit with groups. Each method's page lists its further ones.
+\itemize{
+\item \code{"effects"}: each group's path of effects, with pointwise confidence bands. Effects that are
+constant over time are points with intervals.
+\item \code{"slopes"}: the slopes that vary, by group, with intervals.
+\item \code{"distribution"}: a histogram of the units' slopes, with their mean.
+\item \code{"sizes"}: each group's number of units.
+\item \code{"membership"}: each unit's weight in each group, or for a fit without such weights the share
+of bootstrap replicates that put it there, which needs \code{\link[=add_bootstrap]{add_bootstrap()}}.
+\item \code{"selection"}: the criterion against the number of groups, with the fit's own number marked.
+}
+
+\code{terms} picks the slopes that get a panel, \code{level} is the confidence level, or \code{NULL} for no
+intervals, and \code{vcov} is their type of variance.
+}
+

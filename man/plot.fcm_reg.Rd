@@ -6,9 +6,11 @@
 \usage{
 \method{plot}{fcm_reg}(
   x,
-  type = c("distribution", "modal", "groups", "weights", "gap"),
+  type = NULL,
   term = NULL,
   ...,
+  terms = NULL,
+  units = FALSE,
   bins = 40,
   level = 0.95,
   vcov = NULL
@@ -22,24 +24,28 @@
 \item \code{"distribution"}: a histogram of the units' weighted slopes, with their mean and the pooled
 estimate. It is the default, unless no slope varies: then \code{"weights"} is.
 \item \code{"modal"}: the same for the slopes of the units' heaviest groups.
-\item \code{"groups"}: each group's slope with its confidence interval, and its share of the units.
+\item \code{"slopes"}, or \code{"groups"}: each group's slope with its interval, and its share of the units.
 \item \code{"weights"}: a histogram of each unit's largest weight. A sharp partition has them all at 1.
-\item \code{"gap"}: the gap statistic against the number of groups, plus and minus one standard
-deviation of the reference samples, if the fit chose among several.
+\item \code{"selection"}, or \code{"gap"}: the gap statistic against the number of groups, plus and minus one
+standard deviation of the reference samples, if the fit chose among several.
+\item \code{"effects"}, \code{"sizes"} and \code{"membership"}: see \link{latentpanel-plots}.
 }}
-
-\item{term}{A character vector of varying terms, with a panel for each, or \code{NULL} for the first
-nine at most.}
 
 \item{...}{Graphical arguments: see \link{latentpanel-plots}.}
 
+\item{terms, term}{A character vector of varying terms, with a panel for each, or \code{NULL} for the
+first nine at most. \code{term} is another name for \code{terms}.}
+
+\item{units}{For \code{"membership"}, a whole number draws only that many of the least certain units,
+by name. A character vector names the units to draw.}
+
 \item{bins}{A whole number: about how many bars a histogram has.}
 
-\item{level}{A number between 0 and 1, the confidence level.}
+\item{level}{A number between 0 and 1, the confidence level, or \code{NULL} for no intervals.}
 
 \item{vcov}{The variance to use: \code{NULL} for the fit's default, a type of
-\link[=vcov.latentpanel_fit]{vcov()} such as \code{"bootstrap"}, a matrix, or a function that makes the
-matrix from the fit.}
+\link[=vcov.latentpanel_fit]{vcov()} such as \code{"bootstrap"}, a one-sided formula of clusters, a
+matrix, or a function that makes the matrix from the fit.}
 }
 \value{
 \code{x}, invisibly. The histograms use the survey weights.
@@ -52,7 +58,7 @@ set.seed(1)
 people <- simulate_fcm(600, intercepts = c(0, 6, 12), slopes = c(0.2, 0.5, 1))
 fit <- fcm_reg(y ~ x + w, people, groups = 1:4, varying = ~x)
 plot(fit)
-plot(fit, "groups")
+plot(fit, "slopes")
 plot(fit, "weights")
-plot(fit, "gap")
+plot(fit, "selection")
 }

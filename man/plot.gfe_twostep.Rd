@@ -6,20 +6,23 @@
 \usage{
 \method{plot}{gfe_twostep}(
   x,
-  type = c("objective", "moments", "estimate"),
+  type = NULL,
   term = NULL,
   moments = NULL,
   groups = NULL,
-  ...
+  ...,
+  terms = NULL,
+  units = FALSE,
+  level = 0.95,
+  vcov = NULL
 )
 }
 \arguments{
 \item{x}{A fit from \code{\link[=gfe_twostep]{gfe_twostep()}}.}
 
-\item{type}{A character vector, the plots to draw side by side. A fit with known groups has only
-\code{"moments"}, and one without common slopes has no \code{"estimate"}.}
-
-\item{term}{A string or a position: the common slope to show. The default is the first.}
+\item{type}{A character vector, the plots to draw side by side. The default is the first three,
+but a fit with known groups has only \code{"moments"} of those, and one without common slopes has no
+\code{"estimate"}.}
 
 \item{moments}{A character or numeric vector that picks one or two moments. The default is the
 outcome's mean and the other moment that weighs most in the classification.}
@@ -28,22 +31,34 @@ outcome's mean and the other moment that weighs most in the classification.}
 is a few, from 1 up to twice the fit's number.}
 
 \item{...}{Graphical arguments: see \link{latentpanel-plots}.}
+
+\item{terms, term}{A character or numeric vector of the slopes that get a panel. The default for
+\code{"estimate"} is the first common one. \code{term} is another name for \code{terms}.}
+
+\item{units}{For \code{"membership"}, a whole number draws only that many of the least certain units,
+by name. A character vector names the units to draw.}
+
+\item{level}{A number between 0 and 1, the confidence level, or \code{NULL} for no intervals.}
+
+\item{vcov}{A type of variance, for \code{"effects"} and \code{"slopes"}.}
 }
 \value{
 \code{x}, invisibly.
 }
 \description{
 \itemize{
-\item \code{"objective"}: the mean squared distance to the centres of k-means against the number of
-groups, on a log scale. The dashed line is \code{gamma} times the noise: the rule takes the first
-number at or below it.
+\item \code{"selection"}, or \code{"objective"}: the mean squared distance to the centres of k-means against
+the number of groups, on a log scale. The dashed line is \code{gamma} times the noise: the rule
+takes the first number at or below it.
 \item \code{"moments"}: the units' moments, by group. At most 5,000 units are drawn.
-\item \code{"estimate"}: a common slope against the number of groups, with a 95\% band, before any
+\item \code{"estimate"}: a common slope against the number of groups, with its band, before any
 jackknife. A slope that has not settled by the fit's number still has error of approximation.
+\item \code{"effects"}, \code{"slopes"}, \code{"distribution"}, \code{"sizes"} and \code{"membership"}: see
+\link{latentpanel-plots}.
 }
 }
 \details{
-The fit's own number of groups is marked. The first and the last plot estimate the model at other
+The fit's own number of groups is marked. \code{"selection"} and \code{"estimate"} fit the model at other
 numbers, which takes about as long as that many fits. R's random numbers are left as they were.
 }
 \examples{

@@ -6,8 +6,9 @@
 \usage{
 \method{plot}{latentpanel_grouped}(
   x,
-  type = c("effects", "outcome", "selection", "groups", "slopes", "membership"),
+  type = "effects",
   ...,
+  terms = NULL,
   units = FALSE,
   level = 0.95,
   vcov = NULL
@@ -24,13 +25,17 @@ no band.
 \item \code{"outcome"}: each group's mean outcome in each period.
 \item \code{"selection"}: BIC and each slope against the number of groups, for a fit that tried several.
 A slope that varies is shown as its mean.
-\item \code{"groups"}: each group's size and residual standard deviation.
+\item \code{"sizes"}, or \code{"groups"}: each group's size and residual standard deviation.
 \item \code{"slopes"}: the group-specific slopes, with intervals.
+\item \code{"distribution"}: a histogram of the units' slopes.
 \item \code{"membership"}: for each unit, the share of bootstrap replicates that put it in each group.
 It needs \code{\link[=add_bootstrap]{add_bootstrap()}}.
 }}
 
 \item{...}{Graphical arguments: see \link{latentpanel-plots}.}
+
+\item{terms}{A character vector of the slopes that get a panel, or \code{NULL}: for \code{"selection"} all,
+and otherwise the first nine that vary.}
 
 \item{units}{For \code{"effects"} and \code{"outcome"}, \code{TRUE} draws the units behind each group's path, in
 a panel for each group: at most 150 of each. A unit's effects are its outcome less the part of
@@ -52,6 +57,6 @@ set.seed(1)
 fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 4)
 plot(fit)
 plot(fit, "outcome", units = TRUE)
-plot(fit, "groups")
+plot(fit, "sizes")
 plot(add_bootstrap(fit, replicates = 49), "membership", units = 20)
 }

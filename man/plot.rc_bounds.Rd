@@ -4,7 +4,7 @@
 \alias{plot.rc_bounds}
 \title{Plot bounds}
 \usage{
-\method{plot}{rc_bounds}(x, type = NULL, intervals = NULL, ...)
+\method{plot}{rc_bounds}(x, type = NULL, intervals = NULL, ..., terms = NULL)
 }
 \arguments{
 \item{x}{A result of \code{\link[=rc_bounds]{rc_bounds()}}.}
@@ -14,6 +14,9 @@
 \item{intervals}{A result of \link[=confint.rc_bounds]{confint()} for \code{x}, to draw too, or \code{NULL}.}
 
 \item{...}{Graphical arguments: see \link{latentpanel-plots}.}
+
+\item{terms}{A character vector of the terms to draw, or \code{NULL} for all. Of more than six means,
+only those of coefficients that vary are drawn by default.}
 }
 \value{
 \code{x}, invisibly.

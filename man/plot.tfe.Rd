@@ -4,19 +4,12 @@
 \alias{plot.tfe}
 \title{Plot type fixed effects}
 \usage{
-\method{plot}{tfe}(
-  x,
-  type = c("all", "slopes", "effects", "density"),
-  ...,
-  terms = NULL,
-  at = NULL,
-  level = 0.95
-)
+\method{plot}{tfe}(x, type = "all", ..., terms = NULL, at = NULL, level = 0.95)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=tfe]{tfe()}}.}
 
-\item{type}{A string: one of the plots above, or \code{"all"} for all of them on one page.}
+\item{type}{A string: one of the plots above, or \code{"all"} for the first three on one page.}
 
 \item{...}{Graphical arguments: see \link{latentpanel-plots}.}
 
@@ -24,7 +17,7 @@
 
 \item{at}{A numeric vector of the types whose time effects are shown, as in \code{\link[=type_effects]{type_effects()}}.}
 
-\item{level}{A number between 0 and 1, the confidence level of the bands.}
+\item{level}{A number between 0 and 1, the confidence level of the bands, or \code{NULL} for none.}
 }
 \value{
 \code{x}, invisibly.
@@ -36,6 +29,7 @@
 \item \code{"effects"}: the time effects of a few types.
 \item \code{"density"}: a histogram of the units' types, and their density as the kernel smooths it. The
 peaks at 0 and 1 come from the estimator, which puts the most extreme units at the ends.
+\item \code{"distribution"}: a histogram of the units' slopes, with their mean and the pooled estimate.
 }
 }
 \examples{

@@ -4,10 +4,15 @@
 \alias{simulate_lorenz}
 \title{Simulate households with lognormal resources}
 \usage{
-simulate_lorenz(n = 1000, sd = c(income = 1, wealth = 1), correlation = 0.5)
+simulate_lorenz(
+  n_units = 1000,
+  sd = c(income = 1, wealth = 1),
+  correlation = 0.5,
+  n = NULL
+)
 }
 \arguments{
-\item{n}{A whole number of households.}
+\item{n_units, n}{A whole number of households. \code{n} is another name for \code{n_units}.}
 
 \item{sd}{A numeric vector, the standard deviation of each resource's logarithm. Its names name
 the columns. Without names, two resources are \code{income} and \code{wealth}, and any other number are
@@ -17,7 +22,7 @@ the columns. Without names, two resources are \code{income} and \code{wealth}, a
 correlation matrix.}
 }
 \value{
-A data frame with \code{n} rows and a column for each resource.
+A data frame with \code{n_units} rows and a column for each resource.
 }
 \description{
 Draws resources whose logarithms are jointly normal with mean zero, the design with which Rivero

@@ -10,9 +10,11 @@ simulate_rc_bounds(
   ...,
   persistence = c(0, 0.8),
   slope = NULL,
-  sd_intercept = 0.5,
-  sd_error = 1,
-  correlation = 0.3
+  intercept_sd = 0.5,
+  error_sd = 1,
+  correlation = 0.3,
+  sd_intercept = NULL,
+  sd_error = NULL
 )
 }
 \arguments{
@@ -28,10 +30,12 @@ they are equal, all units share it.}
 
 \item{slope}{Two numbers, the range of the coefficient on \code{x}, or \code{NULL} for no regressor.}
 
-\item{sd_intercept, sd_error}{Numbers: the standard deviations of the intercept and the errors.}
+\item{intercept_sd, error_sd}{Numbers: the standard deviations of the intercept and the errors.}
 
 \item{correlation}{A number: the correlation of the intercept with the normal score of the
 persistence.}
+
+\item{sd_intercept, sd_error}{Other names for those two.}
 }
 \value{
 A data frame with a row for each unit and period: \code{unit}, \code{time}, \code{y}, \code{x} if there is

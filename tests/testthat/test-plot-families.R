@@ -5,7 +5,9 @@ plot_fits <- local({
   suppressMessages(list(
     grouped = add_bootstrap(gfe(y ~ x1, panel, index, 1:2, varying = ~x1), 5),
     fuzzy = fcm_reg(y ~ x1, panel, index, 1:2, effects = "time", gap_samples = 2),
-    twostep = gfe_twostep(y ~ x1, panel, index, 2, effects = "time", varying = ~x1),
+    twostep = suppressWarnings(
+      gfe_twostep(y ~ x1, panel, index, 2, effects = "time", varying = ~x1)
+    ),
     types = tfe(y ~ x1, panel, index, bandwidth = 0.3),
     bounds = rc_bounds(y ~ x1, panel, index, conditions = "pooled"),
     lorenz = lorenz_map(~ income + wealth, simulate_lorenz(30))
@@ -31,6 +33,8 @@ test_that("the shared plots show what the accessors give, for every fit with gro
     expect_equal(plot_marks("rule", fit, "selection")$x[1L], max(group_membership(fit)))
     for (type in setdiff(group_plot_types, "membership")) expect_plots(plot(fit, type))
   }
+  resampled <- suppressWarnings(suppressMessages(add_bootstrap(plot_fits$twostep, 3)))
+  expect_plots(plot(resampled, "membership", units = 5))
   expect_plots(plot(plot_fits$types, "distribution", terms = "x1", level = NULL))
   expect_plots(plot(plot_fits$bounds, terms = "x1"))
 })
