@@ -73,9 +73,9 @@ lag_functions <- function(earlier, call) {
 
 #' The argument `x` of a call to lag, lead or diff, and the integer steps back `k`
 #' @noRd
-shift_arguments <- function(expression, env) {
+shift_arguments <- function(expression, env, columns = list()) {
   given <- match.call(function(x, k, n, lag) NULL, expression)
-  k <- as.integer(eval(given$k %||% given$n %||% given$lag %||% 1L, env))
+  k <- as.integer(eval(given$k %||% given$n %||% given$lag %||% 1L, columns, env))
   list(x = given$x, k = if (is_call_to(expression, "lead")) -k else k)
 }
 
@@ -92,7 +92,7 @@ lacks_period <- function(expression, rows, env, scope) {
   if (!is_call_to(expression, c("lag", "lead", "diff"))) {
     return(Reduce(`|`, lapply(as.list(expression)[-1L], lacks_period, rows, env, scope), FALSE))
   }
-  given <- shift_arguments(expression, env)
+  given <- shift_arguments(expression, env, scope$table$columns)
   sources <- lapply(given$k, function(k) scope$earlier(k)[rows])
   Reduce(`|`, lapply(c(sources, if (is_call_to(expression, "diff")) list(rows)), function(source) {
     is.na(source) | lacks_period(given$x, source, env, scope)

@@ -126,11 +126,9 @@ select_rows <- function(parts, weights, chosen, scope) {
   incomplete <- Filter(anyNA, c(part_values(parts), list(weights = weights)))
   lost <- 0L
   if (length(incomplete) > 0L) {
-    lacking <- logical(n)
-    lacking[unlist(lapply(incomplete, missing_rows), use.names = FALSE)] <- TRUE
-    out <- which(lacking[rows])
-    lost <- count_lost_to_lags(parts, rows[out], scope)
-    if (length(out) > 0L) rows <- rows[-out]
+    split <- .Call(ffi_panel_complete, incomplete, rows, n)
+    lost <- count_lost_to_lags(parts, split$incomplete, scope)
+    rows <- split$complete
   }
   left[4L] <- length(rows)
   if (!is.null(weights)) {
@@ -149,12 +147,6 @@ select_rows <- function(parts, weights, chosen, scope) {
   list(rows = rows, dropped = dropped, omitted = omitted)
 }
 
-#' The numbers of the rows in which a vector or matrix has a missing value
-#' @noRd
-missing_rows <- function(x) {
-  which(if (is.matrix(x)) !stats::complete.cases(x) else is.na(x))
-}
-
 #' Explain why no row is left
 #'
 #' @param dropped A named integer vector of counts.
@@ -163,7 +155,7 @@ missing_rows <- function(x) {
 #' @return Does not return.
 #' @noRd
 abort_no_rows <- function(dropped, incomplete, scope) {
-  counts <- vapply(incomplete, function(value) length(missing_rows(value)), 1L)
+  counts <- vapply(incomplete, function(value) sum(!stats::complete.cases(value)), 1L)
   worst <- names(counts)[which.max(counts)]
   step <- if ("lags" %in% names(dropped)) scope$index$periods$step
   abort(c(

@@ -40,6 +40,7 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_lorenz_orthants, 4),
     ENTRY(ffi_unwind_token, 0),
     ENTRY(ffi_panel_bounded, 2),
+    ENTRY(ffi_panel_complete, 3),
     ENTRY(ffi_panel_demean, 2),
     ENTRY(ffi_panel_distinct, 1),
     ENTRY(ffi_panel_folded, 1),

@@ -148,6 +148,48 @@ SEXP ffi_panel_repeats(SEXP order, SEXP unit, SEXP period) {
   return out;
 }
 
+static void mark_missing(SEXP x, size_t n, char *missing) {
+  const size_t length = (size_t) Rf_xlength(x);
+  if (length % n != 0) Rf_error("Internal error: expected a value for each row.");
+  for (size_t start = 0; start < length; start += n) {
+    if (TYPEOF(x) == REALSXP) {
+      const double *values = REAL_RO(x) + start;
+      for (size_t i = 0; i < n; i++) missing[i] |= isnan(values[i]) != 0;
+    } else if (TYPEOF(x) == INTSXP || TYPEOF(x) == LGLSXP) {
+      const int *values = INTEGER_RO(x) + start;
+      for (size_t i = 0; i < n; i++) missing[i] |= values[i] == NA_INTEGER;
+    } else if (TYPEOF(x) == STRSXP) {
+      const SEXP *values = STRING_PTR_RO(x) + start;
+      for (size_t i = 0; i < n; i++) missing[i] |= values[i] == NA_STRING;
+    } else {
+      Rf_error("Internal error: expected numbers or text.");
+    }
+  }
+}
+
+SEXP ffi_panel_complete(SEXP values, SEXP rows, SEXP n_rows) {
+  if (TYPEOF(values) != VECSXP) Rf_error("Internal error: expected a list of columns.");
+  const size_t n = lp_count(n_rows, 1), n_chosen = count_rows(rows);
+  const int *chosen = lp_codes(rows, n_chosen, n);
+  char *missing = memset(R_alloc(n, 1), 0, n);
+  for (int j = 0; j < Rf_length(values); j++) mark_missing(VECTOR_ELT(values, j), n, missing);
+  size_t n_out = 0;
+  for (size_t i = 0; i < n_chosen; i++) n_out += (size_t) missing[chosen[i] - 1];
+
+  const char *names[] = {"complete", "incomplete", ""};
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  int *complete = lp_put_integers(out, 0, n_chosen - n_out);
+  int *incomplete = lp_put_integers(out, 1, n_out);
+  for (size_t i = 0; i < n_chosen; i++) {
+    if (missing[chosen[i] - 1])
+      *incomplete++ = chosen[i];
+    else
+      *complete++ = chosen[i];
+  }
+  UNPROTECT(1);
+  return out;
+}
+
 SEXP ffi_panel_bounded(SEXP x, SEXP bound) {
   const size_t n = (size_t) Rf_xlength(x);
   const double *values = lp_doubles(x, n), limit = lp_number(bound);

@@ -19,6 +19,10 @@ SEXP ffi_panel_shift(SEXP order, SEXP unit, SEXP period, SEXP target);
  * `order` of the `first`. */
 SEXP ffi_panel_repeats(SEXP order, SEXP unit, SEXP period);
 
+/* Splits `rows` into the `complete` and the `incomplete`, by whether any of a list of vectors and
+ * matrices, each of `n_rows` rows, has a missing value there. */
+SEXP ffi_panel_complete(SEXP values, SEXP rows, SEXP n_rows);
+
 /* Whether no value of a double vector, missing ones aside, is as large in size as `bound`. */
 SEXP ffi_panel_bounded(SEXP x, SEXP bound);
 
