@@ -4,7 +4,8 @@ clean <- input_data()
 
 for_estimators("a stale index gives way to the columns", NULL, function(estimator) {
   for (package in c("plm", "dplyr")) skip_if_not_installed(package)
-  change <- function(data) dplyr::filter(dplyr::arrange(data, x), t != 1)
+  clean$keep <- clean$t > 1
+  change <- function(data) dplyr::filter(dplyr::arrange(data, x), keep)
   stale <- change(plm::pdata.frame(clean, c("id", "t")))
   fit <- fit_input(estimator, stale, index = NA)
   expect_same_fit(fit, fit_input(estimator, change(clean)))
