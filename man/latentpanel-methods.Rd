@@ -11,12 +11,11 @@
 \alias{fitted.latentpanel_fit}
 \alias{residuals.latentpanel_fit}
 \alias{weights.latentpanel_fit}
-\alias{formula.latentpanel_fit}
 \title{Standard methods for fits}
 \usage{
 \method{print}{latentpanel_fit}(x, ...)
 
-\method{summary}{latentpanel_fit}(object, vcov = NULL, ...)
+\method{summary}{latentpanel_fit}(object, vcov = NULL, ..., cluster = NULL, data = NULL)
 
 \method{coef}{latentpanel_fit}(object, complete = TRUE, ...)
 
@@ -26,7 +25,9 @@
   level = 0.95,
   vcov = NULL,
   method = c("wald", "percentile"),
-  ...
+  ...,
+  cluster = NULL,
+  data = NULL
 )
 
 \method{nobs}{latentpanel_fit}(object, ...)
@@ -35,21 +36,26 @@
 
 \method{fitted}{latentpanel_fit}(object, ...)
 
-\method{residuals}{latentpanel_fit}(object, ...)
+\method{residuals}{latentpanel_fit}(object, ..., type = c("response", "working", "pearson", "deviance"))
 
 \method{weights}{latentpanel_fit}(object, ...)
-
-\method{formula}{latentpanel_fit}(x, ...)
 }
 \arguments{
 \item{...}{For \code{print()}, \code{digits} and arguments of \code{\link[stats:printCoefmat]{stats::printCoefmat()}}. \code{summary()} and
-\code{confint()} take none, and the other methods ignore them.}
+\code{confint()} take none, and the other methods warn of any.}
 
 \item{object, x}{A fit.}
 
 \item{vcov}{The variance to use: \code{NULL} for the fit's default, a type of
-\link[=vcov.latentpanel_fit]{vcov()} such as \code{"bootstrap"}, a matrix, or a function that makes the
-matrix from the fit.}
+\link[=vcov.latentpanel_fit]{vcov()} such as \code{"bootstrap"}, a one-sided formula of clusters, a
+matrix, or a function that makes the matrix from the fit.}
+
+\item{cluster}{A one-sided formula of one or two columns to cluster by, such as \code{~ firm + year},
+or \code{NULL} for the fit's own clusters. They need not hold whole units. \code{\link[=tfe]{tfe()}} has no sandwich,
+and does not take it.}
+
+\item{data}{A data frame with the rows that were fitted, for a column of \code{cluster} that the fit
+has not kept. Without it, the data are looked for as \link[=update.latentpanel_result]{update()} does.}
 
 \item{complete}{A flag: keep the \code{NA} of each term that was dropped as collinear?}
 
@@ -59,11 +65,15 @@ matrix from the fit.}
 
 \item{method}{A string: \code{"wald"} for the estimate plus or minus a multiple of its standard error,
 or \code{"percentile"} for the quantiles of the draws from \code{\link[=add_bootstrap]{add_bootstrap()}}.}
+
+\item{type}{A string. \code{"response"} and \code{"working"} residuals are the outcome less the fitted
+values. \code{"pearson"} and \code{"deviance"} multiply those by the roots of the weights.}
 }
 \value{
 \itemize{
 \item \code{summary()}: a report to print. Its element \code{coefficients} is the table of estimates,
-standard errors, test statistics and p-values.
+standard errors, test statistics and p-values. If the fit holds bootstrap draws, their errors
+are printed beside the others.
 \item \code{coef()}: a named vector. A slope that belongs to a group is named like \code{x:g2}.
 \item \code{confint()}: a matrix with a row for each coefficient.
 \item \code{fitted()}, \code{residuals()}, \code{weights()}: a value for each row that was used, in the order of the
@@ -87,5 +97,5 @@ confint(fit, level = 0.9, vcov = "fixed_t")
 head(residuals(fit))
 }
 \seealso{
-\code{\link[=update.latentpanel_fit]{update.latentpanel_fit()}}, \code{\link[=tidy.latentpanel_fit]{tidy.latentpanel_fit()}}, \code{\link[=group_membership]{group_membership()}}
+\code{\link[=update.latentpanel_result]{update.latentpanel_result()}}, \code{\link[=tidy.latentpanel_fit]{tidy.latentpanel_fit()}}, \code{\link[=group_membership]{group_membership()}}
 }
