@@ -79,7 +79,9 @@ drop1.latentpanel_result <- function(object, scope, ...) {
 }
 
 #' @export
-add1.latentpanel_result <- drop1.latentpanel_result
+add1.latentpanel_result <- function(object, scope, ...) {
+  drop1.latentpanel_result(object)
+}
 
 #' @export
 simulate.latentpanel_result <- function(object, nsim = 1, seed = NULL, ...) {
