@@ -13,14 +13,21 @@ column and says what to do.
 \code{data} is a data frame in long form, with one row for each unit and period, in any order. A
 tibble, a \code{data.table} or a \code{pdata.frame} will do, and is never changed. Labelled columns from
 Stata or SPSS count as their numbers, and their tagged or declared missing values as missing.
+Columns of plm, collapse, units or zoo count as their plain values, and zoo's months and quarters
+keep their labels.
 
-\code{index = c("unit", "time")} names two columns. A \code{pdata.frame} brings its own. Where an estimator
-takes a cross-section, \code{index = NULL} makes each row a unit. The same unit and period twice is an
-error.
+\code{index = c("unit", "time")} names two columns, in that order: you are warned if they look
+swapped. Where an estimator takes a cross-section, \code{index = NULL} makes each row a unit. The same
+unit and period twice is an error. So is a function such as \code{~ firm + format(date, "\%Y")}, which
+must be a column first, and, with period effects, a time column with one row in each period.
+
+A \code{pdata.frame}, or collapse's indexed frame, brings its own index. dplyr does not keep that up
+to date, so the columns of those names are used. If they were dropped, a stale index is an error.
 
 Units may be numbers, text, factors or 64-bit integers. Different identifiers are never merged,
 so \code{"007"} and \code{"7"} are two units, while one name in two encodings is one. Identifiers of more
 than 15 digits should be read as text or \code{integer64}, because a double cannot hold them all.
+Those that differ only in spaces, letter case or how an accent is composed get a warning.
 }
 
 \section{Time}{
@@ -30,6 +37,7 @@ than 15 digits should be read as text or \code{integer64}, because a double cann
    fractions of a year, such as 2001.25 or 2001.083 \tab the quarter, month or week \cr
    a \code{Date} or \code{POSIXct} \tab the calendar's year, quarter, month, week or day \cr
    an ordered factor \tab one level, so an unused level is a gap \cr
+   a factor of other labels, with levels not in alphabetical order \tab one level \cr
    labels such as \code{"2001Q4"}, \code{"wave10"} or \code{"1950-1954"} \tab one period in their natural order \cr
 }
 
@@ -37,8 +45,8 @@ than 15 digits should be read as text or \code{integer64}, because a double cann
 The order of labels is announced when a lag depends on it. If it is unclear, as for
 \code{"03/04/2001"} or month names, a lag is an error: convert the column to a \code{Date} or an ordered
 factor. Codes such as 200112 and 200201 are numbers like any other, so lags are lost at each new
-year, and you are warned. For surveys at uneven intervals, or trading days, use an ordered factor
-to make successive waves one step apart.
+year, and you are warned. Dates that skip weekends lose each Monday's lag, with a message. For
+those, or for surveys at uneven intervals, an ordered factor makes successive ones a step apart.
 }
 
 \section{Formulas}{
@@ -51,7 +59,13 @@ effects.
 \code{lag(x)}, \code{lag(x, 2)}, \code{lag(x, 1:2)}, \code{lead(x)} and \code{diff(x)} work by time value within the unit,
 whichever packages are attached, and a gap gives a missing value. They are worked out before any
 row is dropped, so with \code{subset = year >= 1980} the lags of 1980 still come from earlier rows.
-\code{stats::lag()} and \code{dplyr::lag()} do not know the panel, and are refused.
+The columns of \code{lag(x, 1:2)} end in 1 and 2, and those of \code{lag(x, -1:1)} in -1, 0 and 1. Of any
+other two columns that would share a name, the second gets \code{.1}.
+
+Other packages' lags, differences and unit means, such as \code{dplyr::lag()}, \code{collapse::L()} and
+\code{plm::Within()}, do not know the panel. They are refused under any name, unless they are given
+the index, as in \code{collapse::W(x, firm)}. Code of your own that relies on the order of the rows,
+such as \code{cumsum(x)}, sees them in the order of your data.
 
 A regressor that is collinear with others, or absorbed by the effects, is dropped with a message,
 and its coefficient is \code{NA}. Text that spells numbers, such as \code{"1,5"}, \code{"12\%"} or a column with
@@ -62,8 +76,9 @@ and its coefficient is \code{NA}. Text that spells numbers, such as \code{"1,5"}
 
 \code{subset} and \code{weights} are expressions of the columns, as in \code{\link[=lm]{lm()}}. A row is dropped if it is
 outside the subset, if its unit, time, weight or any variable is missing or blank, or if its
-weight is zero. \code{print()} counts such rows, and \code{augment()} gives them \code{NA}, so that its result
-lines up with your data. An infinite value, as from \code{log(0)}, or a negative weight is an error.
+weight is zero. With unit effects, so is a unit that is seen once. \code{print()} counts such rows,
+apart from those lost to lags, and \code{augment()} gives them \code{NA}, so that its result lines up with
+your data. An infinite value, as from \code{log(0)}, or a negative weight is an error.
 }
 
 \section{Fits and new data}{
