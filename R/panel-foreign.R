@@ -23,15 +23,21 @@ plain_column <- function(x, exact = FALSE) {
   }
   x <- unwrap_series(x)
   if (inherits(x, "integer64")) {
-    numbers <- .Call(ffi_panel_integer64, x, FALSE)
-    too_long <- exact && any(abs(numbers) >= 2^53, na.rm = TRUE)
-    return(if (too_long) .Call(ffi_panel_integer64, x, TRUE) else numbers)
+    return(read_integer64(x, exact))
   }
   if (inherits(x, "haven_labelled")) {
     return(unlabel(x))
   }
   # Only an S4 object's own method knows what its slots add to its numbers.
   if (isS4(x) && is.double(x)) as.double(x) else strip_attributes(x)
+}
+
+#' An integer64 vector as doubles, or as digits if it must be `exact` and a double can't hold it
+#' @noRd
+read_integer64 <- function(x, exact) {
+  numbers <- .Call(ffi_panel_integer64, x, FALSE)
+  too_long <- exact && any(abs(numbers) >= 2^53, na.rm = TRUE)
+  if (too_long) .Call(ffi_panel_integer64, x, TRUE) else numbers
 }
 
 #' A vector or matrix with only its shape, and what its `plain_classes` need

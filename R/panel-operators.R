@@ -69,7 +69,7 @@ find_operator <- function(expression, env, scope, inside = list()) {
   is_ours <- length(inside) == 0L && is_call_to(expression, names(scope$functions))
   fun <- if (!is_ours) called_function(expression, env)
   kind <- if (!is_ours) operator_kind(expression, fun)
-  if (!is.null(kind) && is_misled(kind, arguments, fun, scope, inside)) {
+  if (is_misled(kind, arguments, fun, scope, inside)) {
     return(list(call = expression, kind = kind))
   }
   enter <- is_unseen_wrapper(fun, inside) && !any(scope$index$names[1L] %in% all.vars(expression))
@@ -87,10 +87,13 @@ is_unseen_wrapper <- function(fun, inside) {
     !any(vapply(inside, identical, NA, fun))
 }
 
-#' Would an operator `fun` of some `kind` (a string), with a list of `arguments`, ignore the units?
+#' Would `fun`, of a `kind` (a string or `NULL`), with these `arguments`, ignore units?
 #' @inheritParams find_operator
 #' @noRd
 is_misled <- function(kind, arguments, fun, scope, inside) {
+  if (is.null(kind)) {
+    return(FALSE)
+  }
   known <- names(scope$table$columns)
   if (length(inside) > 0L) {
     known <- names(formals(inside[[1L]]))
