@@ -9,7 +9,7 @@ add_bootstrap(fit, replicates = 499, ...)
 \arguments{
 \item{fit}{A result of one of the package's estimators.}
 
-\item{replicates}{A whole number, at least 2. Draws that the fit already holds are replaced.}
+\item{replicates}{A whole number from 2 to 1,000,000. Draws that the fit holds are replaced.}
 
 \item{...}{Arguments of the method.}
 }

@@ -56,7 +56,7 @@ or \code{NULL} for none.}
 one for each group.}
 
 \item{unit_effects}{A flag: add an intercept for each unit? Groups then differ in the shape of
-their paths, not in level.}
+their paths, not in level. Units that are seen once are left out.}
 
 \item{weights}{A numeric vector, or an expression in the columns of \code{data}, as for \code{\link[=lm]{lm()}}.}
 
@@ -74,7 +74,8 @@ A fit of class \code{gfe} or \code{wgfe}. Read it with the \link[=latentpanel-me
 \link[=predict.latentpanel_grouped]{predict()} and \code{plot()}. Its default standard errors are
 clustered, and equal those of
 \code{sandwich::vcovCL(type = "HC1")} for the regression on dummies for the groups found, with
-weights \eqn{1 / \sigma_g}{1 / sigma_g} for \code{wgfe()}.
+weights \eqn{1 / \sigma_g}{1 / sigma_g} for \code{wgfe()}. Unit effects do not count in the
+small-sample factor, since they are nested in the clusters.
 }
 \description{
 Sorts the units of a panel into groups that share a path of time effects, and estimates the
@@ -116,6 +117,33 @@ assignment for each unit, and \eqn{s^2 = S / (n - P)}{s2 = S / (n - P)} at the l
 tried. Weights are scaled to a mean of 1, and for \code{wgfe()} the squared objective stands for
 \eqn{S / n}. Through \eqn{s^2}{s2}, the choice depends on the largest \eqn{G} tried: try a
 generous range, and look at how the slopes move with \code{\link[=group_selection]{group_selection()}}.
+}
+
+\section{Likelihood}{
+
+\code{logLik()}, \code{AIC()}, \code{BIC()}, \code{sigma()} and \code{deviance()} are those of \code{\link[=lm]{lm()}} on dummies for the
+groups found. For \code{wgfe()} the likelihood is normal with a variance for each group, evaluated at
+its estimates. They take the groups as known, so do not choose \eqn{G} by them.
+}
+
+\section{Checks}{
+
+\code{\link[=diagnose]{diagnose()}} lists those that apply to the model.\tabular{lll}{
+   Check \tab Fails if \tab Value \cr
+   \code{search} \tab only one start reached the best value \tab the starts that did \cr
+   \code{collinear} \tab a slope is not identified at the groups found \tab such slopes \cr
+   \code{small_group} \tab a group with a path has one unit, or in \code{\link[=ggfe]{ggfe()}} under 2T \tab the least size \cr
+   \code{group_slopes} \tab a group has too few clusters to measure its slope's noise \tab such slopes \cr
+   \code{nickell} \tab unit effects go with a lagged outcome \tab its lags \cr
+   \code{range} \tab the number of groups was chosen at the edge of the range \tab that number \cr
+   \code{collapse} \tab \code{wgfe()} or \code{ggfe()} fits a group exactly \tab such groups \cr
+   \code{convergence} \tab their reweighting did not converge \tab  \cr
+   \code{weight} \tab groups with almost no noise take over half their weight \tab that share \cr
+}
+
+
+For \code{weight}, a group has almost no noise if its \eqn{\sigma_g}{sigma_g} is under a fiftieth of
+the mean. A fifth is enough if it has under five units, or if most have a constant outcome.
 }
 
 \section{Limits}{

@@ -39,7 +39,8 @@ which units are nested. \code{NULL} clusters by unit.}
 }
 \value{
 A fit of class \code{ggfe}, with the methods of a fit from \code{\link[=gfe]{gfe()}}. \code{tidy(fit, "covariances")}
-gives the \eqn{\Sigma_g}{Sigma_g}.
+gives the \eqn{\Sigma_g}{Sigma_g}. \code{logLik()} is the normal likelihood with those covariances,
+at the estimates.
 }
 \description{
 Grouped fixed effects in which each group's errors have a full covariance matrix over the

@@ -10,7 +10,7 @@
 \arguments{
 \item{fit}{A fit from \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}} or \code{\link[=ggfe]{ggfe()}}.}
 
-\item{replicates}{A whole number, at least 2. Draws that the fit already holds are replaced.}
+\item{replicates}{A whole number from 2 to 1,000,000. Draws that the fit holds are replaced.}
 
 \item{...}{Must be empty.}
 
@@ -52,13 +52,14 @@ Here \eqn{D_i} is the distance between the unit's fitted values in the two group
 The bandwidth is \eqn{b = 1.06 s N^{-1/5}}{b = 1.06 s N^(-1/5)}, where \eqn{s} is the least, over
 pairs of groups, of the standard deviation of all units' signed distances to the pair's boundary.
 That is capped at four times their standard deviation within groups: otherwise groups that are
-far apart would get a bandwidth that reaches units nowhere near a boundary.
+far apart would get a bandwidth that takes in units nowhere near a boundary.
 
 Where two groups' fitted values nearly coincide, as where their lines cross in a cross-section,
 the division by \eqn{D_i} would let one unit swamp the sum. So a unit with \eqn{D_i < b / 4} has
 its gradients taken at the nearest point of the boundary, which is what the kernel stands for.
 With \code{cluster}, the gradients are summed within each of the \eqn{C} clusters, and the variance is
-multiplied by \eqn{C / (C - 1)}.
+multiplied by \eqn{C / (C - 1)}. Clusters may also be named afterwards, as in
+\code{vcov(fit, "fixed_t", cluster = ~ region)}. The theory needs many clusters.
 
 The boundary term is a density estimate, so it needs many units for each group. With few, and
 groups that are fairly well apart, it overstates the variance. If

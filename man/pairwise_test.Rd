@@ -7,7 +7,7 @@
 \usage{
 pairwise_test(fit, term, ...)
 
-\method{pairwise_test}{default}(fit, term, ..., vcov = NULL, adjust = "none")
+\method{pairwise_test}{default}(fit, term, ..., terms = NULL, vcov = NULL, adjust = "none")
 }
 \arguments{
 \item{fit}{A fit with group-specific coefficients: from \code{\link[=fcm_reg]{fcm_reg()}}, or from another estimator
@@ -18,9 +18,11 @@ with \code{varying}.}
 
 \item{...}{Must be empty.}
 
+\item{terms}{The same as \code{term}, under the name that other functions use.}
+
 \item{vcov}{The variance to use: \code{NULL} for the fit's default, a type of
-\link[=vcov.latentpanel_fit]{vcov()} such as \code{"bootstrap"}, a matrix, or a function that makes the
-matrix from the fit.}
+\link[=vcov.latentpanel_fit]{vcov()} such as \code{"bootstrap"}, a one-sided formula of clusters, a
+matrix, or a function that makes the matrix from the fit.}
 
 \item{adjust}{A string, a method of \code{\link[stats:p.adjust]{stats::p.adjust()}} for the pairs of each term.}
 }

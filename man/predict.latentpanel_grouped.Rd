@@ -12,7 +12,7 @@
 \item{newdata}{A data frame with the regressors and the index, or \code{NULL} for the fitted values.
 Lags are taken within \code{newdata}.}
 
-\item{...}{Ignored.}
+\item{...}{Not used. An argument here gets a warning.}
 }
 \value{
 A numeric vector with an element for each row of \code{newdata}.

@@ -12,7 +12,10 @@
   conf.int = FALSE,
   conf.level = 0.95,
   vcov = NULL,
-  ...
+  ...,
+  cluster = NULL,
+  data = NULL,
+  exponentiate = FALSE
 )
 
 \method{glance}{latentpanel_fit}(x, ...)
@@ -30,13 +33,20 @@ for the group effects.}
 \item{conf.level}{A number between 0 and 1, the confidence level.}
 
 \item{vcov}{The variance to use: \code{NULL} for the fit's default, a type of
-\link[=vcov.latentpanel_fit]{vcov()} such as \code{"bootstrap"}, a matrix, or a function that makes the
-matrix from the fit.}
+\link[=vcov.latentpanel_fit]{vcov()} such as \code{"bootstrap"}, a one-sided formula of clusters, a
+matrix, or a function that makes the matrix from the fit.}
 
-\item{...}{Ignored, except that \code{augment()} passes them to \code{predict()} with \code{newdata}.}
+\item{...}{\code{augment()} passes them to \code{predict()} with \code{newdata}. Otherwise they give a warning.}
+
+\item{cluster}{A one-sided formula of one or two columns to cluster by, such as \code{~ firm + year},
+or \code{NULL} for the fit's own clusters. They need not hold whole units. \code{\link[=tfe]{tfe()}} has no sandwich,
+and does not take it.}
 
 \item{data}{A data frame with the same rows as the data that were fitted, or \code{NULL} for the
 columns that the fit kept.}
+
+\item{exponentiate}{A flag: give the exponentials of the estimates and of their intervals, as for
+odds ratios? Standard errors and tests stay on the scale of the coefficients.}
 
 \item{newdata}{A data frame to predict for instead, or \code{NULL}.}
 }

@@ -37,7 +37,7 @@ or \code{NULL} for the fit's own clusters. They need not hold whole units. \code
 and does not take it.}
 
 \item{data}{A data frame with the rows that were fitted, for a column of \code{cluster} that the fit
-has not kept. Without it, the data are looked for as \link[=update.latentpanel_fit]{update()} does.}
+has not kept. Without it, the data are looked for as \link[=update.latentpanel_result]{update()} does.}
 }
 \value{
 A data frame with a row for each regressor: \code{term}, \code{type} (\code{"derivative"} or

@@ -27,6 +27,8 @@ With \eqn{S} the sum of squares of \code{gfe()}, \eqn{Q} the objective of \code{
 number of observations, the statistic of Rivero (2024, section 3.2.4) is
 \deqn{\tau = 2 n (S / n - Q^2) / Q^2.}{tau = 2 n (S / n - Q^2) / Q^2.}
 Weights are scaled to a mean of 1. The estimator that \code{fit} did not use is fitted here.
+A group of one unit has no variance to compare, so both estimators keep at least two units in
+each group. If \code{fit} has a smaller one, its groups are searched for again, with a message.
 
 The statistic is chi-squared with \eqn{G - 1} degrees of freedom only if the errors are normal
 and independent and the groups are far apart. Otherwise that test rejects far too often, so the

@@ -4,7 +4,7 @@
 \alias{vcov.latentpanel_fit}
 \title{Variance of the coefficients}
 \usage{
-\method{vcov}{latentpanel_fit}(object, type = NULL, complete = TRUE, ...)
+\method{vcov}{latentpanel_fit}(object, type = NULL, complete = TRUE, ..., cluster = NULL, data = NULL)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}}, \code{\link[=ggfe]{ggfe()}}, \code{\link[=gfe_twostep]{gfe_twostep()}}, \code{\link[=fcm_reg]{fcm_reg()}} or \code{\link[=tfe]{tfe()}}.}
@@ -22,7 +22,14 @@ An estimator's help page lists any others that it has.}
 
 \item{complete}{A flag: keep a row and a column of \code{NA} for each term that was dropped?}
 
-\item{...}{Ignored, for the sake of other packages that call this method.}
+\item{...}{Not used. An argument here gives a warning.}
+
+\item{cluster}{A one-sided formula of one or two columns to cluster by, such as \code{~ firm + year},
+or \code{NULL} for the fit's own clusters. They need not hold whole units. \code{\link[=tfe]{tfe()}} has no sandwich,
+and does not take it.}
+
+\item{data}{A data frame with the rows that were fitted, for a column of \code{cluster} that the fit
+has not kept. Without it, the data are looked for as \link[=update.latentpanel_result]{update()} does.}
 }
 \value{
 A symmetric matrix, named by the coefficients.
@@ -30,10 +37,19 @@ A symmetric matrix, named by the coefficients.
 \description{
 Variance of the coefficients
 }
+\details{
+Two ways of clustering give the sum of their variances less that of their intersection (Cameron,
+Gelbach and Miller 2011), each with the small-sample factor of \code{\link[sandwich:vcovCL]{sandwich::vcovCL()}}. Unit effects
+do not count in that factor where the clusters hold whole units.
+
+Give \code{cluster} to \code{summary()}, \code{confint()} or \code{tidy()} directly, and they use one degree of
+freedom less than the fewest clusters. A matrix does not carry its degrees of freedom.
+}
 \examples{
 fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
 sqrt(diag(vcov(fit)))
 sqrt(diag(vcov(fit, type = "fixed_t")))
+summary(fit, cluster = ~ country + year)
 }
 \seealso{
 \link{latentpanel-methods} for \code{summary()}, \code{confint()} and \code{tidy()}, which take a type or a
