@@ -207,3 +207,8 @@ classify_units.fcm_reg <- function(fit, newdata, type) {
   membership <- structure(rows$unit_membership, dimnames = list(rows$new_labels, fit$group_labels))
   if (type == "weights") membership else name_rows(max.col(membership, "first"), rows$new_labels)
 }
+
+#' @export
+membership_name.fcm_reg <- function(fit) {
+  "weight"
+}

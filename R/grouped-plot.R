@@ -1,9 +1,10 @@
 #' Plot a grouped fit
 #'
 #' @param x A fit from [gfe()], [wgfe()] or [ggfe()].
-#' @param type A string, what to draw:
+#' @param type A string, what to draw. The default is `"slopes"` if some vary and the groups have no
+#'   paths, and otherwise `"effects"`.
 #'
-#'   * `"effects"`: each group's path of effects, with pointwise confidence bands. Effects that are
+#'   * `"effects"`: each group's path, with pointwise confidence bands: see `at`. Effects that are
 #'     constant over time are points with intervals. An effect that rests on one unit or cluster has
 #'     no band.
 #'   * `"outcome"`: each group's mean outcome in each period.
@@ -18,11 +19,17 @@
 #' @param terms A character vector of the slopes that get a panel, or `NULL`: for `"selection"` all,
 #'   and otherwise the first nine that vary.
 #' @param units For `"effects"` and `"outcome"`, `TRUE` draws the units behind each group's path, in
-#'   a panel for each group: at most 150 of each. A unit's effects are its outcome less the part of
-#'   the regressors and of its own effect. For `"membership"`, a whole number draws only that many
+#'   a panel for each group: at most 150 of each. A unit's effects are its group's path plus its
+#'   residuals. For `"membership"`, a whole number draws only that many
 #'   of the least certain units, by name. A character vector names the units to draw.
 #' @param level A number between 0 and 1, the confidence level, or `NULL` for no bands.
 #' @param vcov A type of variance for the bands: see [grouped-inference].
+#' @param at A string: where the regressors are held in a plot of `"effects"`. `"means"` draws each
+#'   group's fitted outcome at the sample's mean regressors, with bands for that quantity. `"zero"`
+#'   draws [group_effects()] themselves, whose bands mostly show the slopes' error if zero is far
+#'   from the data. With unit effects the paths have no level, and are drawn around zero.
+#' @param panels A flag: give each group's path a small panel, with the others in grey? `NULL` does
+#'   so for 6 to 25 groups, unless `legend` names them.
 #' @return `x`, invisibly.
 #' @examples
 #' set.seed(1)
@@ -32,32 +39,37 @@
 #' plot(fit, "sizes")
 #' plot(add_bootstrap(fit, replicates = 49), "membership", units = 20)
 #' @export
-plot.latentpanel_grouped <- function(x, type = "effects", ..., terms = NULL, units = FALSE,
-                                     level = 0.95, vcov = NULL) {
-  plot_result(x, list(...), type, terms, units, level, vcov)
+plot.latentpanel_grouped <- function(x, type = NULL, ..., terms = NULL, units = FALSE,
+                                     level = 0.95, vcov = NULL, at = c("means", "zero"),
+                                     panels = NULL) {
+  if (is.character(list(...)[["legend"]])) panels <- panels %||% FALSE
+  plot_result(x, list(...), type, terms, units, level, vcov, at = check_choice(at), panels = panels)
 }
 
 #' @export
 describe_plot.latentpanel_grouped <- function(x, type = NULL, terms = NULL, units = FALSE,
-                                              level = 0.95, vcov = NULL, xlim = NULL, ...) {
+                                              level = 0.95, vcov = NULL, xlim = NULL, ...,
+                                              at = "means", panels = NULL) {
   fit <- check_fit(x)
+  if (is.null(type) && any(fit$settings$varying) && !has_paths(fit)) type <- "slopes"
   first <- c("effects", "outcome", "selection", sizes = "groups", "slopes", "membership")
   type <- plot_type(type, first, group_plot_types)
   level <- check_number(level, 0, 1, open = TRUE, null = TRUE)
   panel <- fit$panel
   new_plot(switch(type,
     effects = {
-      paths <- effect_paths(fit, level, vcov)[[1L]]
+      means <- if (at == "means" && !fit$settings$unit_effects) regressor_means(panel)
+      paths <- effect_paths(fit, level, vcov, means)[[1L]]
       cell <- effect_cells(fit)
       paths$margin[effect_clusters(fit, choose_vcov(fit, vcov)$clusters) < 2L] <- NA
-      path_panels(paths, fit, units, paths$y[cell] + fit$residuals)
+      path_panels(paths, fit, units, paths$y[cell] + fit$residuals, panels)
     },
     outcome = {
       cells <- list(fit$group[panel$unit], factor(panel$time, seq_len(panel$n_periods)))
       weights <- panel$weights %||% rep(1, panel$n_rows)
       y <- tapply(weights * panel$y, cells, sum) / tapply(weights, cells, sum)
       label <- paste("Mean", panel$outcome_name)
-      path_panels(list(y = y, margin = NA * y, label = label), fit, units, panel$y)
+      path_panels(list(y = y, margin = NA * y, label = label), fit, units, panel$y, panels)
     },
     selection = grouped_selection_panels(fit, terms),
     sizes = list(

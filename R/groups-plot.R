@@ -58,25 +58,50 @@ group_bars <- function(fit, height, ylab) {
 
 #' The group effects, ready to draw
 #' @inheritParams group_panels
+#' @param at `NULL` for the effects themselves, or a double vector: the values of the columns of
+#'   `fit$panel$x` at which to take each group's fitted outcome.
 #' @return A list with an element for each outcome or kind of effect, which is a list of the `label`
 #'   and the groups by periods matrices `y` and `margin`, half the height of the band.
 #' @noRd
-effect_paths <- function(fit, level, vcov) {
+effect_paths <- function(fit, level, vcov, at = NULL) {
   if (length(fit$effects) == 0L) abort("The fit has no effects.", "latentpanel_error_argument")
   margin <- NA * fit$effects
+  paths <- fit$effects
+  shift <- if (length(at) > 0L) regressor_shift(fit, at)
+  if (!is.null(shift)) {
+    slopes <- fit$coefficients[!is.na(fit$map$slope)]
+    paths <- paths + drop(shift %*% replace(slopes, is.na(slopes), 0))
+  }
   if (!is.null(level)) {
     chosen <- choose_vcov(fit, vcov)
     lonely <- "latentpanel_warning_one_cluster"
-    errors <- suppressWarnings(effect_errors(fit, chosen), classes = lonely)
+    errors <- suppressWarnings(effect_errors(fit, chosen, shift = shift), classes = lonely)
     margin <- stats::qt((1 + level) / 2, chosen$df) * errors
   }
   columns <- effect_columns(fit)
   part <- columns[["outcome"]] %||% columns[["term"]] %||% ""
   lapply(unique(part), function(name) {
-    y <- fit$effects[, part == name, drop = FALSE]
+    y <- paths[, part == name, drop = FALSE]
     label <- paste0("Group effect", if (any(part != name)) paste0(": ", name))
+    if (!is.null(shift)) label <- paste(fit$panel$outcome_name, "at mean regressors")
     list(y = y, margin = margin[, part == name, drop = FALSE], label = label)
   })
+}
+
+#' What each slope adds to each effect, where the columns of `fit$panel$x` have the values `at`
+#' @return A double matrix, the elements of `fit$effects` by the solver's slopes.
+#' @noRd
+regressor_shift <- function(fit, at) {
+  map <- fit$map[!is.na(fit$map$slope), ]
+  own <- outer(c(row(fit$effects)), map$group, function(g, h) is.na(h) | g == h)
+  own * rep(at[map$column], each = nrow(own))
+}
+
+#' The weighted means (a double vector) of the columns of a panel's `x`
+#' @noRd
+regressor_means <- function(panel) {
+  weights <- panel$weights %||% rep(1, panel$n_rows)
+  drop(crossprod(weights, panel$x)) / sum(weights)
 }
 
 #' The codes of the units that a user names in a character vector
@@ -90,13 +115,14 @@ named_units <- function(fit, units) {
   at
 }
 
-#' The groups' paths, together or each with its units
+#' The groups' paths, together or each in a panel, perhaps with its units
 #' @param paths An element of `effect_paths()`.
 #' @param units A flag, or a character vector of units.
 #' @param rows A numeric vector: what each row of the panel contributes to its group's path.
+#' @param panels A flag: a panel for each group? `NULL` says yes for 6 to 25 groups.
 #' @return A list of panels.
 #' @noRd
-path_panels <- function(paths, fit, units = FALSE, rows = NULL) {
+path_panels <- function(paths, fit, units = FALSE, rows = NULL, panels = NULL) {
   panel <- fit$panel
   lower <- paths$y - paths$margin
   upper <- paths$y + paths$margin
@@ -116,6 +142,9 @@ path_panels <- function(paths, fit, units = FALSE, rows = NULL) {
   }
   names <- group_names(fit)
   if (length(shown) == 0L) {
+    if (check_flag(panels %||% (length(names) %in% 6:25), arg = "panels")) {
+      return(small_path_panels(paths, panel, names))
+    }
     return(list(time_panel(panel, paths$y, lower, upper, names, ylab = paths$label)))
   }
   at <- time_positions(panel)
@@ -133,6 +162,25 @@ path_panels <- function(paths, fit, units = FALSE, rows = NULL) {
       if (named) marks("text", at[last[, 1L]], y[last], label = labels, place = "end", cex = 0.75),
       style = g, key = NA, ylab = paths$label, main = names[g],
       ylim = c(paths$y, lower, upper, behind)
+    )
+  })
+}
+
+#' A panel for each group's path, on one scale, with the other groups' paths in grey behind it
+#' @inheritParams path_panels
+#' @param panel A list from `build_panel()`.
+#' @param names A character vector, the titles.
+#' @noRd
+small_path_panels <- function(paths, panel, names) {
+  lower <- paths$y - paths$margin
+  upper <- paths$y + paths$margin
+  lapply(seq_along(names), function(g) {
+    others <- t(paths$y[-g, , drop = FALSE])
+    behind <- marks("guide", time_positions(panel), others,
+      piece = col(others), lty = "solid", alpha = 0.25
+    )
+    time_panel(panel, paths$y[g, ], lower[g, ], upper[g, ], names[g], behind,
+      style = g, key = NA, ylab = paths$label, main = names[g], ylim = c(paths$y, lower, upper)
     )
   })
 }

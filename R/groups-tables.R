@@ -51,11 +51,8 @@ group_table <- function(fit) {
   )
   own <- group_columns(fit)
   table[names(own)] <- own
-  shares <- fit[["bootstrap"]]$means$membership
-  if (!is.null(shares) && !groups_are_known(fit)) {
-    kept <- matrix(shares, ncol = length(labels))[cbind(seq_along(fit$group), fit$group)]
-    table$stability <- sum_by(kept, fit$group, length(labels))[, 1L] / units
-  }
+  kept <- unit_stability(fit)
+  if (!is.null(kept)) table$stability <- sum_by(kept, fit$group, length(labels))[, 1L] / units
   table
 }
 
@@ -103,13 +100,25 @@ report_groups <- function(fit, effects = fit$effects) {
 #' @param fit A `latentpanel_fit` with `effects`.
 #' @param chosen A list from `choose_vcov()`.
 #' @param call The frame or call to blame.
+#' @param shift `NULL`, or a double matrix of the elements of `fit$effects` by the solver's slopes,
+#'   for the errors of each effect plus that combination of the slopes.
 #' @return A double matrix like `fit$effects`, `NA` where an effect is not finite.
 #' @noRd
-effect_errors <- function(fit, chosen = choose_vcov(fit), call = parent.frame()) {
+effect_errors <- function(fit, chosen = choose_vcov(fit), call = parent.frame(), shift = NULL) {
   errors <- fit$effects
+  if (!is.null(shift) && !is.null(fit[["bootstrap"]]$draws$effects)) {
+    slopes <- stored_draws(fit)[, !is.na(fit$map$slope), drop = FALSE]
+    moved <- tcrossprod(replace(slopes, is.na(slopes), 0), shift)
+    fit$bootstrap$draws$effects <- fit$bootstrap$draws$effects + moved
+  }
   errors[] <- derived_errors(fit, chosen, "effects", function(scores, clusters) {
     if (effects_need_rows(fit, chosen$type)) clusters <- clusters_by_row(clusters, fit$panel)
-    effect_sandwich(scores(fit, clusters$by_row, TRUE), clusters)
+    parts <- scores(fit, clusters$by_row, TRUE)
+    if (!is.null(shift)) {
+      at <- parts$effects$at %||% seq_along(errors)
+      parts$effects$bread[at, ] <- parts$effects$bread[at, ] + shift %*% parts$bread
+    }
+    effect_sandwich(parts, clusters)
   }, call)
   review_effect_errors(fit, replace(errors, !is.finite(fit$effects), NA), chosen)
 }

@@ -7,19 +7,43 @@
 #' @noRd
 draw_plot <- function(description, user = list()) {
   n <- length(description$panels)
+  common <- common_titles(description$panels, user)
   if (n > 1L) {
     # Setting the layout resets the sizes, so they are restored after it.
-    old <- graphics::par(c("mfrow", "mar", "cex", "mex"))
+    old <- graphics::par(c("mfrow", "mar", "oma", "cex", "mex"))
     on.exit(graphics::par(old))
-    # A panel needs a little over an inch each way. Those that do not fit go on further pages.
-    side <- max(3, floor(min(graphics::par("din")) / 1.15))
+    # A panel needs a little over an inch each way, or less without titles on its axes. Those that
+    # do not fit go on further pages.
+    side <- max(3, floor(min(graphics::par("din")) / if (is.null(common)) 1.15 else 0.85))
     fit <- min(n, side * (description$columns %||% side))
     columns <- min(n, description$columns %||% if (n <= 3L) n else ceiling(sqrt(fit)))
     graphics::par(mfrow = c(ceiling(fit / columns), columns), mar = c(3.8, 4.4, 2.2, 0.8))
     if (n == 3L) graphics::par(cex = 0.8)
   }
+  if (!is.null(common)) {
+    graphics::par(mar = c(1.8, 2.8, 2, 0.8), oma = c(2, 2, 2 * !is.null(common$main), 0))
+    user[c("xlab", "ylab", "main")] <- list("", "", NULL)
+  }
   m <- style_marks(description, user)
-  for (k in seq_len(n)) draw_panel(description$panels[[k]], take_marks(m, m$panel == k), user)
+  for (k in seq_len(n)) {
+    draw_panel(description$panels[[k]], take_marks(m, m$panel == k), user)
+    if (!is.null(common) && all(graphics::par("mfg")[1:2] == 1L)) {
+      do.call(graphics::title, c(common, outer = TRUE, line = 0.5), quote = TRUE)
+    }
+  }
+}
+
+#' The titles that many panels on one scale share, which are written once on a page
+#' @param panels A description's `panels`.
+#' @inheritParams draw_plot
+#' @return A list of arguments of [graphics::title()], or `NULL` if each panel keeps its own.
+#' @noRd
+common_titles <- function(panels, user) {
+  axes <- unique(lapply(panels, `[`, c("xlab", "ylab", "ylim")))
+  if (length(panels) > 4L && length(axes) == 1L) {
+    own <- c(axes[[1L]][1:2], font.main = 1L, cex.lab = 1.2, cex.main = 1.4)
+    utils::modifyList(own, user[names(user) %in% c("xlab", "ylab", "main", text_arguments)])
+  }
 }
 
 #' The marks, as a list of columns, that a logical vector picks

@@ -20,6 +20,8 @@
 #' @param level A number between 0 and 1, the confidence level.
 #' @param method A string: `"wald"` for the estimate plus or minus a multiple of its standard error,
 #'   or `"percentile"` for the quantiles of the draws from [add_bootstrap()].
+#' @param members A flag: list the units in each group? A whole number lists at most that many of
+#'   each. `tidy(fit, "membership")` has them as a data frame.
 #' @param complete A flag: keep the `NA` of each term that was dropped as collinear?
 #' @param ... For `print()`, `digits` and arguments of [stats::printCoefmat()]. `summary()` and
 #'   `confint()` take none, and the other methods warn of any.
@@ -35,7 +37,7 @@
 #' @seealso [update.latentpanel_result()], [tidy.latentpanel_fit()], [group_membership()]
 #' @examples
 #' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
-#' summary(fit)
+#' summary(fit, members = 5)
 #' confint(fit, level = 0.9, vcov = "fixed_t")
 #' head(residuals(fit))
 #' @name latentpanel-methods
@@ -51,11 +53,13 @@ print.latentpanel_fit <- function(x, ...) {
 
 #' @rdname latentpanel-methods
 #' @export
-summary.latentpanel_fit <- function(object, vcov = NULL, ..., cluster = NULL, data = NULL) {
+summary.latentpanel_fit <- function(object, vcov = NULL, ..., cluster = NULL, data = NULL,
+                                    members = FALSE) {
   check_dots_empty()
   object <- check_fit(object)
   variance <- resolve_vcov(object, vcov, cluster, data, required = FALSE)
   report <- report_fit(object, variance, full = TRUE)
+  report$tables$Members <- report_members(object, members)
   class(report) <- c(paste0("summary.", class(object)[1L]), class(report))
   report
 }

@@ -31,13 +31,8 @@ print.latentpanel_report <- function(x, digits = max(3L, getOption("digits") - 3
   width <- min(getOption("width"), 100L)
   writeLines(cli::style_bold(x$title))
   if (length(x$facts) > 0L) {
-    labels <- format(paste0(names(x$facts), ": "))
-    indent <- strrep(" ", nchar(labels[1L], "width"))
     cat("\n")
-    for (i in seq_along(labels)) {
-      lines <- strwrap(x$facts[[i]], max(width - nchar(indent), 20L))
-      writeLines(paste0(c(labels[i], rep(indent, length(lines) - 1L)), lines))
-    }
+    print_facts(x$facts, width)
   }
   for (i in seq_along(x$tables)) {
     heading <- names(x$tables)[i] %||% ""
@@ -50,13 +45,27 @@ print.latentpanel_report <- function(x, digits = max(3L, getOption("digits") - 3
   invisible(x)
 }
 
+#' Print a character vector beside its names, wrapped to a `width`
+#' @noRd
+print_facts <- function(facts, width = min(getOption("width"), 100L)) {
+  labels <- format(paste0(names(facts), ": "))
+  indent <- strrep(" ", nchar(labels[1L], "width"))
+  for (i in seq_along(labels)) {
+    lines <- strwrap(facts[[i]], max(width - nchar(indent), 20L))
+    writeLines(paste0(c(labels[i], rep(indent, length(lines) - 1L)), lines))
+  }
+}
+
 #' Print a table of a report
-#' @param table A data frame, a matrix or a `coef_table()`.
+#' @param table A data frame, a matrix, a `coef_table()` or a named character vector.
 #' @param digits A whole number of significant digits.
 #' @param ... Arguments of [stats::printCoefmat()], such as `signif.stars`.
 #' @return Its value is not used.
 #' @noRd
 print_table <- function(table, digits, ...) {
+  if (is.character(table) && is.null(dim(table))) {
+    return(print_facts(table))
+  }
   if (is.data.frame(table)) {
     named_rows <- is.character(attr(table, "row.names"))
     return(print.data.frame(table, digits = digits, row.names = named_rows))

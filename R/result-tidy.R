@@ -20,7 +20,8 @@ generics::augment
 #'
 #' @param x A fit from [gfe()], [wgfe()], [ggfe()], [gfe_twostep()], [fcm_reg()] or [tfe()].
 #' @param what A string: `"coefficients"`, or another part that the fit has, such as `"effects"`
-#'   for the group effects.
+#'   for the group effects, `"groups"` for a row about each group, or `"membership"` for a row about
+#'   each unit.
 #' @param conf.int A flag: add `conf.low` and `conf.high`?
 #' @param conf.level A number between 0 and 1, the confidence level.
 #' @inheritParams latentpanel-methods
@@ -33,6 +34,9 @@ generics::augment
 #' @return A data frame.
 #'
 #' * `tidy()`: `term` (or the group and period), `estimate`, `std.error`, `statistic`, `p.value`.
+#' * `tidy(x, "membership")`: `unit` and `group`; the `probability` of that group in a mixture, or
+#'   its `weight` in [fcm_reg()]; and after [add_bootstrap()] `stability`, the share of replicates
+#'   that keep the unit there.
 #' * `glance()`: `nobs`, `units`, `periods`, `objective`, and where they mean something `groups`,
 #'   `r.squared`, `BIC` and others.
 #' * `augment()`: a row for each row of the data, in their order, with `.fitted`, `.resid` and,
@@ -41,6 +45,7 @@ generics::augment
 #' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
 #' tidy(fit, conf.int = TRUE)
 #' head(tidy(fit, "effects"))
+#' head(tidy(fit, "membership"))
 #' glance(fit)
 #' head(augment(fit))
 #' @export
@@ -88,7 +93,9 @@ tidy_parts <- function(fit) {
 tidy_parts.default <- function(fit) {
   c(
     if (!is.null(fit[["effects"]])) list(effects = tidy_effects),
-    if (!is.null(fit[["group"]])) list(groups = function(fit, request) group_table(fit))
+    if (!is.null(fit[["group"]])) {
+      list(groups = function(fit, request) group_table(fit), membership = tidy_membership)
+    }
   )
 }
 

@@ -82,7 +82,7 @@ test_that("panels share one page while there is room for them", {
     length(list.files(folder))
   }
   expect_equal(pages(15, 5), 1)
-  expect_equal(pages(15, 4), 2)
+  expect_equal(pages(15, 3), 2)
 })
 
 test_that("the plot against the number of groups shows several criteria", {

@@ -22,8 +22,9 @@ plot_marks <- function(kind, ...) {
 test_that("the shared plots show what the accessors give, for every fit with groups", {
   for (fit in plot_fits[c("grouped", "fuzzy", "twostep")]) {
     effects <- tidy(fit, "effects", conf.int = TRUE, conf.level = 0.8)
-    expect_equal(plot_marks("path", fit, "effects")$y, effects$estimate)
-    expect_equal(plot_marks("band", fit, "effects", level = 0.8)$lower, effects$conf.low)
+    expect_equal(plot_marks("path", fit, "effects", at = "zero")$y, effects$estimate)
+    bands <- plot_marks("band", fit, "effects", level = 0.8, at = "zero")
+    expect_equal(bands$lower, effects$conf.low)
     expect_true(all(is.na(plot_marks("band", fit, "effects", level = NULL)$lower)))
     slopes <- plot_marks("interval", fit, "slopes", terms = "x1")
     expect_equal(cbind(slopes$lower, slopes$upper), unname(confint(fit)))
