@@ -4,9 +4,13 @@
 add_bootstrap.fcm_reg <- function(fit, replicates = 499, ...) {
   check_dots_empty()
   fit <- check_fit(fit)
+  bootstrap_fit(fit, replicates, soft_refit(fit), average = "membership")
+}
+
+#' @export
+soft_refit.fcm_reg <- function(fit, within = NULL) {
   minima <- c(list(fit$parameters), fit$solutions[[fit$taken]]$rivals)
-  refit <- fcm_refit(fit$panel, fit$settings, fit$group_labels, fcm_fit_point(fit), minima)
-  bootstrap_fit(fit, replicates, refit, average = "membership")
+  fcm_refit(fit$panel, fit$settings, fit$group_labels, fcm_fit_point(fit), minima, within)
 }
 
 #' The estimates on a resample, as a function for `bootstrap_fit()`
@@ -18,10 +22,12 @@ add_bootstrap.fcm_reg <- function(fit, replicates = 499, ...) {
 #' @param labels A character vector, its groups.
 #' @param point The fit's list from `fcm_point()`.
 #' @param minima A list of vectors of all coefficients: the estimate and its rivals.
+#' @param within A logical vector of the units whose slopes are summarised, or `NULL` for all.
 #' @return A function of the drawn units.
 #' @noRd
-fcm_refit <- function(panel, settings, labels, point, minima) {
+fcm_refit <- function(panel, settings, labels, point, minima, within = NULL) {
   force(minima)
+  force(within)
   panel$source <- NULL
   n_groups <- length(labels)
   searched <- n_groups > 1L && is.null(settings[["known"]])
@@ -47,7 +53,8 @@ fcm_refit <- function(panel, settings, labels, point, minima) {
     group <- fcm_weigh(point$problem, fcm_to_solver(parameters, point$coordinates))$group
     parameters[fcm_unseen(design, parameters, n_groups)] <- NA
     slopes <- matrix(parameters[c(varying)], n_groups)
-    c(summarise_unit_slopes(fcm_weigh(problem, theta), slopes, design$weight), list(
+    weight <- design$weight * (within[sort(unique(units))] %||% 1)
+    c(summarise_unit_slopes(fcm_weigh(problem, theta), slopes, weight / sum(weight)), list(
       coefficients = parameters[at$slopes], effects = parameters[c(at$effects)],
       membership = structure(group, levels = labels, class = "factor")
     ))

@@ -27,6 +27,11 @@
 #' @param level A number between 0 and 1, the confidence level.
 #' @param probs A numeric vector of probabilities. A quantile is the least slope at or below which
 #'   that share of the units lies.
+#' @param subset A condition on the data, such as `treated == 1`, or `NULL`. The mean or quantiles
+#'   then cover the units that meet it in at least one row. The fit stays that of all units. Errors
+#'   from the bootstrap take as long as [add_bootstrap()] did, since its draws are made again.
+#' @param data A data frame with the rows that were fitted, for a column of `subset` that the fit
+#'   has not kept. Without it, the data that the fit's call names are looked for.
 #' @return
 #' * `unit_coef()`: a units by terms matrix, common terms included.
 #' * `average_effects()`: a data frame of `term`, `estimate`, `std.error`, `statistic`, `p.value`,
@@ -39,6 +44,7 @@
 #' fit <- add_bootstrap(fcm_reg(y ~ x + w, people, groups = 2, varying = ~x), replicates = 49)
 #' head(unit_coef(fit))
 #' average_effects(fit)
+#' average_effects(fit, subset = w > 0)
 #' quantile(fit)
 #' lm(.coef_x ~ factor(group), augment(fit, people))
 #' @name fuzzy-effects
@@ -56,26 +62,30 @@ unit_coef.fcm_reg <- function(fit, type = c("weighted", "modal"), ...) {
 #' @rdname fuzzy-effects
 #' @export
 average_effects.fcm_reg <- function(fit, type = c("weighted", "modal"), ..., vcov = NULL,
-                                    level = 0.95) {
+                                    level = 0.95, subset = NULL, data = NULL) {
   check_dots_empty()
   fit <- check_fit(fit)
+  within <- subset_units(fit, substitute(subset), data, parent.frame())
   type <- check_choice(type)
   level <- check_number(level, 0, 1, open = TRUE)
   if (type == "modal" && !is.null(fit[["bootstrap"]])) vcov <- vcov %||% "bootstrap"
-  chosen <- if (type == "weighted" || !is.null(vcov)) choose_vcov(fit, vcov)
+  chosen <- if (type == "weighted" || !is.null(vcov)) choose_vcov(fit, vcov, data = data)
   mean_unit_slopes(fit, type, chosen, level, function(scores, clusters) {
-    influence <- fcm_average_influence(fit, chosen$type == "fixed_weights", clusters$by_row)
+    frozen <- chosen$type == "fixed_weights"
+    influence <- fcm_average_influence(fit, frozen, clusters$by_row, within)
     standard_errors(cluster_sandwich(list(scores = influence, unadjusted = TRUE), clusters))
-  })
+  }, within)
 }
 
 #' @rdname fuzzy-effects
 #' @importFrom stats quantile
 #' @export
 quantile.fcm_reg <- function(x, probs = c(0.1, 0.25, 0.5, 0.75, 0.9),
-                             type = c("weighted", "modal"), ..., level = 0.95, vcov = NULL) {
+                             type = c("weighted", "modal"), ..., level = 0.95, vcov = NULL,
+                             subset = NULL, data = NULL) {
   check_dots_empty()
   fit <- check_fit(x)
+  within <- subset_units(fit, substitute(subset), data, parent.frame())
   probs <- check_number(probs, 0, 1, several = TRUE)
   type <- check_choice(type)
   level <- check_number(level, 0, 1, open = TRUE)
@@ -83,7 +93,7 @@ quantile.fcm_reg <- function(x, probs = c(0.1, 0.25, 0.5, 0.75, 0.9),
     check_choice(vcov, "bootstrap")
     stored_draws(fit)
   }
-  quantile_unit_slopes(fit, type, probs, level)
+  quantile_unit_slopes(fit, type, probs, level, within)
 }
 
 #' @export

@@ -132,10 +132,11 @@ fcm_fit_scores <- function(fit, frozen, by_row) {
 #'
 #' @param fit An `fcm_reg` fit.
 #' @inheritParams fcm_sandwich
+#' @param within A logical vector of the units to average over, or `NULL` for all.
 #' @return A double matrix, units or rows by the terms that vary. A term's column is `NA` if the
 #'   Hessian is singular in a direction that moves it.
 #' @noRd
-fcm_average_influence <- function(fit, frozen, by_row) {
+fcm_average_influence <- function(fit, frozen, by_row, within = NULL) {
   point <- fcm_fit_point(fit)
   design <- point$design
   sandwich <- fcm_sandwich(point, frozen, by_row)
@@ -144,18 +145,19 @@ fcm_average_influence <- function(fit, frozen, by_row) {
   distance <- fcm_weigh(point$problem, point$theta)$distance * design$scale^2
   fitted <- fcm_group_fits(fit, design$x[, order(design$columns), drop = FALSE], design$level)
   residuals <- lapply(fitted, function(values) fit$panel$y - (fit$panel$offset %||% 0) - values)
-  shares <- drop(crossprod(design$weight, fit$membership))
+  weight <- unit_weight_shares(fit$panel, within)
+  shares <- drop(crossprod(weight, fit$membership))
   apply(places, 2L, function(at) {
     slopes <- fit$parameters[at]
     own <- drop(fit$membership %*% slopes)
     # The derivative of the mean in each distance.
-    pull <- design$weight * fit$membership * outer(own, slopes, "-") / ((design$m - 1) * distance)
+    pull <- weight * fit$membership * outer(own, slopes, "-") / ((design$m - 1) * distance)
     pull[distance == 0 | !is.null(design$known) | frozen] <- 0
     moves <- fcm_through_distances(pull, residuals, fit$parameters, point)
     gradient <- moves$gradient
     for (g in seq_along(at)) gradient[at[g]] <- gradient[at[g]] + shares[g]
     # A unit's own slope belongs to its rows in equal parts.
-    direct <- (design$weight * (own - sum(shares * slopes)) / diff(design$unit_start))[design$unit]
+    direct <- (weight * (own - sum(shares * slopes)) / diff(design$unit_start))[design$unit]
     c(fcm_gather(direct + moves$first_stage, design, by_row)) -
       drop(sandwich$scores %*% crossprod(sandwich$bread, gradient)) +
       if (any(sandwich$flat[at])) NA else 0

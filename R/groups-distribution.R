@@ -4,11 +4,63 @@
 # a slope is "weighted" or "modal".
 
 #' The survey weights of a panel's units, as a double vector that sums to one
+#' @param within A logical vector of the units that count, or `NULL` for all.
 #' @noRd
-unit_weight_shares <- function(panel) {
-  weight <- panel$weights[panel$unit_start[-1L]] %||% rep(1, panel$n_units)
-  weight <- weight / max(weight)
+unit_weight_shares <- function(panel, within = NULL) {
+  weight <- unit_totals(panel) / diff(panel$unit_start)
+  weight <- weight / max(weight) * (within %||% 1)
   weight / sum(weight)
+}
+
+#' The units that meet a user's condition in at least one of their rows
+#' @param condition An expression from `substitute()`, which may be or name a one-sided formula.
+#' @inheritParams fit_columns
+#' @return A logical vector over the units, or `NULL` if there is no condition.
+#' @noRd
+subset_units <- function(fit, condition, data, env, call = parent.frame()) {
+  if (is.name(condition) && !as.character(condition) %in% fit$panel$source$names) {
+    value <- get0(as.character(condition), env, ifnotfound = NA)
+    if (is.null(value) || inherits(value, "formula")) condition <- value
+  }
+  if (is.null(condition)) {
+    return(NULL)
+  }
+  home <- environment(condition) %||% env
+  if (is_call_to(condition, "~")) condition <- condition[[length(condition)]]
+  met <- if (length(all.vars(condition)) > 0L) {
+    formula <- new_formula(NULL, base::call("I", condition), home)
+    fit_columns(fit, formula, data, env, "subset", call)[[1L]]
+  }
+  if (!(is.logical(met) || is.numeric(met)) || !all(met %in% c(0, 1, NA))) {
+    abort("{.arg subset} must be a condition on the data, such as {.code treated == 1}.",
+      class = "latentpanel_error_argument", call = call
+    )
+  }
+  within <- tabulate(fit$panel$unit[which(met == 1)], fit$panel$n_units) > 0L
+  if (!any(within)) {
+    abort("No unit of the fit meets {.arg subset}.", "latentpanel_error_data", call)
+  }
+  within
+}
+
+#' A fit whose bootstrap draws, if it has any, describe a subset of its units
+#'
+#' Draws keep only summaries of the units, so they are made again, from a fixed stream.
+#' @param within A logical vector over the units, or `NULL`.
+#' @noRd
+with_subset_draws <- function(fit, within) {
+  if (is.null(within) || is.null(fit[["bootstrap"]])) {
+    return(fit)
+  }
+  refit <- soft_refit(fit, within)
+  with_fixed_stream(bootstrap_fit(fit, fit$bootstrap$replicates, refit, "membership"))
+}
+
+#' The refit for `bootstrap_fit()`, whose summaries of the slopes cover the units `within`
+#' @inheritParams with_subset_draws
+#' @noRd
+soft_refit <- function(fit, within = NULL) {
+  UseMethod("soft_refit")
 }
 
 #' Units' slopes from their groups'
@@ -68,6 +120,7 @@ weighted_quantiles <- function(values, weight, probs) {
 #' @return A list of double arrays: `mean_weighted`, `quantiles_weighted`, and the same for `modal`.
 #' @noRd
 summarise_unit_slopes <- function(weighed, slopes, weight) {
+  if (anyNA(weight)) abort("The sample has no unit of the subset.")
   summaries <- list()
   for (type in c("weighted", "modal")) {
     own <- unit_slopes(weighed, slopes, type)
@@ -83,17 +136,21 @@ summarise_unit_slopes <- function(weighed, slopes, weight) {
 #' @param chosen A list from `choose_vcov()`, or `NULL` for no errors.
 #' @param level A number between 0 and 1.
 #' @param influence A function for `derived_errors()`, which gives the errors of the weighted means.
+#' @param within A logical vector of the units to average over, or `NULL` for all.
 #' @noRd
-mean_unit_slopes <- function(fit, type, chosen, level, influence, call = parent.frame()) {
+mean_unit_slopes <- function(fit, type, chosen, level, influence, within = NULL,
+                             call = parent.frame()) {
   slopes <- varying_unit_slopes(fit, type, call)
   if (type == "modal" && !is.null(chosen) && chosen$type != "bootstrap") {
     abort("The mean of modal slopes has only a bootstrap variance.",
       class = "latentpanel_error_argument", call = call
     )
   }
+  if (identical(chosen$type, "bootstrap")) fit <- with_subset_draws(fit, within)
   se <- if (!is.null(chosen)) derived_errors(fit, chosen, paste0("mean_", type), influence, call)
   table <- data.frame(
-    term = colnames(slopes), estimate = c(crossprod(unit_weight_shares(fit$panel), slopes)),
+    term = colnames(slopes),
+    estimate = c(crossprod(unit_weight_shares(fit$panel, within), slopes)),
     std.error = unname(se %||% NA_real_)
   )
   tidy_estimates(table, chosen$df %||% fit$df, TRUE, level)
@@ -104,19 +161,19 @@ mean_unit_slopes <- function(fit, type, chosen, level, influence, call = parent.
 #' @inheritParams mean_unit_slopes
 #' @param probs A double vector.
 #' @noRd
-quantile_unit_slopes <- function(fit, type, probs, level, call = parent.frame()) {
+quantile_unit_slopes <- function(fit, type, probs, level, within = NULL, call = parent.frame()) {
   slopes <- varying_unit_slopes(fit, type, call)
   term <- rep(seq_len(ncol(slopes)), each = length(probs))
   table <- data.frame(
     term = colnames(slopes)[term], prob = probs,
-    estimate = c(weighted_quantiles(slopes, unit_weight_shares(fit$panel), probs)),
+    estimate = c(weighted_quantiles(slopes, unit_weight_shares(fit$panel, within), probs)),
     std.error = NA_real_, conf.low = NA_real_, conf.high = NA_real_
   )
   if (!is.null(fit[["bootstrap"]])) {
     position <- 100 * table$prob
     below <- pmin(floor(position), 99)
     column <- (term - 1) * 101 + below + 1
-    stored <- t(stored_draws(fit, paste0("quantiles_", type)))
+    stored <- t(stored_draws(with_subset_draws(fit, within), paste0("quantiles_", type)))
     draws <- stored[column, , drop = FALSE] * (below + 1 - position) +
       stored[column + 1, , drop = FALSE] * (position - below)
     table[4:6] <- t(apply(draws, 1L, function(values) {

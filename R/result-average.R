@@ -3,8 +3,10 @@
 #' The effect of each regressor on the outcome, averaged over the sample, with its standard error.
 #' For a fit from [gfe_twostep()] it is the average partial effect: see [twostep-effects].
 #' For a fit from [fcm_reg()] it is the mean of the units' own slopes: see [fuzzy-effects].
+#' For a mixture it is the mean of the groups' slopes, weighted by their shares: see
+#' [mixture-effects].
 #'
-#' @param fit A fit from [gfe_twostep()] or [fcm_reg()].
+#' @param fit A fit from [gfe_twostep()], [fcm_reg()], [mix_reg()] or [mgfe()].
 #' @param ... Arguments of the method.
 #' @return A data frame of `term`, `estimate`, `std.error`, `statistic`, `p.value`, `conf.low` and
 #'   `conf.high`.
@@ -18,5 +20,6 @@ average_effects <- function(fit, ...) {
 
 #' @export
 average_effects.default <- function(fit, ...) {
-  abort_argument(fit, "a fit from `gfe_twostep()` or `fcm_reg()`", "fit", environment())
+  wanted <- "a fit from `gfe_twostep()` or `fcm_reg()`, or a mixture"
+  abort_argument(fit, wanted, "fit", environment())
 }
