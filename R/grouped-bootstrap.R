@@ -73,6 +73,8 @@ estimate_resample <- function(fit, problem, units, control) {
   times <- tabulate(units, problem$n_units)
   units <- which(times > 0L)
   problem <- resample_model(problem, fit$panel$unit_start, units, times[units])
+  searched <- if (is_corrected(fit)) resample_searched(fit, units, times[units])
+  if (!is.null(searched)) problem <- partition_problem(searched$panel, searched$settings)
   n_groups <- length(fit$group_labels)
   found <- list(group = fit$group[units])
   present <- NULL
@@ -92,6 +94,9 @@ estimate_resample <- function(fit, problem, units, control) {
     fit_ggfe(problem, found$group, n_groups, found$slopes)
   } else {
     fit_partition(problem, found$group, n_groups)
+  }
+  if (!is.null(searched)) {
+    estimates <- corrected_estimates(searched$panel, found$group, n_groups, estimates)
   }
   c(estimates, list(present = present))
 }

@@ -10,7 +10,8 @@ fit_checks.latentpanel_grouped <- function(fit) {
         "Dropped {.code {aliased}}: collinear with the group effects or the other regressors, at
          the groups found.", "latentpanel_message_collinear"
       ),
-      small_group_check(fit), group_slopes_check(fit), nickell_check(fit), range_check(fit)
+      small_group_check(fit), group_slopes_check(fit), nickell_check(fit), range_check(fit),
+      grouped_instruments_check(fit), halves_check(fit)
     ),
     if (!inherits(fit, "gfe")) reweighting_checks(fit)
   )
@@ -22,7 +23,16 @@ small_group_check <- function(fit) {
   sizes <- tabulate(fit$group)
   least <- if (inherits(fit, "ggfe")) 2L * fit$panel$n_periods else 2L
   small <- fit$group_labels[sizes < least]
-  if (has_paths(fit)) {
+  if (any(fit$settings$varying) && (length(small) == 0L || !has_paths(fit))) {
+    counts <- clusters_in_groups(fit, fit_clusters(fit))
+    few <- fit$group_labels[counts < 10L]
+    noun <- if (fit$panel$n_clusters < fit$panel$n_units) "clusters" else "units"
+    new_check("small_group", length(few) == 0L, min(counts), c(
+      paste0("Group{?s} {few} {?has/have} fewer than 10 ", noun, "."),
+      "The clustered standard errors of so small a group's own slopes are too small. Use
+       {.code summary(fit, vcov = \"jackknife\")}, or fewer groups."
+    ))
+  } else if (has_paths(fit)) {
     new_check("small_group", length(small) == 0L, min(sizes), if (inherits(fit, "ggfe")) {
       "Group{?s} {small} {?has/have} under twice as many units as periods, too few to estimate a
        covariance matrix well. Use fewer groups, or {.fn wgfe}."
@@ -42,6 +52,12 @@ group_slopes_check <- function(fit) {
   varying <- fit$settings$varying
   if (!any(varying) || fit$panel$n_clusters < 2L) {
     return(NULL)
+  }
+  if (is_corrected(fit)) {
+    # The scores of least squares vanish in the same cases.
+    problem <- partition_problem(fit$panel, fit$settings)
+    fit$estimates <- fit_partition(problem, fit$group, length(fit$group_labels))
+    fit$residuals <- partition_residuals(problem, fit$group, fit$estimates)$residuals
   }
   estimates <- fit$estimates
   n_groups <- length(fit$group_labels)
@@ -67,10 +83,10 @@ nickell_check <- function(fit) {
   if (fit$settings$unit_effects) {
     lags <- sum(outcome_lags(fit$panel) > 0, na.rm = TRUE)
     new_check(
-      "nickell", lags == 0L, lags,
+      "nickell", lags == 0L || is_jackknifed(fit$settings), lags,
       "Unit effects with a lagged outcome bias the slopes by a term of order 1 / T (the Nickell
-       bias). This panel has {fit$panel$n_periods} periods. Compare with
-       {.code unit_effects = FALSE}."
+       bias). This panel has {fit$panel$n_periods} periods. With four or more, correct it by
+       {.code update(fit, bias = \"jackknife\")}."
     )
   }
 }

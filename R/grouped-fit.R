@@ -14,6 +14,9 @@
 #' @noRd
 new_grouped_fit <- function(spec, panel, settings, group, labels = NULL, estimates = NULL,
                             search = NULL, selection = NULL, path = NULL) {
+  if (!is.null(panel[["structural"]]) || is_corrected(list(panel = panel, settings = settings))) {
+    list2env(structural_parts(panel, settings, group, estimates, selection, path), environment())
+  }
   n_groups <- max(group)
   problem <- partition_problem(panel, settings)
   estimates <- estimates %||% fit_partition(problem, group, n_groups)
@@ -21,6 +24,8 @@ new_grouped_fit <- function(spec, panel, settings, group, labels = NULL, estimat
   labels <- labels %||% as.character(seq_len(n_groups))
   rows <- partition_residuals(problem, group, estimates)
   periods <- if (settings$effects == "time" && !panel$cross_section) panel$time_labels
+  piece <- list(panel = panel, settings = settings, group = group, estimates = estimates)
+  first_stage <- grouped_first_stage(piece, labels)
   new_fit(
     c(settings$estimator, "latentpanel_grouped"), spec, panel, estimates$coefficients,
     map = coef_map(settings$varying, n_groups),
@@ -28,11 +33,12 @@ new_grouped_fit <- function(spec, panel, settings, group, labels = NULL, estimat
     objective = estimates$objective, search = search,
     stats = c(
       list(groups = n_groups, r.squared = r_squared(panel, rows$residuals)),
-      grouped_likelihood(panel, settings, group, estimates)
+      grouped_likelihood(panel, settings, group, estimates),
+      if (!is.null(first_stage)) list(first_stage_f = min(first_stage$f))
     ),
     group = group, group_labels = labels, known = known, settings = settings, estimates = estimates,
     effects = structure(estimates$effects, dimnames = list(labels, periods %||% "(Intercept)")),
-    unit_levels = rows$unit_effects, path = path,
+    unit_levels = rows$unit_effects, path = path, first_stage = first_stage,
     selection = selection %||% selection_table(panel, settings, list(estimates), n_assigned = 0)
   )
 }
@@ -41,7 +47,8 @@ new_grouped_fit <- function(spec, panel, settings, group, labels = NULL, estimat
 #'
 #' `gfe()` has one variance, as `lm()` has. `wgfe()` has one for each group, and `ggfe()` a matrix.
 #' @inheritParams new_grouped_fit
-#' @return A list of numbers: `logLik`, `parameters`, `deviance` and `sigma`.
+#' @return A list of numbers: `logLik`, `parameters`, `deviance` and `sigma`. A model with
+#'   instruments has only the last two.
 #' @noRd
 grouped_likelihood <- function(panel, settings, group, estimates) {
   n <- panel$n_rows
@@ -54,11 +61,12 @@ grouped_likelihood <- function(panel, settings, group, estimates) {
   )
   n_variances <- length(log_variances) *
     if (settings$estimator == "ggfe") choose(panel$n_periods + 1, 2) else 1
-  list(
+  statistics <- list(
     logLik = (sum(log(panel$weights %||% 1)) - sum(rows * (log(2 * pi) + 1 + log_variances))) / 2,
     parameters = estimates$n_parameters + n_variances, deviance = deviance,
     sigma = if (n > estimates$n_parameters) sqrt(deviance / (n - estimates$n_parameters)) else NaN
   )
+  if (has_instruments(panel)) statistics[c("deviance", "sigma")] else statistics
 }
 
 #' @export

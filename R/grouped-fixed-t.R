@@ -1,7 +1,7 @@
 #' Standard errors when the groups are estimated
 #'
 #' In a short panel some units lie near the boundary between two groups, and their assignment
-#' changes with the sample. There are three ways to measure the variance of a fit from [gfe()],
+#' changes with the sample. There are four ways to measure the variance of a fit from [gfe()],
 #' [wgfe()] or [ggfe()]. Choose one with `type` in `vcov()`, or with `vcov` in `summary()`,
 #' `confint()`, `tidy()`, `plot()`, [long_run()] and [pairwise_test()].
 #'
@@ -9,12 +9,26 @@
 #' estimator around its own limit as the units grow, which nears the truth as the periods grow too.
 #'
 #' @section `"cluster"`:
-#' The default takes the groups as known. It is right when there are many periods or the groups are
+#' The default of `gfe()` and `wgfe()` takes the groups as known.
+#' It is right when there are many periods or the groups are
 #' far apart, and too small otherwise. The error of an effect that rests on a single cluster leaves
 #' out that cluster's own noise, and `tidy()` warns of it.
 #'
+#' @section `"jackknife"`:
+#' Each of the \eqn{C} clusters is left out in turn, at the same groups, and the squared changes in
+#' the estimate are summed and multiplied by \eqn{(C - 1) / C}. Tests of a group's own slopes and
+#' effects have one degree of freedom less than the group has clusters. Use it when a group with
+#' slopes of its own has under ten: with three units, clustered 95% intervals cover about two times
+#' in three. A slope that only one cluster identifies has an error of `NA`.
+#'
+#' The changes are exact, and come from a formula, with no new fits. Instruments and the bias
+#' correction lose the cluster too, while `wgfe()` keeps its weights. With absorbed effects, or unit
+#' effects in an uneven panel, the limit is 5,000 effects. It is the default of [ggfe()], which
+#' estimates the groups' covariances again.
+#'
 #' @section `"fixed_t"`:
-#' For `gfe()`, the variance of Bonhomme and Manresa (2015) for a fixed number of periods, extended
+#' For `gfe()` without instruments,
+#' the variance of Bonhomme and Manresa (2015) for a fixed number of periods, extended
 #' to group slopes, weights, unbalanced panels and unit effects. Let \eqn{q_{ig}}{q_ig} be half the
 #' sum of unit \eqn{i}'s squared residuals in group \eqn{g}, and \eqn{s_{ig}}{s_ig} its gradient in
 #' the slopes and effects. With \eqn{g} the unit's group and \eqn{h} its second best, the variance
@@ -64,7 +78,8 @@
 #' set.seed(1)
 #' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 4)
 #' fit <- add_bootstrap(fit, replicates = 99)
-#' sapply(c("cluster", "fixed_t", "bootstrap"), function(type) sqrt(diag(vcov(fit, type))))
+#' types <- c("cluster", "jackknife", "fixed_t", "bootstrap")
+#' sapply(types, function(type) sqrt(diag(vcov(fit, type))))
 #' head(group_membership(fit, "bootstrap"))
 #' @name grouped-inference
 NULL
@@ -86,6 +101,14 @@ vcov_methods.gfe <- function(fit) {
 #'   the elements of `fit$effects`.
 #' @noRd
 fixed_t_scores <- function(fit, by_row = FALSE, effects = FALSE) {
+  if (has_instruments(fit$panel)) {
+    abort(c(
+      "The fixed-T variance is that of least squares, and does not hold with instruments.",
+      i = "To allow for misclassification, use {.code add_bootstrap(fit)} and
+           {.code vcov = \"bootstrap\"}."
+    ), class = "latentpanel_error_fixed_t", call = NULL)
+  }
+  fit <- searched_fit(fit)
   n_groups <- length(fit$group_labels)
   slopes <- seq_along(fit$estimates$coefficients)
   size <- length(slopes) + length(fit$effects)

@@ -47,9 +47,11 @@
 #' |---|---|---|
 #' | `search` | only one start reached the best value | the starts that did |
 #' | `collinear` | a slope is not identified at the groups found | such slopes |
-#' | `small_group` | a group with a path has one unit, or in [ggfe()] under 2T | the least size |
+#' | `small_group` | one unit has a path, or under 10 clusters a slope (`ggfe()`: 2T units) | size |
 #' | `group_slopes` | a group has too few clusters to measure its slope's noise | such slopes |
-#' | `nickell` | unit effects go with a lagged outcome | its lags |
+#' | `nickell` | unit effects go with a lagged outcome, and `bias` is `"none"` | its lags |
+#' | `halves` | the jackknife can't correct a slope | such slopes |
+#' | `instruments` | they are weak, or the search missed the groups | the least F |
 #' | `range` | the number of groups was chosen at the edge of the range | that number |
 #' | `collapse` | `wgfe()` or `ggfe()` fits a group exactly | such groups |
 #' | `convergence` | their reweighting did not converge | |
@@ -65,14 +67,17 @@
 #'   [grouped-inference].
 #' * `gfe()` allows a group of one unit. `wgfe()` keeps at least two in each, and warns if it fits a
 #'   group exactly. A group with no observation in some period has an effect of `NA` there.
-#' * The standard error of a group's own slope needs several units or clusters in that group. With
-#'   one, or with two units and time effects, it misses the group's noise, and there is a warning.
+#' * The standard error of a group's own slope needs about ten units or clusters in that group. With
+#'   fewer, use `vcov = "jackknife"`. With one, or with two units and time effects, nothing can
+#'   measure the group's noise, and there is a warning.
 #' * Unit effects together with a lagged outcome bias the slopes in a short panel (Nickell 1981).
+#'   Use `bias = "jackknife"`.
 #' * A cross-section leaves no degrees of freedom to choose \eqn{G}. [fcm_reg()] suits it better.
 #' * A model has at most 4,000 slopes, counting each group's own.
 #'
 #' @param formula A formula, as for [lm()]. `lag()`, `lead()` and `diff()` follow the panel's time
 #'   index. The group effects take the place of the intercept, and `y ~ 1` groups the outcome alone.
+#'   Instruments follow a bar, as in `y ~ x + w | z + w`: see [grouped-instruments].
 #' @param data A data frame with a row for each unit and period, in any order.
 #' @param index A character vector: the names of the unit and the time column. A `pdata.frame`
 #'   brings its own. `NULL` makes each row a unit of a cross-section.
@@ -91,6 +96,10 @@
 #' @param cluster A one-sided formula that names a column to cluster the standard errors by, in
 #'   which units are nested. `NULL` clusters by unit.
 #' @param control A list from [search_control()].
+#' @param bias A string: `"jackknife"` corrects the slopes for the bias that unit effects cause with
+#'   a lagged outcome. See [grouped-instruments].
+#' @param classify A string: with instruments, whether the search for groups uses the first stage's
+#'   residuals (`"control"`) or its `"fitted"` values. Change it if a check says so.
 #' @return A fit of class `gfe` or `wgfe`. Read it with the [standard methods][latentpanel-methods],
 #'   [group_membership()], [group_effects()], [group_selection()],
 #'   [predict()][predict.latentpanel_grouped] and `plot()`. Its default standard errors are
@@ -120,13 +129,15 @@
 #' wgfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 4)
 #' @export
 gfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c("time", "constant"),
-                unit_effects = FALSE, weights, subset, cluster = NULL, control = search_control()) {
+                unit_effects = FALSE, weights, subset, cluster = NULL, control = search_control(),
+                bias = c("none", "jackknife"), classify = c("control", "fitted")) {
   check_dots_empty()
   spec <- capture_call("gfe")
   effects <- check_choice(effects)
   estimate_grouped(
     spec, formula, data, index, groups, varying, effects, unit_effects, substitute(weights),
     substitute(subset), cluster, control,
+    method = list(bias = check_choice(bias), classify = check_choice(classify)),
     env = parent.frame(), call = environment()
   )
 }
@@ -135,13 +146,15 @@ gfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c("
 #' @export
 wgfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c("time", "constant"),
                  unit_effects = FALSE, weights, subset, cluster = NULL,
-                 control = search_control()) {
+                 control = search_control(), bias = c("none", "jackknife"),
+                 classify = c("control", "fitted")) {
   check_dots_empty()
   spec <- capture_call("wgfe")
   effects <- check_choice(effects)
   estimate_grouped(
     spec, formula, data, index, groups, varying, effects, unit_effects, substitute(weights),
     substitute(subset), cluster, control,
+    method = list(bias = check_choice(bias), classify = check_choice(classify)),
     env = parent.frame(), call = environment()
   )
 }
@@ -150,11 +163,12 @@ wgfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c(
 #' @param spec A list from `capture_call()`.
 #' @inheritParams gfe
 #' @param weights,subset Unevaluated expressions.
+#' @param method A list of the strings `bias` and `classify`.
 #' @param env,call Environments: the frames of the user and of the estimator.
 #' @return A fit.
 #' @noRd
 estimate_grouped <- function(spec, formula, data, index, groups, varying, effects, unit_effects,
-                             weights, subset, cluster, control, env, call) {
+                             weights, subset, cluster, control, method, env, call) {
   unit_effects <- check_flag(unit_effects, call = call)
   check_control(control, call)
   groups <- check_groups(groups, call = call)
@@ -162,12 +176,16 @@ estimate_grouped <- function(spec, formula, data, index, groups, varying, effect
   panel <- build_panel(
     formula, data, index,
     weights = weights, subset = subset, cluster = cluster,
-    extras = list(groups = if (known) groups), env = env, call = call
+    extras = list(groups = if (known) groups), env = env, call = call,
+    instruments = TRUE, ordered_time = is_jackknifed(method)
   )
   settings <- list(estimator = spec$estimator, effects = effects, unit_effects = unit_effects)
   if (unit_effects) panel <- drop_singletons(panel, call)
   panel <- drop_collinear(panel, absorbed_by(settings))
   settings$varying <- term_columns(panel, varying, call = call)
+  model <- searched_model(panel, c(settings, check_method(method, panel, call)))
+  panel <- model$panel
+  settings <- model$settings
 
   if (known) {
     classes <- panel_classes(panel, "groups", call = call)

@@ -18,18 +18,26 @@
 #' The search is a variable neighbourhood search from the solutions of `gfe()` and `wgfe()` and from
 #' random starts. The printed fit says how many starts reached the best value.
 #'
+#' @section Standard errors:
+#' The \eqn{A_g} are fitted to the residuals that they weigh. So the objective is flatter in the
+#' slopes than generalized least squares supposes, unless each group has many times \eqn{T} units.
+#' The default, `vcov = "jackknife"`, allows for that: it leaves out one cluster at a time and
+#' estimates the slopes and the covariances again. `vcov = "cluster"` is the sandwich with the
+#' \eqn{A_g} taken as known, and is the default only for clusters that cut across units.
+#'
 #' @section Limits:
 #' * The panel must be balanced, and each group has at least \eqn{T + 1} units. A group near that
 #'   size fits its own covariance too well, which the criterion rewards. Aim for several times
 #'   \eqn{T} units in each group, and otherwise use `wgfe()`.
 #' * The regressors must be uncorrelated with the errors of all periods, or else the errors must be
 #'   uncorrelated over time, as a lagged outcome requires.
-#' * The clustered standard errors take the groups and the \eqn{A_g} as known. [add_bootstrap()]
-#'   estimates both again. Its samples repeat units, so they need larger groups still.
+#' * The standard errors take the groups as known. [add_bootstrap()] searches again. Its samples
+#'   repeat units, so they need larger groups still.
 #' * There is no rule for choosing the number of groups, and there are no weights, group slopes or
 #'   unit effects. A fit takes ten times as long as one of `gfe()`, or more.
 #'
 #' @inheritParams gfe
+#' @param formula A formula, as for [gfe()], without instruments.
 #' @param groups A whole number of groups, or a one-sided formula that names a column of known
 #'   groups.
 #' @return A fit of class `ggfe`, with the methods of a fit from [gfe()]. `tidy(fit, "covariances")`

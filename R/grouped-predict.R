@@ -45,12 +45,14 @@ has_paths <- function(fit) {
 
 #' @export
 classify_units.latentpanel_grouped <- function(fit, newdata, type) {
-  new <- panel_newdata(fit$panel, newdata, outcome = TRUE, need = if (has_paths(fit)) "time")
+  new <- panel_newdata(fit$panel, newdata,
+    outcome = TRUE, need = if (has_paths(fit)) "time", instruments = has_instruments(fit$panel)
+  )
   used <- which(new$complete & !is.na(new$new_unit) & (!has_paths(fit) | !is.na(new$time)))
   seen <- sort(unique(new$new_unit[used]))
   rows <- list(
     y = new$y[used], x = new$x[used, , drop = FALSE], offset = new$offset[used],
-    unit = match(new$new_unit[used], seen), time = new$time[used]
+    unit = match(new$new_unit[used], seen), time = new$time[used], z = new[["z"]][used, , drop = FALSE]
   )
   group <- rep(NA_integer_, length(new$new_labels))
   if (length(used) > 0L) {
@@ -82,6 +84,8 @@ group_costs <- function(fit, rows, estimates) {
 
 #' @export
 group_costs.latentpanel_grouped <- function(fit, rows, estimates) {
+  rows$x <- searched_regressors(fit, rows, estimates[["stages"]])
+  estimates <- estimates[["searched"]] %||% estimates
   costs <- group_errors(fit, rows, estimates)^2
   if (fit$settings$estimator == "wgfe") {
     sigma <- rep(pmax(estimates$sigma, 1e-7 * max(estimates$sigma), 1e-150), each = nrow(costs))

@@ -16,6 +16,8 @@ describe_result.latentpanel_grouped <- function(x, full) {
         if (has_paths(x)) "by group and period" else "by group",
         if (x$settings$unit_effects) ", and by unit"
       ),
+      `First stage` = describe_first_stage(x[["first_stage"]]$f),
+      Bias = if (is_jackknifed(x$settings)) "slopes corrected by the half-panel jackknife",
       `Group sizes` = if (!full && n_groups <= 30L) toString(sizes),
       Choice = if (length(tried) > 1L) {
         best <- tried[which.min(x$selection$criterion)]
@@ -55,11 +57,11 @@ grouped_tables <- function(fit) {
 
 #' @export
 variance_caveat.latentpanel_grouped <- function(fit, type) {
-  if (type == "cluster" && !fit$known && length(fit$group_labels) > 1L) {
+  if (type %in% c("cluster", "jackknife") && !fit$known && length(fit$group_labels) > 1L) {
     paste0(
       "These standard errors take the groups as known, and are too small if units may be ",
       "misclassified. To allow for that, use ",
-      if (inherits(fit, "gfe")) "vcov = \"fixed_t\" or ",
+      if (inherits(fit, "gfe") && !has_instruments(fit$panel)) "vcov = \"fixed_t\" or ",
       "the bootstrap: see ?\"grouped-inference\"."
     )
   }

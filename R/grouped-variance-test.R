@@ -38,7 +38,7 @@
 #' @export
 variance_test <- function(fit, method = c("bootstrap", "asymptotic"), replicates = 199) {
   check_class(fit, c("gfe", "wgfe"), "a fit from `gfe()` or `wgfe()`")
-  fit <- check_fit(fit)
+  fit <- searched_fit(check_fit(fit))
   method <- check_choice(method)
   replicates <- check_replicates(replicates)
   n_groups <- check_testable(fit)

@@ -49,6 +49,9 @@ net_regressors <- function(problem, estimates, group) {
 
 #' @export
 fit_scores.latentpanel_grouped <- function(fit, by_row = FALSE, effects = FALSE) {
+  if (is_corrected(fit)) {
+    return(corrected_scores(fit, by_row, effects))
+  }
   panel <- fit$panel
   estimates <- fit$estimates
   group <- if (by_row) fit$group[panel$unit] else fit$group
@@ -62,20 +65,28 @@ fit_scores.latentpanel_grouped <- function(fit, by_row = FALSE, effects = FALSE)
   identified <- !is.na(estimates$coefficients)
   bread <- diag(0, length(identified))
   bread[identified, identified] <- estimates$unscaled
-  parts <- list(
-    scores = scores, group = group, at = group_positions(fit), bread = bread,
-    n_obs = panel$n_rows, n_parameters = estimates$n_parameters,
-    # One level stays, as the intercept.
-    n_nested = fit$settings$unit_effects * (panel$n_units - 1)
+  parts <- c(
+    list(scores = scores, group = group, at = group_positions(fit), bread = bread),
+    parameter_counts(fit)
   )
   if (effects && by_row) parts$effects <- effect_scores(fit, bread)
   if (effects && !by_row) add_effect_parameters(parts, fit) else parts
 }
 
+#' The parts of `fit_scores()` that make the small-sample factor, for a grouped fit or a piece
+#' @noRd
+parameter_counts <- function(fit) {
+  list(
+    n_obs = fit$panel$n_rows, n_parameters = fit$estimates$n_parameters,
+    # One level stays, as the intercept.
+    n_nested = fit$settings$unit_effects * (fit$panel$n_units - 1)
+  )
+}
+
 # A few effects are quickest as parameters, by unit. Their cost then grows with the cube.
 #' @export
 effects_need_rows.latentpanel_grouped <- function(fit, type) {
-  type == "cluster" && length(fit$effects) > 400L
+  type == "jackknife" || (type == "cluster" && (length(fit$effects) > 400L || is_corrected(fit)))
 }
 
 #' Make the effects parameters of a sandwich by unit, after the slopes

@@ -76,7 +76,7 @@ effect_paths <- function(fit, level, vcov, at = NULL) {
     chosen <- choose_vcov(fit, vcov)
     lonely <- "latentpanel_warning_one_cluster"
     errors <- suppressWarnings(effect_errors(fit, chosen, shift = shift), classes = lonely)
-    margin <- stats::qt((1 + level) / 2, chosen$df) * errors
+    margin <- stats::qt((1 + level) / 2, chosen$group_df %||% chosen$df) * errors
   }
   columns <- effect_columns(fit)
   part <- columns[["outcome"]] %||% columns[["term"]] %||% ""

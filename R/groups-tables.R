@@ -163,6 +163,13 @@ clusters_in_cells <- function(cell, n_cells, clusters) {
   }))
 }
 
+#' `clusters_in_cells()` for the groups of a `latentpanel_fit`, and a list from `fit_clusters()`
+#' @noRd
+clusters_in_groups <- function(fit, clusters) {
+  group <- if (clusters$by_row) fit$group[fit$panel$unit] else fit$group
+  clusters_in_cells(group, length(group_labels(fit)), clusters)
+}
+
 #' Warn of group slopes whose group lies in one of the clusters that the user has named
 #'
 #' Their scores sum to zero over the group, so that cluster shows none of their noise.
@@ -173,8 +180,7 @@ warn_one_cluster <- function(fit, clusters) {
   if (all(is.na(fit$map$group)) || !is.null(fit[["membership"]])) {
     return(invisible())
   }
-  group <- if (clusters$by_row) fit$group[fit$panel$unit] else fit$group
-  counts <- clusters_in_cells(group, length(group_labels(fit)), clusters)
+  counts <- clusters_in_groups(fit, clusters)
   lonely <- names(which(!is.na(fit$coefficients) & counts[fit$map$group] == 1L))
   if (length(lonely) > 0L) {
     warn(c(
@@ -212,5 +218,5 @@ tidy_effects <- function(fit, request) {
   )
   term <- match(columns$term, columns$term)
   rows <- if (length(term) > 0L) order(term, row(errors)) else order(row(errors))
-  structure(list2DF(lapply(table, `[`, rows)), df = chosen$df)
+  structure(list2DF(lapply(table, `[`, rows)), df = chosen$group_df[row(errors)[rows]] %||% chosen$df)
 }

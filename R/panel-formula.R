@@ -86,11 +86,14 @@ parse_model <- function(formula, columns, has_outcome, instruments, env, call) {
 abort_bar <- function(instruments, call, hint = NULL) {
   abort(c(
     "A bar in a formula introduces instruments here, not fixed effects.",
-    x = if (!instruments) "Only {.fn fcm_reg} and {.fn tfe} take instruments.",
+    x = if (!instruments) takers_of_instruments,
     i = if (instruments) "Write one bar, then the instruments, as in {.code y ~ x + w | z + w}.",
     fixed_effects_hint, hint
   ), class = "latentpanel_error_formula", call = call)
 }
+
+takers_of_instruments <-
+  "Only {.fn gfe}, {.fn wgfe}, {.fn fcm_reg} and {.fn tfe} take instruments."
 
 fixed_effects_hint <- c(
   i = "To absorb an intercept for each unit, name the unit in {.arg index} and set
@@ -114,7 +117,7 @@ abort_fixest_instruments <- function(sides, instruments, call) {
   ours <- paste(deparse1(first$lhs), "~", side(first$bar), "|", side(sides$rhs))
   abort(c(
     "Instruments are not written as in fixest, with a second {.code ~}.",
-    x = if (!instruments) "Only {.fn fcm_reg} and {.fn tfe} take instruments.",
+    x = if (!instruments) takers_of_instruments,
     i = "List the regressors, a bar, then all instruments: {.code {ours}}.",
     if (has_effects) fixed_effects_hint
   ), class = "latentpanel_error_formula", call = call)

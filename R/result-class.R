@@ -101,7 +101,7 @@ new_fit <- function(class, spec, panel, slopes, fitted, residuals, objective, ..
   add_checks(set_variance(fit, scores))
 }
 
-#' Give a fit its clustered variance, if it has a sandwich
+#' Give a fit its clustered variance and its default one, if it has a sandwich
 #' @param fit A `latentpanel_fit`.
 #' @inheritParams new_fit
 #' @noRd
@@ -109,6 +109,8 @@ set_variance <- function(fit, scores = NULL) {
   if ("cluster" %in% names(vcov_methods(fit))) {
     variance <- cluster_sandwich(scores %||% fit_scores(fit), fit_clusters(fit))
     fit$vcov$cluster <- by_coefficient(fit, variance)
+    default <- resolve_vcov(fit)
+    fit$vcov[[default$type]] <- default$matrix
   }
   fit
 }

@@ -3,10 +3,13 @@
 #' Variance of the coefficients
 #'
 #' @param object A fit from [gfe()], [wgfe()], [ggfe()], [gfe_twostep()], [fcm_reg()] or [tfe()].
-#' @param type A string, or `NULL` for the fit's default, which is `"cluster"` if it has that:
+#' @param type A string, or `NULL` for the fit's default, which is `"jackknife"` for [ggfe()] and
+#'   otherwise `"cluster"` if it has that:
 #'
 #'   * `"cluster"`: the sandwich, clustered by unit or by the fit's `cluster`. Where units are
 #'     assigned to groups, it takes the groups as known.
+#'   * `"jackknife"`, for [gfe()], [wgfe()] and [ggfe()]: leaves out one cluster at a time, at the
+#'     same groups. Use it for the slopes of small groups. See [grouped-inference].
 #'   * `"fixed_t"`, for [gfe()]: allows for units that are put in the wrong group in a short panel.
 #'     See [grouped-inference].
 #'   * `"bootstrap"`: the variance of the draws that [add_bootstrap()] has stored in the fit.
@@ -65,11 +68,14 @@ vcov_methods.default <- function(fit) {
 #' @param compute Otherwise, a function of the fit and a list from `fit_clusters()`. It returns a
 #'   list of `matrix`, over the solver's slopes, and perhaps their `df`.
 #' @param clustered A flag: does it use the clusters?
-#' @return A list of these.
+#' @param leaves_out A flag for a jackknife. Its `scores` take `clusters` too, and what belongs to a
+#'   group has the degrees of freedom of that group's clusters.
+#' @param whole_units A flag: must each cluster hold whole units?
+#' @return A list of these. With both `scores` and `compute`, the slopes' variance is computed.
 #' @noRd
 variance_type <- function(label = NULL, scores = if (is.null(compute)) fit_scores, compute = NULL,
-                          clustered = TRUE) {
-  list(label = label, scores = scores, compute = compute, clustered = clustered)
+                          clustered = TRUE, leaves_out = FALSE, whole_units = FALSE) {
+  mget(names(formals(variance_type)))
 }
 
 #' Read the arguments that ask for a variance, without computing it
@@ -81,7 +87,7 @@ variance_type <- function(label = NULL, scores = if (is.null(compute)) fit_score
 #' @param arg A string, the name of the argument that gave `vcov`.
 #' @return A list: `type`, which may be `"user"`; `label`, words for a printed report; `df`;
 #'   `clusters`; `own`, a flag for the fit's own clusters; and `method`, from `variance_type()`, or
-#'   the user's `matrix`.
+#'   the user's `matrix`. A jackknife has `group_df`, for what belongs to each group.
 #' @noRd
 choose_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, arg = "vcov",
                         call = parent.frame(), env = parent.frame(2L)) {
@@ -102,6 +108,19 @@ choose_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, arg = "vc
     ), class = "latentpanel_error_argument", call = call)
   }
   clusters <- fit_clusters(fit, cluster, data, env, call)
+  if (isTRUE(method$whole_units) && clusters$by_row) {
+    if (!is.null(vcov)) {
+      abort(c(
+        "The {.val {type}} variance of {.fn {fit$estimator}} needs clusters of whole units.",
+        i = "Use the {.val cluster} variance."
+      ), class = "latentpanel_error_argument", call = call)
+    }
+    type <- "cluster"
+    method <- methods[[type]]
+  }
+  if (isTRUE(method$leaves_out)) method$scores <- function(...) {
+    methods[[type]]$scores(..., clusters = clusters)
+  }
   label <- switch(type,
     user = "from the matrix supplied",
     bootstrap = if (!is.null(fit[["bootstrap"]])) describe_bootstrap(fit$bootstrap, clusters$names),
@@ -109,7 +128,8 @@ choose_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, arg = "vc
   )
   list(
     type = type, label = label, df = clusters$df, clusters = clusters, own = is.null(cluster),
-    method = method, matrix = if (type == "user") check_user_vcov(vcov, fit, arg, call)
+    method = method, matrix = if (type == "user") check_user_vcov(vcov, fit, arg, call),
+    group_df = if (isTRUE(method$leaves_out)) pmax(clusters_in_groups(fit, clusters) - 1, 1)
   )
 }
 
@@ -131,7 +151,7 @@ resolve_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, required
     dimnames(chosen$matrix) <- rep(list(names(fit$coefficients)), 2L)
   } else if (chosen$own && !is.null(fit$vcov[[chosen$type]])) {
     chosen$matrix <- fit$vcov[[chosen$type]]
-  } else if (!is.null(method$scores)) {
+  } else if (!is.null(method) && is.null(method$compute)) {
     if (!chosen$own) warn_one_cluster(fit, chosen$clusters)
     parts <- method$scores(fit, chosen$clusters$by_row)
     chosen$matrix <- by_coefficient(fit, cluster_sandwich(parts, chosen$clusters))
@@ -139,6 +159,9 @@ resolve_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, required
     found <- method$compute(fit, chosen$clusters)
     chosen$matrix <- by_coefficient(fit, found$matrix)
     if (!is.null(found$df)) chosen$df <- unname(by_coefficient(fit, found$df))
+  }
+  if (!is.null(chosen$group_df) && !all(is.na(fit$map$group))) {
+    chosen$df <- ifelse(is.na(fit$map$group), chosen$df, chosen$group_df[fit$map$group])
   }
   chosen
 }
@@ -179,7 +202,7 @@ derived_errors <- function(fit, chosen, name, influence, call = parent.frame()) 
 #' @noRd
 check_vcov_type <- function(type, types, fit, arg, call) {
   types <- c(types, "bootstrap")
-  if (is.character(type) && isTRUE(type %in% setdiff(c("cluster", "fixed_t"), types))) {
+  if (is.character(type) && isTRUE(type %in% setdiff(c("cluster", "fixed_t", "jackknife"), types))) {
     abort(c(
       "A fit from {.fn {fit$estimator}} has no {.val {type}} variance.",
       i = "It has {.val {types}}."

@@ -1,21 +1,5 @@
 # The half-panel jackknife, and its two-way version.
 
-#' Refuse a panel whose halves would be too small
-#' @inheritParams jackknife_halves
-#' @param call The frame or call to blame.
-#' @return Nothing.
-#' @noRd
-check_halves <- function(panel, two_way, call) {
-  sizes <- c(periods = panel$n_periods, units = if (two_way) panel$n_units)
-  short <- which(sizes < 4L)[1L]
-  if (!is.na(short)) {
-    abort(c(
-      "The jackknife needs at least 4 {names(sizes)[short]}, and the data have {sizes[[short]]}.",
-      i = "Use {.code bias = \"none\"}."
-    ), class = "latentpanel_error_argument", call = call)
-  }
-}
-
 #' The halves of a sample
 #'
 #' An odd number is split in both ways. Units have no order, so they are ranked by their means and
@@ -74,16 +58,6 @@ estimate_halves <- function(sample, settings, call) {
       block = first$block, step = step, slopes = common_slopes(estimate$design, step, slopes)
     ))
   })
-}
-
-#' Remove the bias that halving the sample doubles
-#' @param whole A double vector, the estimates on the whole sample.
-#' @param parts A list with a vector like `whole` for each half.
-#' @param halves A list from `jackknife_halves()`.
-#' @return A vector like `whole`, `NA` where a half lacks the estimate.
-#' @noRd
-jackknife_estimate <- function(whole, parts, halves) {
-  whole - Reduce(`+`, Map(function(part, half) half$weight * (part - whole), parts, halves), 0)
 }
 
 #' The slopes, with the common ones corrected wherever every half estimates them

@@ -84,3 +84,19 @@ peer_vcov <- function(peer, clusters, nested = 0) {
   left <- df.residual(peer)
   sandwich::vcovCL(peer, cluster = clusters, type = "HC1") * left / (left + nested)
 }
+
+# A rough panel in which x1 is endogenous, and z1 and z2 move it.
+endogenous_panel <- function(seed, ...) {
+  panel <- rough_panel(seed, ...)
+  panel[c("z1", "z2", "v")] <- replicate(3, rnorm(nrow(panel)), simplify = FALSE)
+  moved <- with(panel, z1 + z2 / 2 + v)
+  panel$x1 <- panel$x1 + moved
+  panel$y <- panel$y + moved + panel$v / 2
+  panel$trade <- sample(4, nrow(panel), replace = TRUE)
+  panel
+}
+
+# A fit at the true groups, without its cautions.
+known_fit <- function(panel, formula = y ~ x1 + x2, ..., estimator = gfe) {
+  allow_tiny_groups(suppressMessages(estimator(formula, panel, c("unit", "time"), ~group, ...)))
+}

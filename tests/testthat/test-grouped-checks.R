@@ -41,10 +41,11 @@ test_that("each caution is a check that the fit keeps", {
   panel <- transform(rough_panel(2), first = unit == 1, own = x2 * (group == 1))
   quietly <- function(...) failed(suppressWarnings(suppressMessages(gfe(...))))
   expect_identical(quietly(y ~ x1, panel, index, ~first), "small_group")
-  expect_identical(quietly(y ~ own, panel, index, ~group, varying = ~own), "collinear")
+  expect_identical(quietly(y ~ own, panel, index, ~group, varying = ~own)[1], "collinear")
   expect_identical(quietly(y ~ lag(y), panel, index, ~group, unit_effects = TRUE), "nickell")
   expect_identical(
-    quietly(y ~ x1, panel, index, ~group, varying = ~x1, cluster = ~group), "group_slopes"
+    quietly(y ~ x1, panel, index, ~group, varying = ~x1, cluster = ~group),
+    c("small_group", "group_slopes")
   )
   path <- suppressMessages(democracy_fit(1:3))
   expect_identical(failed(path), "range")

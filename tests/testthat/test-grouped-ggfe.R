@@ -99,8 +99,8 @@ test_that("with known groups the slopes minimise the trace, and the errors are t
   gls <- lm(drop(whiten %*% panel$y) ~ 0 + x)
   variance <- sandwich::vcovCL(gls, panel$unit, type = "HC1")
   expect_equal(coef(fit), coef(gls)[10:11], ignore_attr = TRUE)
-  expect_equal(vcov(fit), variance[10:11, 10:11], ignore_attr = TRUE, tolerance = 1e-7)
-  effects <- tidy(fit, "effects")
+  expect_equal(unname(vcov(fit, "cluster")), unname(variance[10:11, 10:11]), tolerance = 1e-7)
+  effects <- tidy(fit, "effects", vcov = "cluster")
   effects <- effects[order(effects$time), ]
   expect_equal(effects$estimate, unname(coef(gls)[1:9]))
   expect_equal(effects$std.error, unname(sqrt(diag(variance))[1:9]), tolerance = 1e-7)
