@@ -2,6 +2,7 @@
 #include "r/bounds.h"
 #include "r/ffi.h"
 #include "r/panel.h"
+#include "r/likelihood.h"
 #include "r/linalg.h"
 #include "r/lorenz.h"
 #include "r/fuzzy.h"
@@ -25,6 +26,10 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_twostep_fit, 3),
     ENTRY(ffi_twostep_rows, 3),
     ENTRY(ffi_crossprod, 2),
+    ENTRY(ffi_mgfe_derivatives, 4),
+    ENTRY(ffi_mgfe_descend, 4),
+    ENTRY(ffi_mgfe_search, 4),
+    ENTRY(ffi_mgfe_units, 5),
     ENTRY(ffi_weighted_basis, 5),
     ENTRY(ffi_fcm_derivatives, 4),
     ENTRY(ffi_fcm_memberships, 3),
