@@ -130,20 +130,32 @@ mgfe_model <- function(design, group, estimates, errors, known = FALSE) {
   } else {
     0
   }
-  deviation[rbind(at$level, at$shape)] <- 2 * (link > 0)
+  deviation[rbind(at$level, at$shape)] <- max(1, 2 / sqrt(max(sum(linked), 1))) * (link > 0)
   deviation[at$shares] <- (n_groups > 1L) * ifelse(col(at$shares) == 1L, 3, 2)
   deviation[at$loadings] <- rep(spread[loaded], each = length(at$effects))
   deviation[at$scale] <- Inf
   others <- c(at$rho, at$lambda, at$nu)
   deviation[others] <- c(1, 2, 2) * c(dependent, dependent && !design$unit_effects, errors == "t")
   centre[others] <- c(0, log(0.1), log(20))
+  # The spread of the start keeps a few stray units from making a group far from all the others.
+  pull <- function(x) if (known || n_groups == 1L) 0 else 1 / max(between_variance(x), 0.1)
+  cohesion <- c(
+    vapply(seq_len(design$n_varying), function(k) pull(start$slopes[, k, drop = FALSE]), 0), 4,
+    numeric(ncol(at$shares)), rep(pull(start$effects), design$n_cells), numeric(ncol(at$loadings))
+  )
   list(
     n_groups = n_groups, link = link, loaded = loaded, known = if (known) group,
     serial = dependent, random_level = deviation[at$lambda] > 0, heavy_tails = errors == "t",
     one_scale = FALSE, centre = centre, precision = ifelse(deviation > 0, 1 / deviation^2, 1),
-    scale_precision = 4, free = as.integer(deviation > 0), at = at, y_scale = start$y_scale,
+    cohesion = cohesion, free = as.integer(deviation > 0), at = at, y_scale = start$y_scale,
     start = replace(centre, c(at$slopes, at$effects), c(start$slopes, start$effects))
   )
+}
+
+#' The variance across the rows of a double matrix, averaged over its columns
+#' @noRd
+between_variance <- function(x) {
+  sum((t(x) - colMeans(x))^2) / (length(x) - ncol(x))
 }
 
 #' Estimates at a partition, in the units of a design and of their own residual deviation

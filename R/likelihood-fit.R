@@ -23,6 +23,7 @@ fit_mgfe <- function(design, model, control = NULL, promise = 1e-10) {
   }
   model[c("heavy_tails", "one_scale")] <- list(FALSE, TRUE)
   model$free[c(model$at$nu, model$at$scale[-1L])] <- 0L
+  model$cohesion[design$n_varying + 1L] <- 0
   c(fit_mgfe(design, model, control, promise), list(fallback = fault))
 }
 

@@ -33,12 +33,6 @@ typedef struct {
   slot_state **slots;
 } search;
 
-static double row_mean(const double *row, size_t n) {
-  double sum = 0;
-  for (size_t g = 0; g < n; g++) sum += row[g];
-  return sum / (double) n;
-}
-
 /* Gives group g slopes drawn about those of `parent`, and effects that lie between the mean of its
  * groups' and the residuals of a random unit. */
 static void seed_group(const lp_mgfe_model *m, const double *parent, size_t g, lp_rng *rng,
@@ -46,18 +40,18 @@ static void seed_group(const lp_mgfe_model *m, const double *parent, size_t g, l
   const size_t groups = m->n_groups, effects = lp_mgfe_row(m, m->at.effects);
   for (size_t k = 0; k < m->n_varying; k++) {
     const size_t at = lp_mgfe_row(m, k);
-    const double mean = row_mean(parent + at, groups);
+    const double mean = lp_mgfe_row_mean(parent + at, groups);
     const double spread = fabs(parent[at + lp_rng_index(rng, groups)] - mean) + 0.1;
     theta[at + g] = mean + spread * lp_rng_normal(rng);
   }
   if (!m->free[effects]) return;
   for (size_t t = 0; t < m->n_cells; t++)
-    theta[effects + t * groups + g] = row_mean(parent + effects + t * groups, groups);
+    theta[effects + t * groups + g] = lp_mgfe_row_mean(parent + effects + t * groups, groups);
   const size_t unit = lp_rng_index(rng, m->n_units);
   const size_t first = (size_t) m->first[unit], end = (size_t) m->first[unit + 1];
   for (size_t row = first; row < end; row++) {
     const size_t at = effects + (size_t) (m->cell[row] - 1) * groups;
-    double r = m->y[row] - row_mean(parent + at, groups);
+    double r = m->y[row] - lp_mgfe_row_mean(parent + at, groups);
     for (size_t k = 0; k < m->n_regressors; k++)
       r -= m->x[row + k * m->n_rows] *
            theta[k < m->n_varying ? lp_mgfe_row(m, k) + g : k - m->n_varying];

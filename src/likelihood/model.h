@@ -34,7 +34,7 @@ typedef struct {
   /* By parameter: a Gaussian penalty, and whether it is estimated. */
   const double *centre, *precision;
   const int *free;
-  double scale_precision; /* of each log scale about their mean */
+  const double *cohesion; /* by row of the table: the precision of its groups about their mean */
   lp_mgfe_layout at;
 } lp_mgfe_model;
 
@@ -56,5 +56,11 @@ static inline lp_mgfe_layout lp_mgfe_lay_out(const lp_mgfe_model *m) {
 /* The position of the first group's parameter in a row of the table. */
 static inline size_t lp_mgfe_row(const lp_mgfe_model *m, size_t row) {
   return m->at.head + row * m->n_groups;
+}
+
+static inline double lp_mgfe_row_mean(const double *row, size_t n) {
+  double sum = 0;
+  for (size_t g = 0; g < n; g++) sum += row[g];
+  return sum / (double) n;
 }
 #endif

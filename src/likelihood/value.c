@@ -33,13 +33,15 @@ static double penalty(const lp_mgfe_model *m, const double *theta, double *gradi
     gradient[j] = m->free[j] ? m->precision[j] * (theta[j] - m->centre[j]) : 0;
     value += gradient[j] * (theta[j] - m->centre[j]);
   }
-  const size_t groups = m->n_groups, scale = lp_mgfe_row(m, m->at.scale);
-  double mean = 0;
-  for (size_t g = 0; g < groups; g++) mean += theta[scale + g] / (double) groups;
-  for (size_t g = 0; g < groups && !m->one_scale; g++) {
-    const double gap = theta[scale + g] - mean;
-    gradient[scale + g] += m->scale_precision * gap;
-    value += m->scale_precision * gap * gap;
+  const size_t groups = m->n_groups;
+  for (size_t row = 0; row < m->at.rows; row++) {
+    if (m->cohesion[row] == 0) continue;
+    const size_t at = lp_mgfe_row(m, row);
+    const double mean = lp_mgfe_row_mean(theta + at, groups);
+    for (size_t j = at; j < at + groups; j++) {
+      gradient[j] += m->cohesion[row] * (theta[j] - mean);
+      value += m->cohesion[row] * (theta[j] - mean) * (theta[j] - mean);
+    }
   }
   /* Unit effects leave the level of a path free. This holds it at zero, and costs nothing there. */
   for (size_t g = 0; g < groups && m->unit_effects; g++) {

@@ -26,8 +26,7 @@ static lp_mgfe_model unpack_model(SEXP problem) {
                      .serial = lp_flag(lp_field(problem, "serial")),
                      .random_level = lp_flag(lp_field(problem, "random_level")),
                      .heavy_tails = lp_flag(lp_field(problem, "heavy_tails")),
-                     .one_scale = lp_flag(lp_field(problem, "one_scale")),
-                     .scale_precision = lp_number(lp_field(problem, "scale_precision"))};
+                     .one_scale = lp_flag(lp_field(problem, "one_scale"))};
   m.x = lp_matrix(lp_field(problem, "x"), &m.n_rows, &m.n_regressors);
   m.predictors = lp_matrix(lp_field(problem, "predictors"), &m.n_predictors, &m.n_units);
   if (m.n_varying > m.n_regressors || m.n_units == 0)
@@ -47,6 +46,7 @@ static lp_mgfe_model unpack_model(SEXP problem) {
   m.at = lp_mgfe_lay_out(&m);
   m.centre = lp_doubles(lp_field(problem, "centre"), m.at.size);
   m.precision = lp_doubles(lp_field(problem, "precision"), m.at.size);
+  m.cohesion = lp_doubles(lp_field(problem, "cohesion"), m.at.rows);
   m.free = lp_integers(lp_field(problem, "free"), m.at.size);
   return m;
 }
