@@ -115,8 +115,8 @@ mgfe_slopes <- function(problem, theta) {
 #' @inheritParams descend_mgfe
 #' @return A list: `inverse`, with zeros for fixed parameters; the flag `definite`; `parameters`,
 #'   their effective number, in which each counts by the share of its precision that the data give;
-#'   `vague`, a logical for each parameter that the penalties of slopes and effects determine more
-#'   than the data do; and `theta`, after a last step of Newton's method.
+#'   `vague`, the positions of the slopes that the penalties of slopes and effects determine, and
+#'   the data hardly; and `theta`, after a last step of Newton's method.
 #' @noRd
 mgfe_curvature <- function(problem, theta) {
   free <- problem$free == 1L
@@ -139,10 +139,13 @@ mgfe_curvature <- function(problem, theta) {
     chol2inv(factor)
   }
   step <- drop(inverse %*% found$gradient)
-  loose <- unique(c(problem$at$slopes, problem$at$effects))
-  by_penalty <- drop(inverse[, loose, drop = FALSE]^2 %*% problem$precision[loose])
+  slopes <- unique(c(problem$at$slopes))
+  loose <- which(free) %in% c(slopes, problem$at$effects)
+  moved <- inverse[slopes, which(free)[loose], drop = FALSE]
+  by_penalty <- rowSums(moved %*% penalty[loose, loose, drop = FALSE] * moved)
   list(
-    inverse = inverse, definite = !is.null(factor), vague = by_penalty > diag(inverse) / 2,
+    inverse = inverse, definite = !is.null(factor),
+    vague = slopes[by_penalty > 0.8 * diag(inverse)[slopes]],
     parameters = sum(free) - sum(inverse[free, free] * penalty),
     theta = if (max(abs(step)) < 1e-3) theta - step else theta
   )
