@@ -107,8 +107,8 @@ mgfe_refit <- function(design, model, settings, membership, x) {
 #' @examples
 #' set.seed(1)
 #' panel <- simulate_gfe(100, 6)
-#' fit <- mgfe(y ~ x, panel, c("unit", "time"), groups = 3)
-#' head(predict(fit, transform(panel, x = x + 1)) - fitted(fit))
+#' fit <- mgfe(y ~ x1, panel, c("unit", "time"), groups = 3)
+#' head(predict(fit, transform(panel, x1 = x1 + 1)) - fitted(fit))
 #' group_membership(fit, "weights", newdata = subset(panel, unit <= 3 & time <= 2))
 #' @export
 predict.mgfe <- function(object, newdata = NULL, ...) {
