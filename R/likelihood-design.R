@@ -137,8 +137,10 @@ mgfe_model <- function(design, group, estimates, errors, known = FALSE) {
   others <- c(at$rho, at$lambda, at$nu)
   deviation[others] <- c(1, 2, 2) * c(dependent, dependent && !design$unit_effects, errors == "t")
   centre[others] <- c(0, log(0.1), log(20))
-  # The spread of the start keeps a few stray units from making a group far from all the others.
-  pull <- function(x) if (known || n_groups == 1L) 0 else 1 / max(between_variance(x), 0.1)
+  # A few stray units must not make a group, whose wild slopes would be reported. They do not harm
+  # common slopes, which drawing the effects together would bias.
+  drawn <- !known && n_groups > 1L && design$n_varying > 0L
+  pull <- function(x) if (drawn) 1 / max(between_variance(x), 0.1) else 0
   cohesion <- c(
     vapply(seq_len(design$n_varying), function(k) pull(start$slopes[, k, drop = FALSE]), 0), 4,
     numeric(ncol(at$shares)), rep(pull(start$effects), design$n_cells), numeric(ncol(at$loadings))

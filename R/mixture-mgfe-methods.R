@@ -147,8 +147,9 @@ classify_units.mgfe <- function(fit, newdata, type) {
       time = new$time[used], unit_start = c(0L, cumsum(tabulate(unit))), row = used,
       n_units = length(seen), unit_labels = new$new_labels[seen]
     )
-    rows$designs$membership$x <- covariates[used, , drop = FALSE]
-    check_constant_predictors(rows, NULL)
+    for (term in terms) {
+      unit_constant(rows, covariates[used, term], "Each variable in {.arg membership}", NULL)
+    }
     point <- mgfe_point(fit)
     covariates <- covariates[used[rows$unit_start[-1L]], , drop = FALSE]
     model <- fit$solutions[[fit$taken]]$model
