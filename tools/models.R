@@ -27,6 +27,10 @@ models <- expression(
   gfe_long_ids = fit_objective(gfe(y ~ 1, with_long_ids(data), index, groups = 2)),
   wgfe = wgfe(y ~ x, data, index, groups = 2, weights = weight),
   ggfe = ggfe(y ~ x, data, index, groups = 2),
+  mgfe = mgfe(y ~ x + lag(y), data, index, groups = 1:2, membership = ~weight),
+  mgfe_rows = vcov(cluster = ~t, mgfe(y ~ x + z, data, index,
+    groups = 5, unit_effects = TRUE, varying = ~x, weights = weight + t
+  )),
   twostep_probit = average_effects(gfe_twostep(I(y > 1) ~ x, data, index,
     groups = 2, family = binomial("probit"), iterate = 3
   )),

@@ -21,6 +21,7 @@ input_estimators <- list(
   input_estimator("gfe", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
   input_estimator("wgfe", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
   input_estimator("ggfe", c("index", "regression", "groups"), groups = 2),
+  input_estimator("mgfe", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
   input_estimator("gfe_twostep", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
   input_estimator("fcm_reg", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
   input_estimator("tfe", c("index", "gaps", "regression"), bandwidth = 0.2),
