@@ -33,7 +33,7 @@ fit_checks.mgfe <- function(fit) {
        probabilities of the groups are too sharp, and the standard errors may be too small.",
       "Use fewer groups, or in a long panel {.fn gfe}."
     )),
-    nickell_check(fit), mgfe_range_check(fit)
+    if (estimated) one_group_check(fit), nickell_check(fit), mgfe_range_check(fit)
   )
 }
 
@@ -76,6 +76,30 @@ mgfe_errors_check <- function(fit, solution) {
   ))
 }
 
+#' The check that the groups of an `mgfe` fit do better than none
+#'
+#' Groups that are fitted to noise add to the slopes' error, and the sandwich does not show it.
+#' @noRd
+one_group_check <- function(fit) {
+  panel <- fit$panel
+  pooled <- fit$solutions[[1L]]
+  if (pooled$model$n_groups > 1L) {
+    design <- mgfe_design(panel, fit$settings, fit$settings$covariates)
+    pooled <- attempt(solve_mgfe(panel, fit$settings, design, rep(1L, panel$n_units), NULL, NULL))
+  }
+  # Normal errors that stand in for others can lose to one group by their thin tails alone.
+  comparable <- is.list(pooled) &&
+    (is.null(fit$solutions[[fit$taken]]$fallback) || !is.null(pooled$fallback))
+  if (comparable) {
+    gain <- aic3(pooled) - aic3(fit$stats)
+    new_check("one_group", gain > 0, gain, c(
+      "These groups fit no better than a single one, given their parameters. They may be noise, and
+       then the standard errors are too small.",
+      "Let the data choose, with {.code groups = 1:{length(fit$group_labels)}}."
+    ))
+  }
+}
+
 #' The check that the outcome of a panel is not nearly binary, or mostly one value
 #' @noRd
 two_values_check <- function(panel) {
@@ -95,7 +119,7 @@ mgfe_range_check <- function(fit) {
   tried <- fit$selection$groups
   if (length(tried) > 1L && fit$taken == which.min(fit$selection$criterion)) {
     new_check("range", fit$taken < length(tried), tried[fit$taken], c(
-      "The criterion is lowest at {max(tried)} groups, the most that were tried.",
+      "AIC3 is lowest at {max(tried)} groups, the most that were tried.",
       "The units may differ by degrees and not in groups. See in {.fn group_selection} whether the
        slopes have settled."
     ), "latentpanel_message_edge")

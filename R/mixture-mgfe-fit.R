@@ -198,7 +198,7 @@ mgfe_selection <- function(panel, design, solutions) {
   parameters <- field("parameters")
   table <- data.frame(
     groups = vapply(solutions, function(solution) solution$model$n_groups, 0L),
-    objective = field("objective"), criterion = mgfe_criterion(field("logLik"), parameters, panel),
+    objective = field("objective"), criterion = vapply(solutions, aic3, 0),
     slopes, logLik = field("logLik"), parameters = parameters,
     bic = log(panel$n_units) * parameters - 2 * field("logLik"),
     check.names = FALSE
@@ -206,6 +206,10 @@ mgfe_selection <- function(panel, design, solutions) {
   stats::setNames(table, make.unique(names(table)))
 }
 
-mgfe_criterion <- function(log_likelihood, parameters, panel) {
-  2 * parameters - 2 * log_likelihood
+#' The criterion (a number) of a list with `logLik` and `parameters`
+#'
+#' BIC misses groups that overlap, which biases the slopes. AIC finds groups in noise.
+#' @noRd
+aic3 <- function(solution) {
+  3 * solution$parameters - 2 * solution$logLik
 }

@@ -201,7 +201,7 @@ describe_result.mgfe <- function(x, full) {
       Shares = if (!full) toString(sprintf("%.0f%%", 100 * group_columns(x)$share)),
       Choice = if (chose) {
         best <- tried$groups[which.min(tried$criterion)]
-        paste("the criterion is lowest at", best, "of", describe_counts(tried$groups))
+        paste("AIC3 is lowest at", best, "of", describe_counts(tried$groups))
       },
       `Log-likelihood` = if (full) {
         sprintf("%.2f, with %.1f effective parameters", x$stats$logLik, x$stats$parameters)
@@ -209,7 +209,8 @@ describe_result.mgfe <- function(x, full) {
     ), shared$facts),
     tables = if (full) {
       c(shared$tables, list(`Numbers of groups` = if (chose) {
-        cbind(Groups = tried$groups, Criterion = tried$criterion, tried[3L + seq_len(min(ncol(x$panel$x), 3L))])
+        slopes <- tried[3L + seq_len(min(ncol(x$panel$x), 3L))]
+        cbind(Groups = tried$groups, AIC3 = tried$criterion, BIC = tried[[ncol(tried)]], slopes)
       }))
     }
   )

@@ -29,7 +29,10 @@
 #' errors' distribution to be right. [add_bootstrap()] gives others.
 #'
 #' @section Choosing the number of groups:
-#' CHOICE
+#' Given several values of `groups`, the fit is the one with the lowest AIC3: minus twice the
+#' log-likelihood, plus 3 for each effective parameter. The rule aims at the slopes, for which a
+#' group too few does more harm than a group too many, so it takes more groups than BIC would.
+#' [group_selection()] has both, and `update(fit, groups = 4)` takes another without a new search.
 #'
 #' @section Checks:
 #' | Check | Fails if | Value |
@@ -40,6 +43,7 @@
 #' | `errors` | normal errors with one scale replaced those asked for | units that never change |
 #' | `mass_points` | two values of the outcome hold most rows | their share |
 #' | `small_group` | a group has under three units, in expectation | the least size |
+#' | `one_group` | AIC3 is lower with no groups at all | how much higher it is |
 #' | `parameters` | there are more effective parameters than units | their number |
 #' | `unit_effects` | the slopes move when unit effects are added | see [gfe()] |
 #' | `nickell` | unit effects go with a lagged outcome | its lags |
@@ -50,7 +54,9 @@
 #' or `nu` is under 3, the model is fitted again with normal errors and one scale.
 #'
 #' @section Limits:
-#' * LIMITS
+#' * Intervals are too short if the groups' paths are barely apart (under about half the errors'
+#'   standard deviation, with five periods), or if there are several groups too many. With too few
+#'   groups, the slopes are biased.
 #' * The regressors, apart from lags of the outcome, should not respond to past errors.
 #' * The random unit effect is unrelated to the regressors. If that is in doubt, use
 #'   `unit_effects = TRUE`.
