@@ -9,7 +9,8 @@ lp_status lp_mgfe_descend(const lp_mgfe_model *model, lp_descent_limits limits, 
   if (!arena.failed) {
     memcpy(descent.theta, theta, model->at.size * sizeof *theta);
     lp_descent_begin(&descent);
-    while (!lp_run_stopped(run) && !lp_descent_step(&descent)) {}
+    while (!lp_run_stopped(run) && !lp_descent_step(&descent)) {
+    }
     memcpy(theta, descent.theta, model->at.size * sizeof *theta);
     *objective = descent.value;
     *steps = descent.steps;
@@ -60,7 +61,8 @@ static void seed_group(const lp_mgfe_model *m, const double *parent, size_t g, l
 }
 
 /* Starts a descent from `parent` with `count` groups seeded afresh, from a random one on. Shares,
- * scales and the errors' dependence go back to neutral, or they would hold the old groups in place. */
+ * scales and the errors' dependence go back to neutral, or they would hold the old groups in place.
+ */
 static void jump(const lp_mgfe_model *m, const double *parent, size_t count, lp_rng *rng,
                  lp_descent *descent) {
   double *theta = descent->theta;

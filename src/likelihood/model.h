@@ -18,17 +18,17 @@ typedef struct {
   size_t n_rows, n_units, n_cells, n_groups;
   size_t n_regressors, n_varying; /* those that vary come first */
   size_t n_predictors, n_loaded;
-  size_t longest;          /* the most rows of a unit */
-  const int *first;        /* each unit's first row, from 0, and then n_rows */
-  const int *cell, *step;  /* by row: its effect, from 1, and its place in time */
-  const double *y, *x;     /* x is rows by regressors */
-  const double *root;      /* by row, as for lp_filter_set(); may be NULL */
-  const double *weights;   /* by unit; may be NULL, and may hold zeros */
-  const double *means;     /* regressors by units */
+  size_t longest;           /* the most rows of a unit */
+  const int *first;         /* each unit's first row, from 0, and then n_rows */
+  const int *cell, *step;   /* by row: its effect, from 1, and its place in time */
+  const double *y, *x;      /* x is rows by regressors */
+  const double *root;       /* by row, as for lp_filter_set(); may be NULL */
+  const double *weights;    /* by unit; may be NULL, and may hold zeros */
+  const double *means;      /* regressors by units */
   const double *predictors; /* of the shares, by units, with a 1 first */
-  const double *link;      /* for each regressor, the factors of its level's and its shape's term */
-  const int *loaded;       /* the regressors, from 1, that have loadings by group and cell */
-  const int *known;        /* each unit's group, from 1, or NULL */
+  const double *link; /* for each regressor, the factors of its level's and its shape's term */
+  const int *loaded;  /* the regressors, from 1, that have loadings by group and cell */
+  const int *known;   /* each unit's group, from 1, or NULL */
   bool unit_effects, serial, random_level, heavy_tails, one_scale;
   bool alike; /* whether all units have the same gaps, rows and relative weights */
   /* By parameter: a Gaussian penalty, and whether it is estimated. */

@@ -18,8 +18,8 @@ lp_unit_work *lp_unit_work_new(lp_arena *arena, const lp_mgfe_model *model, bool
   w->pull = LP_NEW2(arena, double, longest, width);
   double **by_row[] = {&w->link, &w->residual, &w->by_row};
   for (size_t j = 0; j < 3; j++) *by_row[j] = LP_NEW(arena, double, longest);
-  double **by_group[] = {&w->log_scale, &w->inverse_variance, &w->prior, &w->posterior,
-                         &w->level,     &w->q,                &w->kernel, &w->drho};
+  double **by_group[] = {&w->log_scale, &w->inverse_variance, &w->prior, &w->posterior, &w->level,
+                         &w->q,         &w->kernel,           &w->drho};
   for (size_t j = 0; j < 8; j++) *by_group[j] = LP_NEW(arena, double, width);
   return w;
 }

@@ -30,7 +30,8 @@ static lp_mgfe_model unpack_model(SEXP problem) {
   m.x = lp_matrix(lp_field(problem, "x"), &m.n_rows, &m.n_regressors);
   m.predictors = lp_matrix(lp_field(problem, "predictors"), &m.n_predictors, &m.n_units);
   if (m.n_varying > m.n_regressors || m.n_units == 0)
-    Rf_error("Internal error: expected some units, and no more varying regressors than regressors.");
+    Rf_error(
+        "Internal error: expected some units, and no more varying regressors than regressors.");
   m.first = lp_integers(lp_field(problem, "unit_start"), m.n_units + 1);
   m.cell = lp_codes(lp_field(problem, "cell"), m.n_rows, m.n_cells);
   m.step = lp_codes(lp_field(problem, "step"), m.n_rows, INT_MAX);
