@@ -26,6 +26,10 @@ argument_habits <- function() {
     ),
     habit(errors, "formula", "Inference comes after fitting: see `confint()` and the help page."),
     habit(
+      c("fixef", "fe", "fixed_effects"), "absorb",
+      "Name fixed effects in `absorb`, as in `absorb = ~ industry`, or set `unit_effects = TRUE`."
+    ),
+    habit(
       c("model", "effect", "fixef", "fe", "within"), "unit_effects",
       "For an intercept for each unit, set `unit_effects = TRUE`. The groups' own effects are
        chosen by `effects`."

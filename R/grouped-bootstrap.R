@@ -29,6 +29,7 @@ replicate_control <- function(problem, control) {
 #' @noRd
 grouped_refit <- function(fit, control) {
   # This is all that a worker is sent.
+  absorbed <- fit$estimates[["absorbed"]]
   parts <- c("panel", "settings", "group", "group_labels", "known")
   fit <- structure(fit[parts], class = class(fit))
   fit$panel$source <- NULL
@@ -43,7 +44,7 @@ grouped_refit <- function(fit, control) {
       group <- fit$group
       order <- match(seq_len(n_groups), estimates$present)
     } else {
-      group <- max.col(-group_costs(fit, fit$panel, estimates), "first")
+      group <- max.col(-group_costs(fit, fit$panel, fill_absorbed(estimates, absorbed)), "first")
       order <- match_partitions(fit$group, group, n_groups, n_groups)
       group <- match(group, order)
     }
@@ -114,6 +115,7 @@ resample_model <- function(problem, unit_start, units, times) {
   problem$y <- problem$y[rows]
   problem$x <- problem$x[rows, , drop = FALSE]
   problem$cell <- problem$cell[rows]
+  if (!is.null(problem$absorb)) problem$absorb <- lapply(problem$absorb, `[`, rows)
   problem$unit <- rep.int(seq_along(units), count)
   problem$n_units <- length(units)
   problem$weights <- (problem$weights[rows] %||% 1) * times[problem$unit]

@@ -97,8 +97,8 @@ vcov_methods.gfe <- function(fit) {
 #' the fit already holds.
 #' @param fit A fit from `gfe()`.
 #' @inheritParams fit_scores
-#' @return A list as from `fit_scores()`, and `bandwidth`. The parameters are the slopes, and then
-#'   the elements of `fit$effects`.
+#' @return A list as from `fit_scores()`, and `bandwidth`. The parameters are the slopes, the
+#'   elements of `fit$effects`, and the absorbed levels.
 #' @noRd
 fixed_t_scores <- function(fit, by_row = FALSE, effects = FALSE) {
   if (has_instruments(fit$panel)) {
@@ -111,7 +111,7 @@ fixed_t_scores <- function(fit, by_row = FALSE, effects = FALSE) {
   fit <- searched_fit(fit)
   n_groups <- length(fit$group_labels)
   slopes <- seq_along(fit$estimates$coefficients)
-  size <- length(slopes) + length(fit$effects)
+  size <- length(slopes) + length(fit$effects) + count_absorbed(fit)
   check_limit(size, 4000, "slopes and effects", "Use add_bootstrap() instead.", call = NULL)
   width <- as.double(n_groups + by_row * ncol(fit$effects))
   check_memory(32 * fit$panel$n_rows * width, "The fixed-T variance", call = NULL)
@@ -145,23 +145,20 @@ fixed_t_scores <- function(fit, by_row = FALSE, effects = FALSE) {
 #' @inheritParams fixed_t_scores
 #' @param errors A double vector: each row's residual in that group.
 #' @param group An integer vector: the group for each unit.
-#' @return A double matrix, units (or rows) by regressors and then cells.
+#' @return A double matrix, units (or rows) by regressors, cells and absorbed levels.
 #' @noRd
 unit_gradients <- function(fit, errors, group, by_row = FALSE) {
   panel <- fit$panel
   weighted <- errors * (panel$weights %||% 1)
-  x <- net_regressors(partition_problem(panel, fit$settings), fit$estimates, group)
+  problem <- partition_problem(panel, fit$settings)
+  x <- net_regressors(problem, fit$estimates, group)
   if (!by_row) {
     sums <- if (ncol(x) > 0L) sum_by(x, panel$unit, panel$n_units, weighted)
-    return(cbind(sums, cell_totals(fit, weighted)))
+    return(cbind(sums, cell_totals(fit, weighted), level_gradients(fit, weighted, FALSE)))
   }
   cell <- if (has_paths(fit)) panel$time else rep(1L, panel$n_rows)
-  dummies <- group_indicators(cell, ncol(fit$effects))
-  if (fit$settings$unit_effects) {
-    means <- sum_by(dummies, panel$unit, panel$n_units, panel$weights) / unit_totals(panel)
-    dummies <- dummies - means[panel$unit, , drop = FALSE]
-  }
-  weighted * cbind(x, dummies)
+  dummies <- within_units(problem, group_indicators(cell, ncol(fit$effects)))
+  cbind(weighted * cbind(x, dummies), level_gradients(fit, weighted, TRUE))
 }
 
 #' The part of the Hessian that is due to units that cross a boundary
@@ -239,5 +236,5 @@ inverse_hessian_root <- function(fit) {
       root[cbind(at, at)] <- ifelse(held > 0, 1 / sqrt(held), 0)
     }
   }
-  root
+  if (has_absorbed(fit)) absorbed_root(fit, root) else root
 }

@@ -26,6 +26,10 @@
 #' units, each start explores a sample before it takes in the rest, and starts count as agreeing if
 #' their objectives match to five digits.
 #'
+#' A partition in `start` takes the place of the first start, so the fit is at least as good as that
+#' partition. To move only downhill from it, add
+#' `control = search_control(starts = 1, patience = 0)`. To keep it as it is, give it as `groups`.
+#'
 #' @section Choosing the number of groups:
 #' Given several values of `groups`, the fit is the one with the lowest
 #' \deqn{BIC(G) = S / n + s^2 P \log(n) / n,}{BIC(G) = S / n + s2 P log(n) / n,}
@@ -86,8 +90,8 @@
 #' @param ... Must be empty: the arguments after it must be named.
 #' @param varying A one-sided formula of the terms that have a slope for each group, `~ .` for all,
 #'   or `NULL` for none.
-#' @param effects A string: `"time"` for an effect for each group and period, or `"constant"` for
-#'   one for each group.
+#' @param effects A string: `"time"` for an effect for each group and period; `"constant"` for one
+#'   for each group; or `"common"` for one for each group and one for each period.
 #' @param unit_effects A flag: add an intercept for each unit? Groups then differ in the shape of
 #'   their paths, not in level. Units that are seen once are left out.
 #' @param weights A numeric vector, or an expression in the columns of `data`, as for [lm()].
@@ -96,6 +100,11 @@
 #' @param cluster A one-sided formula that names a column to cluster the standard errors by, in
 #'   which units are nested. `NULL` clusters by unit.
 #' @param control A list from [search_control()].
+#' @param absorb A one-sided formula of further fixed effects, such as `~ industry + state:year`, or
+#'   `NULL`: see [grouped-absorb].
+#' @param start A partition for the search to begin from, or `NULL`: a one-sided formula that names
+#'   a column, a vector named by unit, or another fit. A unit that it lacks begins in the group that
+#'   fits it best. If `groups` is left out, it is the number in `start`.
 #' @param bias A string: `"jackknife"` corrects the slopes for the bias that unit effects cause with
 #'   a lagged outcome. See [grouped-instruments].
 #' @param classify A string: with instruments, whether the search for groups uses the first stage's
@@ -128,34 +137,35 @@
 #' # Groups of unequal variance
 #' wgfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 4)
 #' @export
-gfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c("time", "constant"),
-                unit_effects = FALSE, weights, subset, cluster = NULL, control = search_control(),
+gfe <- function(formula, data, index, groups, ..., varying = NULL,
+                effects = c("time", "constant", "common"), unit_effects = FALSE, weights, subset,
+                cluster = NULL, control = search_control(), absorb = NULL, start = NULL,
                 bias = c("none", "jackknife"), classify = c("control", "fitted")) {
   check_dots_empty()
   spec <- capture_call("gfe")
-  effects <- check_choice(effects)
+  effects <- check_effects(effects)
   estimate_grouped(
     spec, formula, data, index, groups, varying, effects, unit_effects, substitute(weights),
     substitute(subset), cluster, control,
     method = list(bias = check_choice(bias), classify = check_choice(classify)),
-    env = parent.frame(), call = environment()
+    env = parent.frame(), call = environment(), absorb = absorb, start = start
   )
 }
 
 #' @rdname gfe
 #' @export
-wgfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c("time", "constant"),
-                 unit_effects = FALSE, weights, subset, cluster = NULL,
-                 control = search_control(), bias = c("none", "jackknife"),
-                 classify = c("control", "fitted")) {
+wgfe <- function(formula, data, index, groups, ..., varying = NULL,
+                 effects = c("time", "constant", "common"), unit_effects = FALSE, weights, subset,
+                 cluster = NULL, control = search_control(), absorb = NULL, start = NULL,
+                 bias = c("none", "jackknife"), classify = c("control", "fitted")) {
   check_dots_empty()
   spec <- capture_call("wgfe")
-  effects <- check_choice(effects)
+  effects <- check_effects(effects)
   estimate_grouped(
     spec, formula, data, index, groups, varying, effects, unit_effects, substitute(weights),
     substitute(subset), cluster, control,
     method = list(bias = check_choice(bias), classify = check_choice(classify)),
-    env = parent.frame(), call = environment()
+    env = parent.frame(), call = environment(), absorb = absorb, start = start
   )
 }
 
@@ -168,20 +178,25 @@ wgfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c(
 #' @return A fit.
 #' @noRd
 estimate_grouped <- function(spec, formula, data, index, groups, varying, effects, unit_effects,
-                             weights, subset, cluster, control, method, env, call) {
+                             weights, subset, cluster, control, method, env, call, absorb, start) {
   unit_effects <- check_flag(unit_effects, call = call)
   check_control(control, call)
-  groups <- check_groups(groups, call = call)
+  groups <- if (!missing(groups) || is.null(start)) check_groups(groups, call = call)
   known <- inherits(groups, "formula")
+  absorb <- check_absorb(absorb, call)
+  start <- check_starting_groups(start, known, call)
+  if (!is.call(start)) spec$arguments$start <- start
   panel <- build_panel(
     formula, data, index,
     weights = weights, subset = subset, cluster = cluster,
-    extras = list(groups = if (known) groups), env = env, call = call,
+    extras = list(groups = if (known) groups, absorb = absorb, start = if (is.call(start)) start),
+    keep_missing = "start", env = env, call = call,
     instruments = TRUE, ordered_time = is_jackknifed(method)
   )
   settings <- list(estimator = spec$estimator, effects = effects, unit_effects = unit_effects)
-  if (unit_effects) panel <- drop_singletons(panel, call)
-  panel <- drop_collinear(panel, absorbed_by(settings))
+  model <- add_fixed_effects(panel, settings, absorb, call)
+  panel <- model$panel
+  settings <- model$settings
   settings$varying <- term_columns(panel, varying, call = call)
   model <- searched_model(panel, c(settings, check_method(method, panel, call)))
   panel <- model$panel
@@ -193,10 +208,12 @@ estimate_grouped <- function(spec, formula, data, index, groups, varying, effect
     check_fit_size(panel, settings, length(classes$labels), call)
     return(new_grouped_fit(spec, panel, settings, classes$code, labels = classes$labels))
   }
+  start <- starting_partition(start, panel, groups, call)
+  groups <- groups %||% max(start)
   check_searchable(panel, settings, groups, call)
   check_fit_size(panel, settings, max(groups), call)
   problem <- partition_problem(panel, settings)
-  path <- lapply(search_path(problem, groups, control, call), function(found) {
+  path <- lapply(search_path(problem, groups, control, call, start), function(found) {
     found$group <- ordered_partition(panel, found$group)
     found
   })
@@ -208,7 +225,8 @@ estimate_grouped <- function(spec, formula, data, index, groups, varying, effect
 #' @return A character vector, for `drop_collinear()`.
 #' @noRd
 absorbed_by <- function(settings) {
-  c(if (settings$unit_effects) "unit", if (settings$effects == "time") "time") %||% "intercept"
+  c(if (settings$unit_effects) "unit", if (settings$effects != "constant") "time") %||%
+    "intercept"
 }
 
 #' Relabel a partition (an integer vector over the units of `panel`) by mean outcome
@@ -265,7 +283,7 @@ check_searchable <- function(panel, settings, groups, call) {
       i = "Set {.arg groups} to {panel$n_units %/% 2L} or less, or use {.fn gfe}."
     ), call = call)
   }
-  if (most > 1L && identical(absorbed_by(settings), "unit") && !any(settings$varying)) {
+  if (most > 1L && settings$unit_effects && settings$effects != "time" && !any(settings$varying)) {
     abort(c(
       "Nothing is left to tell the groups apart.",
       x = "Unit effects absorb constant group effects, and no slope varies.",

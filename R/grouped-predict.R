@@ -1,7 +1,7 @@
 #' Predict from grouped fixed effects
 #'
-#' A prediction is the regressors' part plus the effect of the unit's group in that period, and the
-#' unit's own effect if the model has one. It is `NA`, with a warning, for a unit, period or factor
+#' A prediction is the regressors' part plus the effect of the unit's group in that period, and any
+#' unit and absorbed effects. It is `NA`, with a warning, for a unit, period or factor
 #' level that the fit has not seen. To find the groups of new units from their outcomes, use
 #' [group_membership()] with `newdata`. There, a group that has no effect in some period is taken to
 #' fit the unit in that period as well as the other groups do on average.
@@ -22,7 +22,7 @@ predict.latentpanel_grouped <- function(object, newdata = NULL, ...) {
   if (is.null(newdata)) {
     return(stats::fitted(fit))
   }
-  rows <- panel_newdata(fit$panel, newdata, need = c("unit", if (has_paths(fit)) "time"))
+  rows <- grouped_newdata(fit, newdata, need = "unit")
   group <- fit$group[rows$unit]
   cell <- if (has_paths(fit)) rows$time else 1L
   effect <- fit$effects[cbind(group, cell)]
@@ -31,6 +31,7 @@ predict.latentpanel_grouped <- function(object, newdata = NULL, ...) {
     warn("{empty} prediction{?s} {?is/are} {.code NA}: the group was not seen in that period.")
   }
   level <- if (fit$settings$unit_effects) fit$unit_levels[rows$unit] else 0
+  level <- level + absorbed_part(absorbed_codes(rows, fit$settings), fit$estimates)
   part <- rowSums(rows$x * t(fit$estimates$slopes)[group, , drop = FALSE])
   stats::setNames(part + effect + level + (rows$offset %||% 0), rows$row_names)
 }
@@ -45,14 +46,14 @@ has_paths <- function(fit) {
 
 #' @export
 classify_units.latentpanel_grouped <- function(fit, newdata, type) {
-  new <- panel_newdata(fit$panel, newdata,
-    outcome = TRUE, need = if (has_paths(fit)) "time", instruments = has_instruments(fit$panel)
-  )
+  new <- grouped_newdata(fit, newdata, outcome = TRUE)
   used <- which(new$complete & !is.na(new$new_unit) & (!has_paths(fit) | !is.na(new$time)))
   seen <- sort(unique(new$new_unit[used]))
   rows <- list(
     y = new$y[used], x = new$x[used, , drop = FALSE], offset = new$offset[used],
-    unit = match(new$new_unit[used], seen), time = new$time[used], z = new[["z"]][used, , drop = FALSE]
+    unit = match(new$new_unit[used], seen), time = new$time[used],
+    z = new[["z"]][used, , drop = FALSE],
+    extras = list(absorbed = lapply(new$extras$absorbed, `[`, used))
   )
   group <- rep(NA_integer_, length(new$new_labels))
   if (length(used) > 0L) {
@@ -74,7 +75,8 @@ classify_units.latentpanel_grouped <- function(fit, newdata, type) {
 #' in the other groups: if it were free, the groups seen least would draw in the most units. A group
 #' with no effect in any of the unit's periods costs `Inf`.
 #' @param fit A grouped fit, for its settings.
-#' @param rows A panel, or a list with its `y`, `x`, `offset`, `weights`, `unit` and `time`.
+#' @param rows A panel, or a list with its `y`, `x`, `offset`, `weights`, `unit`, `time` and
+#'   `extras`.
 #' @param estimates A list with `slopes`, `effects` and `sigma`, as from `fit_partition()`.
 #' @return A double matrix, units by groups.
 #' @noRd
@@ -122,6 +124,7 @@ group_errors <- function(fit, rows, estimates) {
 #' @noRd
 group_residuals <- function(fit, rows, estimates) {
   cell <- if (has_paths(fit)) rows$time else rep(1L, length(rows$y))
-  rows$y - (rows$offset %||% 0) - rows$x %*% estimates$slopes -
+  absorbed <- absorbed_part(absorbed_codes(rows, fit$settings), estimates)
+  rows$y - (rows$offset %||% 0) - absorbed - rows$x %*% estimates$slopes -
     t(estimates$effects)[cell, , drop = FALSE]
 }

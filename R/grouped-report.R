@@ -14,8 +14,10 @@ describe_result.latentpanel_grouped <- function(x, full) {
     facts = list(
       Effects = paste0(
         if (has_paths(x)) "by group and period" else "by group",
+        if (x$settings$effects == "common") ", and by period for all groups alike",
         if (x$settings$unit_effects) ", and by unit"
       ),
+      Absorbed = describe_absorbed(x),
       `First stage` = describe_first_stage(x[["first_stage"]]$f),
       Bias = if (is_jackknifed(x$settings)) "slopes corrected by the half-panel jackknife",
       `Group sizes` = if (!full && n_groups <= 30L) toString(sizes),

@@ -52,6 +52,9 @@ fit_scores.latentpanel_grouped <- function(fit, by_row = FALSE, effects = FALSE)
   if (is_corrected(fit)) {
     return(corrected_scores(fit, by_row, effects))
   }
+  if (has_absorbed(fit)) {
+    return(absorbed_scores(fit, by_row, effects))
+  }
   panel <- fit$panel
   estimates <- fit$estimates
   group <- if (by_row) fit$group[panel$unit] else fit$group
@@ -86,7 +89,8 @@ parameter_counts <- function(fit) {
 # A few effects are quickest as parameters, by unit. Their cost then grows with the cube.
 #' @export
 effects_need_rows.latentpanel_grouped <- function(fit, type) {
-  type == "jackknife" || (type == "cluster" && (length(fit$effects) > 400L || is_corrected(fit)))
+  many <- length(fit$effects) > 400L && !has_absorbed(fit)
+  type == "jackknife" || (type == "cluster" && (many || is_corrected(fit)))
 }
 
 #' Make the effects parameters of a sandwich by unit, after the slopes
@@ -104,11 +108,14 @@ add_effect_parameters <- function(parts, fit) {
   parts
 }
 
-#' Each group's slopes and then its effects, among all those of a grouped fit (an integer matrix)
+#' Each group's slopes, its effects and any absorbed levels, among a grouped fit's parameters
+#' @return An integer matrix with a column for each group.
 #' @noRd
 parameter_positions <- function(fit) {
   effects <- matrix(seq_along(fit$effects), nrow(fit$effects))
-  rbind(group_positions(fit), length(fit$estimates$coefficients) + t(effects))
+  levels <- matrix(length(effects) + seq_len(count_absorbed(fit)), ncol = 1L)
+  levels <- levels[, rep(1L, nrow(effects)), drop = FALSE]
+  rbind(group_positions(fit), length(fit$estimates$coefficients) + rbind(t(effects), levels))
 }
 
 #' Each unit's total (a double matrix, units by cells) of `values` on the rows of a grouped fit

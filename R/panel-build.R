@@ -265,7 +265,8 @@ check_enough_instruments <- function(x, z, call) {
     abort(c(
       "There are fewer instruments than regressors: {ncol(z)} for {ncol(x)}.",
       i = "After the bar, list the exogenous regressors too, as in {.code y ~ x + w | z + w}.",
-      i = "The bar does not introduce fixed effects: see {.arg unit_effects} in {.fn gfe}."
+      i = "The bar does not introduce fixed effects: see {.arg unit_effects} and {.arg absorb} in
+           {.fn gfe}."
     ), class = "latentpanel_error_formula", call = call)
   }
   invisible()

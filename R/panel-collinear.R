@@ -36,18 +36,20 @@ sum_by <- function(x, code, n_codes, weights = NULL) {
 #' @param absorb The effects in the model: `"none"`, `"intercept"`, `"unit"`, `"time"`, the last
 #'   two together, or a list of up to two integer vectors with a code for each row.
 #' @param call The frame or call to blame.
+#' @param remove `NULL`, or a function that takes further effects out of a double matrix.
 #' @return The panel, without those columns in `x`, `assign`, `lags`, `exogenous` and `z`, and with
 #'   `aliased`.
 #' @noRd
-drop_collinear <- function(panel, absorb = "intercept", call = parent.frame()) {
+drop_collinear <- function(panel, absorb = "intercept", call = parent.frame(), remove = NULL) {
   if (!is.list(absorb) && "time" %in% absorb) check_shared_periods(panel, call)
   codes <- if (is.list(absorb)) absorb else panel[intersect(absorb, c("unit", "time"))]
   codes <- if (!identical(absorb, "none")) lapply(codes, as.integer)
   twin <- exogenous_columns(panel)
-  causes <- find_collinear(panel$x, codes)
+  causes <- find_collinear(panel$x, codes, remove)
   keep <- is.na(causes)
   if (!all(keep)) {
     effects <- if (is.list(absorb)) "" else paste0(paste(names(codes), collapse = " and "), " ")
+    if (!is.null(remove)) effects <- "fixed "
     inform_dropped(colnames(panel$x), causes, effects, "regressor")
     panel$aliased[which(!panel$aliased)[!keep]] <- TRUE
     panel$x <- panel$x[, keep, drop = FALSE]
@@ -57,7 +59,7 @@ drop_collinear <- function(panel, absorb = "intercept", call = parent.frame()) {
   if (!is.null(panel$z)) {
     # The exogenous regressors are tested first, so that none gives way to an excluded instrument.
     tested <- union(stats::na.omit(twin[keep]), seq_len(ncol(panel$z)))
-    causes <- find_collinear(panel$z[, tested, drop = FALSE], codes)[order(tested)]
+    causes <- find_collinear(panel$z[, tested, drop = FALSE], codes, remove)[order(tested)]
     unsaid <- !seq_along(causes) %in% twin[!keep]
     inform_dropped(colnames(panel$z)[unsaid], causes[unsaid], "", "instrument")
     panel$z <- panel$z[, is.na(causes), drop = FALSE]
@@ -98,15 +100,17 @@ exogenous_columns <- function(panel) {
 #'
 #' @param x A double matrix.
 #' @param codes A list for [demean()], or `NULL` if the model has no intercept.
+#' @inheritParams drop_collinear
 #' @return A character vector: `"constant"`, `"absorbed"`, `"collinear"`, or `NA` if it is sound.
 #' @noRd
-find_collinear <- function(x, codes) {
+find_collinear <- function(x, codes, remove = NULL) {
   causes <- rep(NA_character_, ncol(x))
-  if (ncol(x) == 0L || is_sound_at_top(x, codes)) {
+  if (ncol(x) == 0L || (is.null(remove) && is_sound_at_top(x, codes))) {
     return(causes)
   }
   within <- if (is.null(codes)) list(x = x, mean = 0) else .Call(ffi_panel_demean, x, codes)
-  products <- crossprod(within$x)
+  if (!is.null(remove)) within$x <- remove(within$x)
+  products <- .Call(ffi_crossprod, within$x, native_run("Summing", FALSE))
   left <- diag(products)
   total <- within$total %||% left
   rounding <- 1e-28 * nrow(x) * within$mean^2

@@ -97,8 +97,8 @@ takers_of_instruments <-
 
 fixed_effects_hint <- c(
   i = "To absorb an intercept for each unit, name the unit in {.arg index} and set
-       {.code unit_effects = TRUE} in {.fn gfe} or {.fn wgfe}. Other fixed effects can be
-       regressors, as in {.code + factor(industry)}."
+       {.code unit_effects = TRUE} in {.fn gfe} or {.fn wgfe}. Other fixed effects go in their
+       {.arg absorb}, as in {.code absorb = ~ industry + state:year}."
 )
 
 #' Refuse fixest's `y ~ w | x ~ z` and `y ~ w | fe | x ~ z`, and show the formula to write

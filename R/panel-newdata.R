@@ -11,12 +11,14 @@
 #'   like new factor levels, make a row incomplete, and are named in one warning.
 #' @param call The frame or call to blame.
 #' @param instruments A flag: are the instruments needed too, as `z`?
+#' @param codes `NULL`, or a function of the new data's scope that codes further factors. It gives a
+#'   named list of lists, with `code` and the labels that are `unseen`. The result has the `codes`.
 #' @return A list, in the order of `newdata`: `x`, `y`, `offset`, `unit` and `time` (the fit's
 #'   codes, `NA` if new), `new_unit` and `new_labels` (the units of `newdata` itself), `complete`
 #'   and `row_names`.
 #' @noRd
 panel_newdata <- function(panel, newdata, outcome = FALSE, need = c("unit", "time"),
-                          call = parent.frame(), instruments = FALSE) {
+                          call = parent.frame(), instruments = FALSE, codes = NULL) {
   table <- read_table(newdata, "newdata", call)
   recipe <- panel$source$recipe
   terms <- if (outcome) recipe$terms else stats::delete.response(recipe$terms)
@@ -48,13 +50,17 @@ panel_newdata <- function(panel, newdata, outcome = FALSE, need = c("unit", "tim
     z <- model_matrix(part, rows, recipe$instruments, call)$x
     z <- z[, make.unique(colnames(panel$z)), drop = FALSE]
   }
+  coded <- if (!is.null(codes)) codes(scope)
+  unseen <- c(unseen, lapply(coded, `[[`, "unseen"))
+  codes <- lapply(coded, `[[`, "code")
   warn_unseen(unseen, c(unit = panel$index[1L], time = panel$index[2L])[need])
 
   out <- c(
     list(x = design$x[, !panel$aliased, drop = FALSE], y = design$y, offset = design$offset),
-    list(z = z)[instruments], place[c("unit", "time", "new_unit", "new_labels")]
+    list(z = z)[instruments], place[c("unit", "time", "new_unit", "new_labels")],
+    list(codes = codes)[length(codes) > 0L]
   )
-  known <- Filter(length, c(out[c("x", "y", "z", "offset", need)], list(rows)))
+  known <- Filter(length, c(out[c("x", "y", "z", "offset", need)], codes, list(rows)))
   complete <- do.call(stats::complete.cases, unname(known))
   c(out, list(complete = complete, row_names = user_row_names(table$row_names)))
 }

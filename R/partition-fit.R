@@ -16,11 +16,15 @@
 #'   * `n_parameters`: the identified slopes and effects, unit effects included;
 #'   * `converged`, and `collapsed`: for each group, whether `wgfe` had to floor its sigma;
 #'   * `within`: the arrays of `lp_within`, with columns in the order of `problem$columns`.
+#'     The regressors in them are net of the group and unit effects, not of the absorbed ones;
+#'   * `absorbed`, if the problem absorbs factors: a list with the effects of each one's levels.
 #' @noRd
 fit_partition <- function(problem, group, n_groups) {
-  within <- .Call(ffi_partition_within, problem, group, n_groups, native_run("Fitting", FALSE))
-  varying <- seq_along(problem$columns) %in% problem$columns[seq_len(problem$n_varying)]
-  positions <- map_positions(coef_map(varying, n_groups))
+  if (length(problem$absorb) > 0L) {
+    return(fit_absorbed(problem, group, n_groups))
+  }
+  within <- within_groups(problem, group, n_groups)
+  positions <- slope_positions(problem, n_groups)
   weight <- rowSums(within$cell_weight)
   stack <- stack_triangles(within, positions[problem$columns, , drop = FALSE])
   fit <- solve_stack(stack, weight, problem$by_deviation)
@@ -29,13 +33,39 @@ fit_partition <- function(problem, group, n_groups) {
   slopes[is.na(slopes)] <- 0
   mix <- t(column_mix(problem, slopes))[rep(seq_len(n_groups), problem$n_cells), , drop = FALSE]
   effects <- matrix(rowSums(within$means * mix), n_groups)
-  effects[within$cell_weight == 0] <- NA
+  complete_estimates(problem, fit, slopes, effects, within)
+}
 
-  n_effects <- sum(within$component > 0L)
+#' The arrays of `lp_within` (a list), for the arguments of `fit_partition()`
+#' @noRd
+within_groups <- function(problem, group, n_groups) {
+  .Call(ffi_partition_within, problem, group, n_groups, native_run("Fitting", FALSE))
+}
+
+#' Each regressor's coefficient in each group (an integer matrix), for a problem and a whole number
+#' @noRd
+slope_positions <- function(problem, n_groups) {
+  varying <- seq_along(problem$columns) %in% problem$columns[seq_len(problem$n_varying)]
+  map_positions(coef_map(varying, n_groups))
+}
+
+#' Put together the result of `fit_partition()`
+#' @inheritParams fit_partition
+#' @param fit A list from `solve_stack()`.
+#' @param slopes,effects Double matrices, as in that result.
+#' @param within A list from `within_groups()`.
+#' @noRd
+complete_estimates <- function(problem, fit, slopes, effects, within) {
+  effects[within$cell_weight == 0] <- NA
+  n_effects <- sum(within$component > 0L, absorbed_parameters(problem$absorb))
   if (problem$unit_effects) {
-    # Each set of connected periods shares one level with its units.
-    n_effects <- n_effects + problem$n_units - sum(within$component == col(effects))
+    # Each set of connected periods shares one level with its units. Beside absorbed factors the
+    # count is that of fixest, which takes the cells as one more.
+    as_factor <- length(problem$absorb) > 0L && problem$n_cells > 1L
+    shared <- if (as_factor) 1L else sum(within$component == col(effects))
+    n_effects <- n_effects + problem$n_units - shared
   }
+  weight <- rowSums(within$cell_weight)
   deviation <- sum(weight * fit$sigma) / sum(weight)
   c(fit, list(
     slopes = slopes, effects = effects, weight = weight, within = within,
@@ -54,7 +84,7 @@ column_mix <- function(problem, slopes) {
 }
 
 #' Stack the groups' triangles into one regression
-#' @param within A list from `ffi_partition_within`.
+#' @param within A list from `within_groups()`.
 #' @param positions An integer matrix: the coefficient of each triangle's columns, by group.
 #' @return A list: `x`, `y`, and `group`, the group of each row. A regressor that the effects
 #'   absorb, to rounding, is set to zero.
@@ -114,5 +144,5 @@ solve_stack <- function(stack, weight, by_deviation) {
 #' @noRd
 partition_residuals <- function(problem, group, estimates) {
   mix <- column_mix(problem, estimates$slopes)
-  .Call(ffi_partition_residuals, problem, group, mix, estimates$effects)
+  .Call(ffi_partition_residuals, net_problem(problem, estimates), group, mix, estimates$effects)
 }

@@ -2,10 +2,11 @@
 #'
 #' It refers to the panel's columns and copies none, unless there is an offset.
 #' @param panel A list from `build_panel()`.
-#' @param settings A list: `estimator` (`"gfe"` or `"wgfe"`), `effects` (`"time"` or `"constant"`),
-#'   `unit_effects` (a flag) and `varying` (a logical for each column of `panel$x`).
+#' @param settings A list: `estimator` (`"gfe"` or `"wgfe"`), `effects` (`"time"`, `"constant"`
+#'   or `"common"`), `unit_effects` (a flag) and `varying` (a logical for each column of `panel$x`).
 #' @return A list. `columns` orders the regressors with those that vary first. `by_deviation` asks
-#'   for the criterion of `wgfe()`. A caller may add `least_size`, the fewest units in a group.
+#'   for the criterion of `wgfe()`. `absorb` is from `absorbed_codes()`. A caller may add
+#'   `least_size`, the fewest units in a group.
 #' @noRd
 partition_problem <- function(panel, settings) {
   list(
@@ -19,7 +20,8 @@ partition_problem <- function(panel, settings) {
     n_units = panel$n_units,
     n_cells = if (settings$effects == "time") panel$n_periods else 1L,
     unit_effects = settings$unit_effects,
-    by_deviation = settings$estimator == "wgfe"
+    by_deviation = settings$estimator == "wgfe",
+    absorb = absorbed_codes(panel, settings)
   )
 }
 

@@ -31,8 +31,10 @@ check_search_memory <- function(problem, n_groups, call) {
   p <- length(problem$columns) + 1
   cells <- as.double(problem$n_cells)
   per_state <- n_groups * (2 * p^2 + cells * (2 * p + 3 + problem$unit_effects * cells))
-  per_thread <- 2 * per_state + 6 * problem$n_units
-  bytes <- 8 * (length(problem$y) * (p + 2) + thread_count() * per_thread)
+  held <- length(problem[["held"]]) + sum(lengths(problem$absorb))
+  copy <- if (held > 0) length(problem$y) * (p + 1) + 22 * sum(vapply(problem$absorb, max, 0)) else 0
+  per_thread <- 2 * per_state + 6 * problem$n_units + copy
+  bytes <- 8 * (length(problem$y) * (p + 2) + held + thread_count() * per_thread)
   check_memory(bytes, "The search for groups", "Use fewer groups, periods or regressors.", call)
 }
 
@@ -47,6 +49,7 @@ check_search_memory <- function(problem, n_groups, call) {
 #' @noRd
 search_groups <- function(problem, n_groups, control = search_control(), given = NULL,
                           call = parent.frame()) {
+  problem <- search_problem(problem)
   check_search_memory(problem, n_groups, call)
   plan <- c(
     partition_effort(problem, n_groups, control),
@@ -73,22 +76,25 @@ search_groups <- function(problem, n_groups, control = search_control(), given =
 #' number of groups.
 #' @inheritParams search_groups
 #' @param groups An increasing integer vector.
+#' @param start `NULL`, or a partition for the first start at each number, as `given` there.
 #' @return A list with an element for each of `groups`: `group`, and `search` (`starts`, `hits` and
 #'   `tolerance`), which is `NULL` for a single group.
 #' @noRd
-search_path <- function(problem, groups, control, call = parent.frame()) {
+search_path <- function(problem, groups, control, call = parent.frame(), start = NULL) {
+  if (max(groups) > 1L) problem <- search_problem(problem)
   check_search_memory(problem, max(groups), call)
   found <- rep(list(list(group = rep(1L, problem$n_units))), length(groups))
   searched <- which(groups > 1L)
   steps <- if (length(searched) > 1L) cli::cli_progress_along(searched, "Numbers of groups")
   for (i in steps %||% seq_along(searched)) {
-    found[[searched[i]]] <- search_groups(problem, groups[searched[i]], control, call = call)
+    n_groups <- groups[searched[i]]
+    given <- if (!is.null(start)) largest_groups(start, n_groups)
+    found[[searched[i]]] <- search_groups(problem, n_groups, control, given, call)
   }
 
   once <- search_control(starts = 1, patience = control$patience)
   improve <- function(best, n_groups, neighbour) {
-    given <- match(neighbour$group, order(-tabulate(neighbour$group))[seq_len(n_groups)], 0L)
-    other <- search_groups(problem, n_groups, once, given, call)
+    other <- search_groups(problem, n_groups, once, largest_groups(neighbour$group, n_groups), call)
     if (other$objective < best$objective * (1 - best$tolerance)) best$hits <- 1
     if (other$objective < best$objective) {
       best[c("group", "objective")] <- other[c("group", "objective")]
@@ -104,6 +110,12 @@ search_path <- function(problem, groups, control, call = parent.frame()) {
       search = if (!is.null(best$starts)) best[c("starts", "hits", "tolerance")]
     )
   })
+}
+
+#' Keep the `n_groups` largest groups of a partition (an integer vector), and label the rest 0
+#' @noRd
+largest_groups <- function(group, n_groups) {
+  match(group, order(-tabulate(group))[seq_len(n_groups)], 0L)
 }
 
 #' k-means by the search of `gfe()`

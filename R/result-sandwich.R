@@ -17,6 +17,8 @@
 #'   HC1; `n_nested`, the parameters not to count where clusters hold whole units; `informative`,
 #'   a logical vector of the rows of `scores` whose clusters count; and `unadjusted`, `TRUE` for no
 #'   factor at all where the clusters are the units.
+#' * `factors`: fixed effects that do not count if they are nested in the clusters. It is a list of
+#'   `codes`, a list of integer vectors on the rows, and `unit`, each row's unit.
 #' * `effects`: a list with `bread`, the effects by the parameters, and with `at`, the effect of
 #'   each element of `fit$effects`, if they are not the same. Effects that were concentrated out
 #'   move with their own rows too: by `scores` (a vector or matrix on the rows), which belong to the
@@ -57,7 +59,8 @@ cluster_sandwich <- function(parts, clusters) {
 #' @param form A function of an integer vector of clusters that returns a numeric array.
 #' @noRd
 sum_over_clusterings <- function(parts, clusters, form) {
-  n_parameters <- (parts$n_parameters %||% 1) - clusters$nest_units * (parts$n_nested %||% 0)
+  n_parameters <- (parts$n_parameters %||% 1) - clusters$nest_units * (parts$n_nested %||% 0) -
+    nested_parameters(parts[["factors"]], clusters)
   terms <- Map(function(code, sign) {
     count <- max(code)
     if (!is.null(parts$informative)) count <- sum(tabulate(code[parts$informative]) > 0L)
@@ -65,6 +68,18 @@ sum_over_clusterings <- function(parts, clusters, form) {
     sign * form(code) * if (plain) 1 else cluster_factor(count, parts$n_obs, n_parameters)
   }, clusters$codes, c(1, 1, -1)[seq_along(clusters$codes)])
   Reduce(`+`, terms)
+}
+
+#' The parameters (a number) of the `factors` of `fit_scores()` whose levels lie within clusters
+#' @noRd
+nested_parameters <- function(factors, clusters) {
+  sum(vapply(factors$codes, function(code) {
+    nested <- vapply(utils::head(clusters$codes, 2L), function(cluster) {
+      if (!clusters$by_row) cluster <- cluster[factors$unit]
+      all(replace(integer(max(code)), code, cluster)[code] == cluster)
+    }, NA)
+    any(nested) * (sum(tabulate(code) > 0L) - 1)
+  }, 0))
 }
 
 #' The small-sample factor of the clustered sandwich

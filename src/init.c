@@ -58,6 +58,7 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_partition_within, 4),
     ENTRY(ffi_partition_residuals, 4),
     ENTRY(ffi_partition_scores, 5),
+    ENTRY(ffi_partition_absorb, 6),
     ENTRY(ffi_ggfe_search, 3),
     ENTRY(ffi_ggfe_fit, 5),
     ENTRY(ffi_types_gradient, 4),

@@ -2,6 +2,7 @@
 #include "common/kernels.h"
 #include "common/linalg.h"
 #include "common/rng.h"
+#include "partition/forms.h"
 
 enum { GRAIN = 8192 };
 
@@ -105,7 +106,9 @@ static void allocate(const lp_partition_panel *panel, lp_arena *arena, lp_partit
                               .n_cells = panel->n_cells,
                               .n_columns = panel->n_columns,
                               .n_varying = panel->n_varying,
-                              .has_weights = panel->weights != NULL};
+                              .n_rows = panel->n_rows,
+ .unit_effects = panel->unit_effects,
+ .has_weights = panel->weights != NULL};
   data->has_cells = data->layout == LP_UNEVEN || data->layout == LP_TWO_WAY;
   for (size_t i = 0; i < panel->n_units; i++)
     if (panel->first[i + 1] - panel->first[i] > data->longest)
@@ -124,7 +127,7 @@ static void allocate(const lp_partition_panel *panel, lp_arena *arena, lp_partit
   }
 }
 
-lp_status lp_partition_prepare(const lp_partition_panel *panel, bool shuffle, lp_run *run,
+lp_status lp_partition_prepare(const lp_partition_panel *panel, size_t n_groups, bool shuffle, lp_run *run,
                                lp_arena *arena, lp_partition_data *data) {
   const size_t p = panel->n_columns, n_ranges = lp_ranges(panel->n_units, GRAIN);
   allocate(panel, arena, data);
@@ -148,5 +151,12 @@ lp_status lp_partition_prepare(const lp_partition_panel *panel, bool shuffle, lp
   data->scale = factor[p * p - 1];
   for (size_t j = 0; j + 1 < p && data->scale > 0; j++)
     data->no_slopes[j] = -factor[p - 1 + j * p] / data->scale;
-  return lp_parallel_for(run, panel->n_units, GRAIN, whiten_units, &prep) ? LP_OK : LP_INTERRUPTED;
+  if (!lp_parallel_for(run, panel->n_units, GRAIN, whiten_units, &prep)) return LP_INTERRUPTED;
+
+  if (data->layout == LP_TWO_WAY) lp_add_gaps(n_groups, arena, data);
+  if (panel->absorbed.n_factors + panel->n_held > 0)
+    lp_add_held(panel, arena, data);
+  else if (data->layout == LP_CONSTANT && data->n_rows > (p + 1) * data->n_units)
+    lp_take_moments(arena, data);
+  return arena->failed ? LP_NO_MEMORY : LP_OK;
 }

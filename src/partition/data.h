@@ -4,6 +4,7 @@
 #ifndef LP_PARTITION_DATA_H
 #define LP_PARTITION_DATA_H
 #include "common/arena.h"
+#include "common/kernels.h"
 #include "common/run.h"
 #include "common/status.h"
 #include "partition/panel.h"
@@ -12,12 +13,17 @@ typedef enum {
   LP_BALANCED, /* every unit has every cell once, with one weight */
   LP_UNEVEN,   /* gaps, or weights that vary within a unit */
   LP_TWO_WAY,  /* uneven with unit effects, which demeaning then does not remove */
-  LP_CONSTANT  /* all rows of a unit share one cell */
+  LP_CONSTANT, /* all rows of a unit share one cell */
+  /* The same, with each unit reduced to n_columns + 1 rows: the upper triangle R such that R'R is
+   * its cross-products about its means, with weight 1, and then those means, with its weight. */
+  LP_MOMENTS
 } lp_layout;
 
 typedef struct {
   lp_layout layout;
-  size_t n_units, n_cells, n_columns, n_varying, longest;
+  size_t n_units, n_cells, n_columns, n_varying;
+  size_t n_rows, longest; /* of the panel */
+  bool unit_effects;
   size_t *source; /* the panel's unit at each position */
   size_t *first;
   double *values;  /* a unit's rows by columns block, column-major, at first[i] * n_columns */
@@ -28,6 +34,19 @@ typedef struct {
   double *no_slopes;           /* the whitened slopes that stand for slopes of zero */
   double scale;                /* of the outcome, before whitening */
   double mean_weight;
+  double *unit_products; /* LP_MOMENTS: for each unit, n_columns by n_columns */
+
+  /* LP_TWO_WAY: a unit with one weight and few gaps lists the cells that it lacks. */
+  bool *by_gaps;
+  size_t *first_gap;
+  int *gaps;
+  bool iterate; /* see two_way.c */
+
+  /* What a start holds fixed (see held.h), by row. */
+  size_t n_factors, n_levels, n_held;
+  int *levels;        /* n_rows by n_factors, from 0 over all the factors */
+  double *held;       /* n_rows by n_held */
+  double *held_scale; /* for each level and held column, 1 / its sum of squares, or 0 */
 } lp_partition_data;
 
 typedef struct {
@@ -46,20 +65,34 @@ static inline lp_unit lp_unit_at(const lp_partition_data *data, size_t i) {
                    .weight = data->unit_weight[i]};
 }
 
+LP_INLINE double lp_weighted_dot(const double *x, const double *y, const double *weights, size_t n) {
+  lp_vec sums = {0};
+  size_t t = 0;
+  for (; t + LP_LANES <= n; t += LP_LANES)
+    sums += LP_LOAD(weights + t) * LP_LOAD(x + t) * LP_LOAD(y + t);
+  double sum = LP_SUM(sums);
+  for (; t < n; t++) sum += weights[t] * x[t] * y[t];
+  return sum;
+}
+
 /* Adds `sign` times the unit's weighted cross-products to the lower triangle of `products`. */
-static inline void lp_add_products(const lp_unit *unit, size_t n_columns, double sign,
-                                   double *products) {
+LP_INLINE void lp_add_products(const lp_unit *unit, size_t n_columns, double sign,
+                               double *products) {
   const size_t n = unit->n_rows;
   for (size_t j = 0; j < n_columns; j++)
-    for (size_t l = j; l < n_columns; l++) {
-      const double *a = unit->values + j * n, *b = unit->values + l * n;
-      double sum = 0;
-      for (size_t t = 0; t < n; t++) sum += unit->weights[t] * a[t] * b[t];
-      products[l + j * n_columns] += sign * sum;
-    }
+    for (size_t l = j; l < n_columns; l++)
+      products[l + j * n_columns] +=
+          sign * lp_weighted_dot(unit->values + j * n, unit->values + l * n, unit->weights, n);
+}
+
+/* The weighted total of the unit's column j. */
+LP_INLINE double lp_unit_total(const lp_partition_data *data, const lp_unit *unit, size_t j) {
+  const double *column = unit->values + j * unit->n_rows;
+  if (data->layout == LP_MOMENTS) return unit->weight * column[data->n_columns];
+  return lp_dot(column, unit->weights, unit->n_rows);
 }
 
 /* With `shuffle`, units are put in random order, so that any run of them is a random sample. */
-lp_status lp_partition_prepare(const lp_partition_panel *panel, bool shuffle, lp_run *run,
+lp_status lp_partition_prepare(const lp_partition_panel *panel, size_t n_groups, bool shuffle, lp_run *run,
                                lp_arena *arena, lp_partition_data *data);
 #endif

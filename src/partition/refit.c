@@ -4,45 +4,29 @@
  * complement. Only groups that have changed are worked out again. */
 #include "partition/refit.h"
 #include "common/linalg.h"
+#include "partition/two_way.h"
 #include <math.h>
 #include <string.h>
 
 /* A direction with less than this share of its raw sum of squares left is not identified. */
 static const double ALIASED = 1e-11;
-/* The least variance in the weights 1 / sigma_g, where the pooled residual's is 1. */
-static const double LEAST_VARIANCE = 1e-14;
-
-static void solve_two_way(const lp_state *state, size_t g, double *means) {
-  const size_t cells = state->data->n_cells;
-  const double *overlap = state->overlap + g * cells * cells;
-  double *system = state->work, *held = system + cells * cells;
-  for (size_t t = 0; t < cells; t++) {
-    held[t] = state->cell_weight[g + t * state->width];
-    for (size_t s = t; s < cells; s++) system[s + t * cells] = -overlap[s + t * cells];
-    system[t + t * cells] = held[t] > 0 ? system[t + t * cells] + held[t] : 0;
-  }
-  lp_cholesky_scaled(system, cells, held, 1e-9);
-  for (size_t j = 0; j < state->data->n_columns; j++)
-    lp_cholesky_solve(system, cells, means + j * cells);
-}
 
 LP_INLINE void summarise_group(lp_state *state, size_t g) {
   const size_t cells = state->data->n_cells, p = state->data->n_columns;
   const double *sums = state->sums + g * cells * p, *products = state->products + g * p * p;
   double *means = state->means + g * cells * p, *factor = state->factor + g * p * p;
   if (state->offset != NULL) {
-    memcpy(means, sums, cells * p * sizeof *means);
-    solve_two_way(state, g, means);
+    lp_solve_two_way(state, g, means, factor);
   } else {
     for (size_t t = 0; t < cells; t++) {
       const double held = state->cell_weight[g + t * state->width];
       const double inverse = held > 0 ? 1 / held : 0;
       for (size_t j = 0; j < p; j++) means[t + j * cells] = inverse * sums[t + j * cells];
     }
+    for (size_t j = 0; j < p; j++)
+      for (size_t l = j; l < p; l++)
+        factor[l + j * p] = products[l + j * p] - lp_dot(sums + j * cells, means + l * cells, cells);
   }
-  for (size_t j = 0; j < p; j++)
-    for (size_t l = j; l < p; l++)
-      factor[l + j * p] = products[l + j * p] - lp_dot(sums + j * cells, means + l * cells, cells);
   for (size_t j = 0; j < state->data->n_varying; j++) {
     double *column = factor + j * p;
     const double least = ALIASED * (products[j + j * p] + state->weight[g]);
@@ -87,7 +71,7 @@ LP_INLINE void solve_common(lp_state *state) {
     const double *factor = state->factor + g * p * p + varying * (p + 1);
     const double *products = state->products + g * p * p + varying * (p + 1);
     const double weight =
-        state->by_deviation ? 1 / sqrt(state->squares[g] / state->weight[g] + LEAST_VARIANCE) : 1;
+        state->by_deviation ? lp_group_weight(state, g) : 1;
     for (size_t j = 0; j < k; j++) {
       for (size_t l = j; l < k; l++) system[l + j * k] += weight * factor[l + j * p];
       state->theta[j] += weight * factor[k + j * p];
@@ -96,18 +80,6 @@ LP_INLINE void solve_common(lp_state *state) {
   }
   lp_cholesky_scaled(system, k, scale, ALIASED);
   lp_cholesky_solve(system, k, state->theta);
-}
-
-static void set_offsets(lp_state *state) {
-  for (size_t i = state->begin; i < state->end; i++) {
-    if (state->group[i] == LP_NO_GROUP) continue;
-    const lp_unit unit = lp_unit_at(state->data, i);
-    const double *residual = lp_state_residual(state, &unit);
-    double sum = 0;
-    for (size_t t = 0; t < unit.n_rows; t++)
-      sum += unit.weights[t] * lp_state_error(state, &unit, residual, t, (size_t) state->group[i]);
-    state->offset[i] = sum / unit.weight;
-  }
 }
 
 LP_INLINE void set_effects(lp_state *state, bool fit_slopes) {
@@ -130,7 +102,7 @@ LP_INLINE void set_effects(lp_state *state, bool fit_slopes) {
       state->effect[g + t * width] = effect;
     }
   }
-  if (state->offset != NULL) set_offsets(state);
+  if (state->offset != NULL) lp_set_offsets(state);
 }
 
 /* With no rounds, the slopes stay as they are. */

@@ -1,4 +1,5 @@
 #include "partition/search.h"
+#include "partition/held.h"
 #include "partition/refit.h"
 #include "partition/walk.h"
 #include <string.h>
@@ -8,6 +9,7 @@ enum {
   MOST_SWEEPS = 20000,       /* in one descent, in case rounding should make moves cycle */
   LEAST_FOR_SHORTLIST = 200, /* units */
   POLISHES = 4,              /* that end a start on a large panel */
+  ROWS_TO_FIT = 20, /* for each held coefficient, before a sample may fit them */
   SETTLE = 200               /* the most rounds of reweighting at the end of a descent */
 };
 
@@ -22,6 +24,12 @@ typedef struct {
   bool sweep_all;
   bool exploring; /* on its first sample of units */
   uint64_t seen[MEMORY];
+
+  lp_held held;
+  double slack;  /* what fitting the held coefficients may be hoped to gain at a minimum */
+  bool refitted; /* they have changed since the last sweep */
+  bool held_tried; /* since the last jump */
+  bool ending;   /* the start's last descent, which fits them to full precision */
 } searcher;
 
 typedef struct {
@@ -36,6 +44,7 @@ static void begin_descent(searcher *s) {
   s->sweep_all = true;
   s->sweeps = 0;
   s->last_objective = INFINITY;
+  s->refitted = false;
 }
 
 /* Jumps cost more on more units, and matter less once a smaller sample has been explored. */
@@ -51,34 +60,65 @@ static void begin_level(searcher *s, const lp_partition_plan *plan) {
   begin_descent(s);
 }
 
+/* Fits the held coefficients at a minimum, if that might make it the best. True if they changed.
+ * One minimum in eight is tried whatever its objective, to keep the slack up to date. */
+static bool refit_held(searcher *s, double share, lp_rng *rng) {
+  lp_state *state = &s->walk.state;
+  const lp_partition_data *data = state->data;
+  const size_t rows = data->first[state->end] - data->first[state->begin];
+  if (s->held.size == 0 || (in_play(s) < data->n_units && rows < ROWS_TO_FIT * s->held.size))
+    return false;
+  const double objective = lp_state_objective(state);
+  if (objective - s->slack > s->best_objective && lp_rng_index(rng, 8) > 0) return false;
+
+  const double precision = s->ending ? 1e-12 : fmax(1e-3 / (double) rows, 1e-8);
+  const lp_held_goal goal = {s->best_objective, precision * objective + 1e-15 * (double) rows,
+                             share};
+  double promise;
+  const bool changed = lp_held_fit(&s->held, state, &goal, &promise);
+  if (isfinite(s->best_objective) && !s->held_tried) s->slack += 0.2 * (promise - s->slack);
+  s->held_tried = true;
+  return changed;
+}
+
 static void begin_start(void *context, size_t slot, size_t start, lp_rng *rng) {
   const search_context *search = context;
   const lp_partition_plan *plan = search->plan;
   const size_t n = search->data->n_units;
   searcher *s = search->slots[slot];
   s->walk.fixed_slopes = s->walk.by_squares = s->walk.annealing = 0;
+  s->slack = 0;
+  s->ending = false;
+  s->best_objective = INFINITY;
   if (start < plan->n_given) {
     lp_state_clear(&s->walk.state, 0, n);
+    lp_held_clear(&s->held, &s->walk.state);
     lp_walk_adopt(&s->walk, plan->given + start * n, rng);
+    refit_held(s, 0, rng);
   } else {
     const size_t size = plan->sample < n ? plan->sample : n;
     const size_t begin = lp_rng_index(rng, n - size + 1);
     lp_state_clear(&s->walk.state, begin, begin + size);
+    lp_held_clear(&s->held, &s->walk.state);
     lp_walk_draw(&s->walk, start - plan->n_given, rng);
   }
   begin_level(s, plan);
 }
 
 /* Takes in about four times the units, in steps that end at all of them. */
-static void grow(const search_context *search, searcher *s) {
+static void grow(const search_context *search, searcher *s, lp_rng *rng) {
   lp_state *state = &s->walk.state;
   const size_t n = search->data->n_units;
   size_t size = n;
   while (size / 4 > 2 * in_play(s)) size /= 4;
   if (state->begin > n - size) state->begin = n - size;
   state->end = state->begin + size;
+  lp_held_apply(&s->held, state);
   lp_walk_place(&s->walk);
   lp_refit(state, 1);
+  s->held.n_pairs = 0;
+  s->best_objective = INFINITY;
+  refit_held(s, 0.01, rng);
   begin_level(s, search->plan);
   if (search->plan->patience > 0) lp_walk_anneal(&s->walk, 0.7, size == n ? 100 : 30);
 }
@@ -134,11 +174,12 @@ static descent descend(searcher *s, lp_rng *rng) {
     return DESCENDING;
   }
   const bool all = s->sweep_all, judged = isfinite(s->best_objective);
-  if (all && seen_before(s) && judged) return HOPELESS;
+  if (all && seen_before(s) && judged && !s->refitted) return HOPELESS;
+  s->refitted = false;
   walk->sweeper.by_squares = false;
   walk->sweeper.temperature = 0;
   const size_t moved = lp_sweep(&walk->state, &walk->sweeper, all, rng);
-  if ((all && moved == 0) || ++s->sweeps == MOST_SWEEPS) return AT_MINIMUM;
+  if ((all && moved == 0) || ++s->sweeps >= MOST_SWEEPS) return AT_MINIMUM;
   if (moved > 0) lp_refit(&walk->state, 1);
   plan_next_sweep(s, all, moved);
   if (!all) return DESCENDING;
@@ -146,7 +187,7 @@ static descent descend(searcher *s, lp_rng *rng) {
   const double objective = lp_state_objective(&walk->state), fall = s->last_objective - objective;
   s->last_objective = objective;
   /* Give up on a jump that would need many more sweeps like this one to catch up. */
-  if (objective - (s->exploring ? 10 : 4) * fall > s->best_objective) return HOPELESS;
+  if (objective - (s->exploring ? 10 : 4) * fall - s->slack > s->best_objective) return HOPELESS;
   return fall > 1e-13 * (double) in_play(s) ? DESCENDING : AT_MINIMUM;
 }
 
@@ -158,15 +199,25 @@ static bool advance_start(void *context, size_t slot, lp_rng *rng) {
   if (outcome == DESCENDING) return false;
 
   if (outcome == AT_MINIMUM) lp_refit(state, SETTLE);
+  if (outcome == AT_MINIMUM && s->sweeps < MOST_SWEEPS && refit_held(s, s->ending ? 0 : 0.05, rng)) {
+    s->sweeps++;
+    s->sweep_all = s->refitted = true;
+    s->last_objective = INFINITY;
+    return false;
+  }
+  if (s->ending) return true;
+  s->held_tried = false;
   const double objective = lp_state_objective(state);
   const double gain = s->best_objective - objective;
   if (!isfinite(s->best_objective) || gain > 1e-11 * objective + 1e-13 * (double) in_play(s)) {
     lp_state_copy(&s->best, state);
+    lp_held_keep(&s->held);
     s->best_objective = isfinite(objective) ? objective : 0;
     /* On many units there is always a trifle to gain, which must not keep the start going. */
     s->failures = s->exploring || gain > 1e-5 * objective ? 0 : s->failures + 1;
   } else {
     lp_state_copy(state, &s->best);
+    lp_held_restore(&s->held, state);
     s->failures++;
   }
 
@@ -174,10 +225,14 @@ static bool advance_start(void *context, size_t slot, lp_rng *rng) {
     (s->exploring ? lp_walk_jump : lp_walk_refine)(&s->walk, rng);
     begin_descent(s);
   } else if (in_play(s) < search->data->n_units) {
-    grow(search, s);
+    grow(search, s, rng);
   } else if (s->polishes > 0) {
     /* Many minima differ by a few marginal units, and a gentle heat sorts those out. */
     lp_walk_anneal(&s->walk, 0.06 * (double) s->polishes--, 47);
+    begin_descent(s);
+  } else if (s->held.size > 0) {
+    s->ending = true;
+    s->best_objective = INFINITY;
     begin_descent(s);
   } else {
     return true;
@@ -193,7 +248,7 @@ static double finish_start(void *context, size_t slot, void *solution) {
   int *group = solution;
   for (size_t i = 0; i < data->n_units; i++) group[data->source[i]] = state->group[i] + 1;
   const double objective = lp_state_objective(state);
-  if (state->by_deviation) return objective * data->scale / (double) data->first[data->n_units];
+  if (state->by_deviation) return objective * data->scale / (double) data->n_rows;
   return objective * data->scale * data->scale * data->mean_weight;
 }
 
@@ -201,7 +256,8 @@ static searcher *new_searcher(const search_context *search, bool avx2, lp_arena 
   const lp_partition_plan *plan = search->plan;
   searcher *s = LP_NEW(arena, searcher, 1);
   if (s == NULL) return NULL;
-  lp_state_init(&s->walk.state, search->data, plan->n_groups, plan->by_deviation, plan->least_size,
+  lp_held_init(&s->held, search->data, arena);
+  lp_state_init(&s->walk.state, &s->held.data, plan->n_groups, plan->by_deviation, plan->least_size,
                 avx2, arena);
   lp_state_init(&s->best, search->data, plan->n_groups, plan->by_deviation, plan->least_size, avx2,
                 arena);
@@ -223,7 +279,7 @@ static lp_status run_starts(search_context *search, lp_run *run, lp_arena *arena
   effort.floor = search->plan->by_deviation
                      ? 1e-11 * data->scale
                      : 1e-12 * data->scale * data->scale * data->mean_weight *
-                           (double) data->first[data->n_units];
+                           (double) data->n_rows;
   const lp_local_search local = {search, data->n_units * sizeof *group, begin_start, advance_start,
                                  finish_start};
   return lp_multistart(run, &local, &effort, group, NULL, report);
@@ -233,7 +289,7 @@ lp_status lp_partition_search(const lp_partition_panel *panel, const lp_partitio
                               lp_run *run, int *group, lp_search_report *report) {
   lp_arena arena = {0};
   lp_partition_data data;
-  lp_status status = lp_partition_prepare(panel, plan->sample < panel->n_units, run, &arena, &data);
+  lp_status status = lp_partition_prepare(panel, plan->n_groups, plan->sample < panel->n_units, run, &arena, &data);
   search_context search = {.data = &data, .plan = plan};
   if (status == LP_OK) status = run_starts(&search, run, &arena, group, report);
   lp_arena_free(&arena);

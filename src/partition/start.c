@@ -16,7 +16,7 @@ static double *sample_slopes(const lp_state *state, size_t count, bool within, l
     lp_add_products(&unit, p, 1, products);
     for (size_t j = 0; j < p; j++) {
       raw[j] += unit.weight;
-      slopes[j] = lp_dot(unit.values + j * unit.n_rows, unit.weights, unit.n_rows);
+      slopes[j] = lp_unit_total(state->data, &unit, j);
     }
     for (size_t j = 0; within && j < p; j++)
       lp_axpy(-slopes[j] / unit.weight, slopes + j, products + j + j * p, p - j);

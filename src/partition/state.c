@@ -1,5 +1,6 @@
 #include "partition/state.h"
 #include "common/rng.h"
+#include "partition/two_way.h"
 #include <string.h>
 
 /* Hands out the next `count` eight-byte items of the block; only counts if there is none yet. */
@@ -25,7 +26,7 @@ static void lay_out(lp_state *s) {
   s->theta = carve(s, p);
   s->sums = carve(s, s->n_groups * cells * p);
   s->products = carve(s, s->n_groups * p * p);
-  s->overlap = carve(s, data->layout == LP_TWO_WAY ? s->n_groups * cells * cells : 0);
+  s->overlap = data->layout == LP_TWO_WAY && !data->iterate ? carve(s, s->n_groups * cells * cells) : NULL;
   s->means = carve(s, s->n_groups * cells * p);
   s->factor = carve(s, s->n_groups * p * p);
   s->key = carve(s, s->n_groups);
@@ -35,7 +36,7 @@ static void lay_out(lp_state *s) {
 void lp_state_init(lp_state *state, const lp_partition_data *data, size_t n_groups,
                    bool by_deviation, size_t least_size, bool avx2, lp_arena *arena) {
   const bool two_way = data->layout == LP_TWO_WAY;
-  const size_t p = data->n_columns, order = two_way && data->n_cells > p ? data->n_cells : p;
+  const size_t p = data->n_columns;
   *state = (lp_state){.data = data,
                       .n_groups = n_groups,
                       .width = lp_padded(n_groups),
@@ -49,7 +50,8 @@ void lp_state_init(lp_state *state, const lp_partition_data *data, size_t n_grou
   state->misfit = LP_NEW(arena, float, data->n_units);
   state->offset = two_way ? LP_NEW(arena, double, data->n_units) : NULL;
   state->residual = LP_NEW(arena, double, lp_padded(data->longest));
-  state->work = LP_NEW2(arena, double, order, order + 2);
+  state->work = LP_NEW(arena, double, p * (p + 2) + (two_way ? lp_two_way_work(data) + state->width : 0));
+  state->members = LP_NEW(arena, int, data->iterate ? data->n_units + 1 : 0);
 }
 
 void lp_state_clear(lp_state *state, size_t begin, size_t end) {
@@ -87,7 +89,12 @@ static double best_offset(const lp_state *state, const lp_unit *unit, const doub
 LP_INLINE void update_effects(lp_state *state, const lp_unit *unit, const double *residual,
                               double offset, size_t g, double sign) {
   double squares = state->squares[g];
-  for (size_t t = 0; t < unit->n_rows; t++) {
+  size_t t = 0;
+  for (; state->data->layout == LP_MOMENTS && t + 1 < unit->n_rows; t++) {
+    const double error = lp_state_deviation(state, unit, residual, t, g);
+    squares += sign * error * error;
+  }
+  for (; t < unit->n_rows; t++) {
     const size_t cell = g + (size_t) unit->cells[t] * state->width;
     const double weight = sign * unit->weights[t], before = state->cell_weight[cell];
     state->cell_size[cell] += sign;
@@ -107,18 +114,23 @@ LP_INLINE void update_effects(lp_state *state, const lp_unit *unit, const double
   if (state->by_deviation) state->root[g] = sqrt(fabs(state->weight[g]) * state->squares[g]);
 }
 
+LP_INLINE void update_column(lp_state *state, const lp_unit *unit, size_t j, size_t g, double sign) {
+  const lp_partition_data *data = state->data;
+  const size_t n = unit->n_rows;
+  const double *column = unit->values + j * n;
+  double *sums = state->sums + (g * data->n_columns + j) * data->n_cells;
+  if (data->layout == LP_BALANCED)
+    lp_axpy(sign * unit->weights[0], column, sums, n);
+  else if (data->n_cells == 1)
+    *sums += sign * lp_unit_total(data, unit, j);
+  else
+    for (size_t t = 0; t < n; t++) sums[unit->cells[t]] += sign * unit->weights[t] * column[t];
+}
+
 LP_INLINE void update_sums(lp_state *state, const lp_unit *unit, size_t g, double sign) {
-  const size_t cells = state->data->n_cells, p = state->data->n_columns, n = unit->n_rows;
-  double *sums = state->sums + g * cells * p;
-  for (size_t j = 0; j < p; j++) {
-    const double *column = unit->values + j * n;
-    if (state->data->layout == LP_BALANCED)
-      lp_axpy(sign * unit->weights[0], column, sums + j * cells, n);
-    else
-      for (size_t t = 0; t < n; t++)
-        sums[(size_t) unit->cells[t] + j * cells] += sign * unit->weights[t] * column[t];
-  }
-  if (state->offset == NULL) return;
+  const size_t cells = state->data->n_cells, n = unit->n_rows;
+  for (size_t j = 0; j < state->data->n_columns; j++) update_column(state, unit, j, g, sign);
+  if (state->overlap == NULL) return;
   for (size_t t = 0; t < n; t++) {
     double *column = state->overlap + (g * cells + (size_t) unit->cells[t]) * cells;
     const double share = sign * unit->weights[t] / unit->weight;
@@ -132,15 +144,20 @@ LP_INLINE void move_body(lp_state *state, size_t i, size_t g) {
   const size_t p = state->data->n_columns;
   lp_rng unit_key = {i};
   const uint64_t key = lp_rng_bits(&unit_key);
-  memset(state->work, 0, p * p * sizeof *state->work);
-  lp_add_products(&unit, p, 1, state->work);
+  const double *products = state->work;
+  if (state->data->layout == LP_MOMENTS) {
+    products = state->data->unit_products + i * p * p;
+  } else {
+    memset(state->work, 0, p * p * sizeof *state->work);
+    lp_add_products(&unit, p, 1, state->work);
+  }
   for (int side = state->group[i] == LP_NO_GROUP; side < 2; side++) {
     const size_t h = side ? g : (size_t) state->group[i];
     const double sign = side ? 1 : -1;
     if (side && state->offset != NULL) state->offset[i] = best_offset(state, &unit, residual, g);
     update_effects(state, &unit, residual, state->offset != NULL ? state->offset[i] : 0, h, sign);
     update_sums(state, &unit, h, sign);
-    lp_axpy(sign, state->work, state->products + h * p * p, p * p);
+    lp_axpy(sign, products, state->products + h * p * p, p * p);
     state->key[h] ^= key;
     state->changed[h] = true;
   }
@@ -151,6 +168,26 @@ LP_DISPATCH(move, (lp_state * state, size_t i, size_t g), (state, i, g))
 void lp_state_move(lp_state *state, size_t i, size_t g) {
   LP_KERNEL(state->avx2, move)(state, i, g);
 }
+
+LP_INLINE void reload_body(lp_state *state) {
+  const size_t cells = state->data->n_cells, p = state->data->n_columns;
+  for (size_t g = 0; g < state->n_groups; g++) {
+    memset(state->sums + (g * p + p - 1) * cells, 0, cells * sizeof *state->sums);
+    for (size_t j = 0; j < p; j++) state->products[p - 1 + (j + g * p) * p] = 0;
+    state->changed[g] = true;
+  }
+  for (size_t i = state->begin; i < state->end; i++) {
+    const lp_unit unit = lp_unit_at(state->data, i);
+    const size_t g = (size_t) state->group[i], n = unit.n_rows;
+    update_column(state, &unit, p - 1, g, 1);
+    for (size_t j = 0; j < p; j++)
+      state->products[p - 1 + (j + g * p) * p] +=
+          lp_weighted_dot(unit.values + j * n, unit.values + (p - 1) * n, unit.weights, n);
+  }
+}
+LP_DISPATCH(reload, (lp_state * state), (state))
+
+void lp_state_reload(lp_state *state) { LP_KERNEL(state->avx2, reload)(state); }
 
 double lp_state_objective(const lp_state *state) {
   const double *parts = state->by_deviation ? state->root : state->squares;

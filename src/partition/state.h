@@ -26,7 +26,7 @@ typedef struct {
   double *theta;                            /* of common regressors */
   double *sums;                             /* for each group, n_cells by n_columns */
   double *products;                         /* for each group, n_columns by n_columns */
-  double *overlap;                          /* LP_TWO_WAY: for each group, n_cells by n_cells */
+  double *overlap;                          /* NULL, or n_cells by n_cells: see two_way.c */
   double *means, *factor;                   /* see refit.c */
   uint64_t *key;                            /* a hash of each group's members */
   bool *changed;                            /* since the last refit */
@@ -37,6 +37,7 @@ typedef struct {
   double *offset; /* LP_TWO_WAY: its unit effect */
 
   double *residual, *work; /* scratch */
+  int *members;
 } lp_state;
 
 void lp_state_init(lp_state *state, const lp_partition_data *data, size_t n_groups,
@@ -47,9 +48,16 @@ void lp_state_copy(lp_state *to, const lp_state *from);
 
 /* Moves unit i, which may be in no group, to group g. */
 void lp_state_move(lp_state *state, size_t i, size_t g);
+/* Adds up the outcome's sums again, after it has changed. A refit must follow. */
+void lp_state_reload(lp_state *state);
 double lp_state_objective(const lp_state *state);
 /* The same for equal partitions, whatever their labels. */
 uint64_t lp_state_hash(const lp_state *state);
+
+/* 1 / sigma_g, with a floor under the variance, where the pooled residual's is 1. */
+LP_INLINE double lp_group_weight(const lp_state *state, size_t g) {
+  return 1 / sqrt(state->squares[g] / state->weight[g] + 1e-14);
+}
 
 /* The unit's outcome less its common regressors' part. Valid until the next call. */
 LP_INLINE const double *lp_state_residual(const lp_state *state, const lp_unit *unit) {
@@ -62,6 +70,15 @@ LP_INLINE const double *lp_state_residual(const lp_state *state, const lp_unit *
     LP_VEC(state->residual + t) = rest;
   }
   return state->residual;
+}
+
+/* LP_MOMENTS: the residual in group g of row t of the triangle, which no effect enters. */
+LP_INLINE double lp_state_deviation(const lp_state *state, const lp_unit *unit,
+                                    const double *residual, size_t t, size_t g) {
+  double error = residual[t];
+  for (size_t j = t; j < state->data->n_varying; j++)
+    error -= state->slope[g + j * state->width] * unit->values[t + j * unit->n_rows];
+  return error;
 }
 
 /* Row t's residual in group g, before any unit effect. */

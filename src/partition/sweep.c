@@ -133,9 +133,51 @@ LP_INLINE double plain_costs(const lp_state *state, const lp_sweeper *sweeper, s
   return least_lane(&least);
 }
 
+/* The same from a unit's moments, at a cost that does not grow with its rows. */
+LP_INLINE double moment_costs(const lp_state *state, const lp_sweeper *sweeper, size_t i) {
+  const lp_partition_data *data = state->data;
+  const size_t p = data->n_columns, varying = data->n_varying, width = state->width;
+  const lp_unit unit = {.n_rows = p + 1,
+                        .values = data->values + i * (p + 1) * p,
+                        .cells = data->cells,
+                        .weight = data->unit_weight[i]};
+  const double *residual = lp_state_residual(state, &unit);
+  double alike = 0; /* in every group */
+  for (size_t t = varying; t < p; t++) alike += residual[t] * residual[t];
+  const lp_vec own = LP_SPLAT((double) state->group[i]);
+  lp_vec least = LP_SPLAT(INFINITY), index = {0, 1, 2, 3};
+  for (size_t g = 0; g < width; g += LP_LANES, index += LP_LANES) {
+    lanes at = {.g = g, .own = (lp_mask) (index == own)};
+    at.sign = LP_SELECT(at.own, LP_SPLAT(-1.0), LP_SPLAT(1.0));
+    lp_vec cost = LP_SPLAT(alike), errors, inverse;
+    for (size_t t = 0; t < varying; t++) {
+      errors = LP_SPLAT(residual[t]);
+      for (size_t j = t; j < varying; j++)
+        errors -= unit.values[t + j * (p + 1)] * LP_LOAD(state->slope + g + j * width);
+      cost += errors * errors;
+    }
+    if (!data->unit_effects) {
+      row_errors(state, &unit, residual, p, g, &errors);
+      inverse_after(state->weight + g, unit.weight, &at, &inverse);
+      cost += unit.weight * LP_LOAD(state->weight + g) * inverse * errors * errors;
+    }
+    if (state->by_deviation && !sweeper->by_squares) deviation_cost(state, &unit, &at, &cost);
+    record(sweeper, &at, &cost, &least);
+  }
+  return least_lane(&least);
+}
+
+typedef enum { PLAIN, MOMENTS, GENERAL } cost_kind;
+
+static cost_kind kind_of(const lp_state *state) {
+  if (state->data->layout == LP_MOMENTS) return MOMENTS;
+  return state->data->layout == LP_BALANCED && state->data->n_varying == 0 ? PLAIN : GENERAL;
+}
+
 LP_INLINE double find_costs(const lp_state *state, const lp_sweeper *sweeper, size_t i,
-                            bool plain) {
-  return plain ? plain_costs(state, sweeper, i) : general_costs(state, sweeper, i);
+                            cost_kind kind) {
+  if (kind == MOMENTS) return moment_costs(state, sweeper, i);
+  return kind == PLAIN ? plain_costs(state, sweeper, i) : general_costs(state, sweeper, i);
 }
 
 /* Starts to load a unit that a sweep will soon reach. */
@@ -161,12 +203,8 @@ static size_t cheapest(const lp_state *state, const lp_sweeper *sweeper, int own
   return best;
 }
 
-static bool is_plain(const lp_state *state) {
-  return state->data->layout == LP_BALANCED && state->data->n_varying == 0;
-}
-
 LP_INLINE size_t best_group_body(const lp_state *state, const lp_sweeper *sweeper, size_t i) {
-  find_costs(state, sweeper, i, is_plain(state));
+  find_costs(state, sweeper, i, kind_of(state));
   return cheapest(state, sweeper, state->group[i]);
 }
 LP_DISPATCH_VALUE(size_t, best_group, (const lp_state *state, const lp_sweeper *sweeper, size_t i),
@@ -177,7 +215,7 @@ size_t lp_best_group(const lp_state *state, const lp_sweeper *sweeper, size_t i)
 }
 
 LP_INLINE size_t sweep_units(lp_state *state, lp_sweeper *sweeper, bool all, lp_rng *rng,
-                             bool plain) {
+cost_kind kind) {
   const size_t n = all ? state->end - state->begin : sweeper->n_listed;
   const double temperature = sweeper->temperature;
   /* Above this cost no move is made: a little below 0, so that rounding moves nothing. */
@@ -192,7 +230,7 @@ LP_INLINE size_t sweep_units(lp_state *state, lp_sweeper *sweeper, bool all, lp_
       prefetch(state, all ? i + AHEAD : (size_t) sweeper->shortlist[at + AHEAD]);
     }
     const int own = state->group[i];
-    const double least = find_costs(state, sweeper, i, plain), gain = sweeper->cost[own];
+    const double least = find_costs(state, sweeper, i, kind), gain = sweeper->cost[own];
     const double change = least - gain;
     if (all) {
       sweeper->shortlist[n_listed] = (int) i;
@@ -210,8 +248,10 @@ LP_INLINE size_t sweep_units(lp_state *state, lp_sweeper *sweeper, bool all, lp_
 }
 
 LP_INLINE size_t sweep_body(lp_state *state, lp_sweeper *sweeper, bool all, lp_rng *rng) {
-  return is_plain(state) ? sweep_units(state, sweeper, all, rng, true)
-                         : sweep_units(state, sweeper, all, rng, false);
+  const cost_kind kind = kind_of(state);
+  if (kind == MOMENTS) return sweep_units(state, sweeper, all, rng, MOMENTS);
+  return kind == PLAIN ? sweep_units(state, sweeper, all, rng, PLAIN)
+                       : sweep_units(state, sweeper, all, rng, GENERAL);
 }
 LP_DISPATCH_VALUE(size_t, sweep, (lp_state * state, lp_sweeper *sweeper, bool all, lp_rng *rng),
                   (state, sweeper, all, rng))

@@ -19,27 +19,13 @@ static size_t longest_unit(const lp_partition_panel *panel) {
   return longest;
 }
 
-/* Subtracts the weighted mean from unit i's values, if the model has unit effects; returns it. */
-static double remove_level(const lp_partition_panel *panel, size_t i, double *values) {
-  if (!panel->unit_effects) return 0;
-  const size_t first = panel->first[i], n = panel->first[i + 1] - first;
-  double sum = 0, total = 0;
-  for (size_t t = 0; t < n; t++) {
-    sum += lp_panel_weight(panel, first + t) * (values[t] - values[0]);
-    total += lp_panel_weight(panel, first + t);
-  }
-  const double level = values[0] + sum / total;
-  for (size_t t = 0; t < n; t++) values[t] -= level;
-  return level;
-}
-
 /* Unit i's values of column j, net of the effects in `means` and of its own level. */
 static void net_column(const lp_partition_panel *panel, size_t i, size_t j, int group,
                        size_t n_groups, const double *means, double *net) {
   const double *mean = means + j * n_groups * panel->n_cells;
   for (size_t row = panel->first[i], t = 0; row < panel->first[i + 1]; row++, t++)
     net[t] = panel->columns[j][row] - mean[cell_of(panel, row, group, n_groups)];
-  remove_level(panel, i, net);
+  lp_remove_level(panel, i, net);
 }
 
 static size_t find_root(const int *parent, size_t n_groups, size_t t) {
@@ -232,7 +218,7 @@ void lp_partition_residuals(const lp_partition_panel *panel, const int *group, s
       for (size_t j = 0; j < panel->n_columns; j++) residual += own[j] * panel->columns[j][row];
       residuals[row] = residual;
     }
-    if (panel->unit_effects) unit_effects[i] = remove_level(panel, i, residuals + panel->first[i]);
+    if (panel->unit_effects) unit_effects[i] = lp_remove_level(panel, i, residuals + panel->first[i]);
   }
 }
 

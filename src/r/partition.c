@@ -1,6 +1,8 @@
 #include "r/partition.h"
+#include "partition/absorb.h"
 #include "partition/search.h"
 #include "partition/within.h"
+#include <limits.h>
 
 /* The first row of each unit, after checking that rows are sorted by unit and period. */
 static const size_t *find_units(const lp_partition_panel *panel, const int *unit) {
@@ -18,6 +20,26 @@ static const size_t *find_units(const lp_partition_panel *panel, const int *unit
   if (found != panel->n_units) Rf_error("Internal error: expected a row for each unit.");
   first[found] = panel->n_rows;
   return first;
+}
+
+/* Each element of the list has a code for each row. Its levels are those up to the largest. */
+static lp_factors unpack_factors(SEXP list, size_t n_rows) {
+  if (list != R_NilValue && TYPEOF(list) != VECSXP) Rf_error("Internal error: expected a list.");
+  lp_factors factors = {.n_factors = (size_t) Rf_xlength(list)};
+  const int **codes = (const int **) (void *) R_alloc(factors.n_factors + 1, sizeof *codes);
+  size_t *before = (size_t *) (void *) R_alloc(factors.n_factors + 1, sizeof *before);
+  for (size_t f = 0; f < factors.n_factors; f++) {
+    codes[f] = lp_codes(VECTOR_ELT(list, (R_xlen_t) f), n_rows, INT_MAX);
+    int largest = 0;
+    for (size_t row = 0; row < n_rows; row++)
+      if (codes[f][row] > largest) largest = codes[f][row];
+    before[f] = factors.n_levels;
+    factors.n_levels += (size_t) largest;
+  }
+  if (factors.n_levels > INT_MAX) Rf_error("Internal error: too many levels.");
+  factors.codes = codes;
+  factors.before = before;
+  return factors;
 }
 
 static lp_partition_panel unpack_panel(SEXP problem) {
@@ -62,7 +84,11 @@ static lp_partition_plan unpack_plan(SEXP list, size_t n_units) {
 }
 
 SEXP ffi_partition_search(SEXP problem, SEXP plan, SEXP native) {
-  const lp_partition_panel panel = unpack_panel(problem);
+  lp_partition_panel panel = unpack_panel(problem);
+  panel.absorbed = unpack_factors(lp_field(problem, "absorb"), panel.n_rows);
+  SEXP held = lp_field(problem, "held");
+  panel.n_held = (size_t) Rf_xlength(held) / panel.n_rows;
+  panel.held = lp_doubles_or_null(held, panel.n_held * panel.n_rows);
   const lp_partition_plan settings = unpack_plan(plan, panel.n_units);
   const char *names[] = {"group", "objective", "starts", "hits", "status", ""};
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
@@ -121,6 +147,39 @@ SEXP ffi_partition_scores(SEXP problem, SEXP group, SEXP n_groups, SEXP means, S
   lp_check_memory(lp_partition_scores(&panel, lp_codes(group, panel.n_units, groups), groups,
                                       lp_doubles(means, groups * panel.n_cells * panel.n_columns),
                                       lp_doubles(residuals, panel.n_rows), REAL(out)));
+  UNPROTECT(1);
+  return out;
+}
+
+SEXP ffi_partition_absorb(SEXP problem, SEXP group, SEXP estimates, SEXP columns, SEXP sources,
+                          SEXP native) {
+  lp_partition_panel panel = unpack_panel(problem);
+  panel.absorbed = unpack_factors(lp_field(problem, "absorb"), panel.n_rows);
+  SEXP within = lp_field(estimates, "within"), group_weights = lp_field(estimates, "group_weights");
+  const size_t groups = (size_t) Rf_xlength(group_weights), cells = groups * panel.n_cells;
+  const size_t m = (size_t) Rf_xlength(columns) / panel.n_rows, levels = panel.absorbed.n_levels;
+  const lp_effects_model model = {
+      .panel = &panel,
+      .group = lp_codes(group, panel.n_units, groups),
+      .n_groups = groups,
+      .group_weights = lp_doubles(group_weights, groups),
+      .cell_weight = lp_doubles(lp_field(within, "cell_weight"), cells),
+      .inverses =
+          lp_doubles(lp_field(within, "inverses"), panel.unit_effects ? cells * panel.n_cells : 0)};
+  const char *names[] = {"net", "cells", "levels", "status", ""};
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  lp_partialled parts = {.n_columns = m,
+                         .columns = lp_doubles(columns, m * panel.n_rows),
+                         .sources = lp_doubles_or_null(sources, m * levels)};
+  parts.net = lp_put_matrix(out, 0, panel.n_rows, m);
+  parts.cells = lp_put_matrix(out, 1, cells, m);
+  parts.levels = lp_put_matrix(out, 2, levels, m);
+
+  lp_session session;
+  lp_session_begin(&session, native);
+  const lp_status status = lp_partial_out(&model, &session.run, &parts);
+  lp_session_end(&session, status);
+  lp_put_status(out, 3, status);
   UNPROTECT(1);
   return out;
 }
