@@ -32,7 +32,7 @@ predict.fcm_reg <- function(object, newdata = NULL,
   fit <- check_fit(object)
   type <- check_choice(type)
   panel <- fit$panel
-  if (!is.null(newdata) && type %in% c("weighted", "modal") && fcm_lacks_outcome(fit, newdata)) {
+  if (!is.null(newdata) && type %in% c("weighted", "modal") && lacks_outcome(fit, newdata)) {
     inform("{.arg newdata} has no outcome to weigh the groups by, so their shares are used.")
     type <- "average"
   }
@@ -54,18 +54,6 @@ predict.fcm_reg <- function(object, newdata = NULL,
   if (is.null(newdata)) by_row(panel, values) else name_rows(values, rows$row_names)
 }
 
-#' Whether new rows need their own outcome for their weights, and do not have it
-#' @param fit An `fcm_reg` fit.
-#' @param newdata A data frame.
-#' @return A flag.
-#' @noRd
-fcm_lacks_outcome <- function(fit, newdata) {
-  panel <- fit$panel
-  needed <- intersect(all.vars(panel$formula[[2L]]), names(panel_data(panel)))
-  panel$cross_section && is.null(fit$settings[["known"]]) && is.data.frame(newdata) &&
-    !all(needed %in% names(newdata))
-}
-
 #' The rows to predict for
 #'
 #' @param fit An `fcm_reg` fit.
@@ -83,7 +71,7 @@ fcm_prediction_rows <- function(fit, newdata, weigh, call = parent.frame()) {
   need <- c("unit", "time")[c(weigh, fit$settings$effects == "time")]
   rows <- if (is.null(newdata)) panel else panel_newdata(panel, newdata, need = need, call = call)
   rows$membership <- if (fresh) {
-    fcm_known_membership(fit, newdata, call)
+    known_membership(fit, newdata, call)
   } else {
     fit$membership[rows$unit, , drop = FALSE]
   }
@@ -179,23 +167,6 @@ fcm_weigh_new <- function(fit, newdata, call) {
   }
   rows$membership <- membership[rows$new_unit, , drop = FALSE]
   c(rows, list(unit_membership = membership))
-}
-
-#' The weights of new rows whose groups are known
-#'
-#' @inheritParams fcm_prediction_rows
-#' @return A double matrix, rows by groups, `NA` for a group that the fit does not have.
-#' @noRd
-fcm_known_membership <- function(fit, newdata, call) {
-  table <- read_table(newdata, "newdata", call)
-  given <- evaluate_formula(fit$arguments$groups, new_scope(table, NULL, call), labels = TRUE)
-  rows <- which(do.call(stats::complete.cases, unname(given$values)))
-  extras <- list(groups = take_rows(new_frame(given$values, table$n), rows))
-  classes <- panel_classes(list(extras = extras), "groups", by_unit = FALSE, call = call)
-  unseen <- list(setdiff(classes$labels, fit$group_labels))
-  warn_unseen(stats::setNames(unseen, toString(names(given$values))), character())
-  group <- match(classes$labels, fit$group_labels)[classes$code]
-  group_indicators(group[match(seq_len(table$n), rows)], length(fit$group_labels))
 }
 
 #' @export

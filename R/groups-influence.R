@@ -29,3 +29,11 @@ influence_variance <- function(influence, parts, clusters) {
   factor <- parts[intersect(names(parts), c("n_obs", "n_parameters", "n_nested", "unadjusted"))]
   cluster_sandwich(c(list(scores = influence), factor), clusters)
 }
+
+#' Turn each row of a double matrix of logs into `probabilities`, with the `log_sum` of each
+#' @noRd
+softmax_rows <- function(logs) {
+  top <- logs[cbind(seq_len(nrow(logs)), max.col(logs, "first"))]
+  odds <- exp(logs - top)
+  list(probabilities = odds / rowSums(odds), log_sum = top + log(rowSums(odds)))
+}

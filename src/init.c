@@ -6,6 +6,7 @@
 #include "r/linalg.h"
 #include "r/lorenz.h"
 #include "r/fuzzy.h"
+#include "r/mixture.h"
 #include "r/twostep.h"
 #include "r/ggfe.h"
 #include "r/partition.h"
@@ -35,6 +36,8 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_fcm_memberships, 3),
     ENTRY(ffi_fcm_newton, 3),
     ENTRY(ffi_fcm_search, 4),
+    ENTRY(ffi_mix_evaluate, 4),
+    ENTRY(ffi_mix_search, 4),
     ENTRY(ffi_lorenz_diagram, 6),
     ENTRY(ffi_lorenz_discrete, 5),
     ENTRY(ffi_lorenz_integrate, 2),

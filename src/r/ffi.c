@@ -102,6 +102,14 @@ const int *lp_codes(SEXP x, size_t length, size_t n_levels) {
   return codes;
 }
 
+const int *lp_first_rows(SEXP x, size_t n_units, size_t n_rows) {
+  const int *first = lp_integers(x, n_units + 1);
+  bool valid = n_units > 0 && first[0] == 0 && (size_t) first[n_units] == n_rows;
+  for (size_t unit = 0; unit < n_units; unit++) valid = valid && first[unit] < first[unit + 1];
+  if (!valid) Rf_error("Internal error: expected the first row of each unit.");
+  return first;
+}
+
 const double *lp_matrix(SEXP x, size_t *n_rows, size_t *n_columns) {
   if (!Rf_isMatrix(x)) Rf_error("Internal error: expected a matrix.");
   *n_rows = (size_t) Rf_nrows(x);

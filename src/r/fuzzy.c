@@ -13,14 +13,6 @@ static lp_columns unpack_columns(SEXP x, size_t n_rows) {
   return columns;
 }
 
-static const int *unpack_first_rows(SEXP x, size_t n_units, size_t n_rows) {
-  const int *first = lp_integers(x, n_units + 1);
-  bool valid = n_units > 0 && first[0] == 0 && (size_t) first[n_units] == n_rows;
-  for (size_t unit = 0; unit < n_units; unit++) valid = valid && first[unit] < first[unit + 1];
-  if (!valid) Rf_error("Internal error: expected the first row of each unit.");
-  return first;
-}
-
 static lp_fcm_problem unpack_problem(SEXP problem) {
   lp_fcm_problem p = {0};
   p.y = lp_matrix(lp_field(problem, "y"), &p.n_rows, &p.n_outcomes);
@@ -29,7 +21,7 @@ static lp_fcm_problem unpack_problem(SEXP problem) {
   p.x = x.values;
   p.n_units = (size_t) Rf_xlength(weight);
   p.weight = lp_doubles(weight, p.n_units);
-  p.first_row = unpack_first_rows(lp_field(problem, "first_row"), p.n_units, p.n_rows);
+  p.first_row = lp_first_rows(lp_field(problem, "first_row"), p.n_units, p.n_rows);
   p.n_groups = lp_count(lp_field(problem, "n_groups"), 1);
   p.n_periods = lp_count(lp_field(problem, "n_periods"), 0);
   p.n_varying = lp_count(lp_field(problem, "n_varying"), p.n_periods == 0);
