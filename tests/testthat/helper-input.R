@@ -24,6 +24,7 @@ input_estimators <- list(
   input_estimator("mgfe", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
   input_estimator("gfe_twostep", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
   input_estimator("fcm_reg", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
+  input_estimator("mix_reg", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
   input_estimator("tfe", c("index", "gaps", "regression"), bandwidth = 0.2),
   input_estimator("rc_bounds", c("index", "gaps"), conditions = "pooled"),
   input_estimator("lorenz_map", c("weights", "gaps"))
