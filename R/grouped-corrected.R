@@ -245,3 +245,9 @@ resample_searched <- function(fit, units, times) {
   panel$weights <- (panel$weights %||% 1) * as.double(times)[panel$unit]
   searched_model(panel, fit$settings)
 }
+
+#' The inverse cross-product of a double matrix of full rank, whatever the scales of its columns
+#' @noRd
+solve_scaled <- function(x) {
+  if (ncol(x) > 0L) chol2inv(qr(x, tol = 0)$qr, ncol(x)) else diag(0, 0L)
+}

@@ -51,12 +51,13 @@
 #' multiple endogenous variables. *Journal of Econometrics*, 190(2), 212-221.
 #' @examples
 #' set.seed(1)
-#' index <- c("state", "year")
-#' gfe(log(sales) ~ log(price) | log(pimin), cigarettes, index, 3, unit_effects = TRUE)
-#'
-#' gfe(log(sales) ~ lag(log(sales)) + log(price), cigarettes, index, 3,
-#'   unit_effects = TRUE, bias = "jackknife"
+#' fit <- gfe(log(sales) ~ lag(log(sales)) + log(price), cigarettes, c("state", "year"),
+#'   groups = 2, unit_effects = TRUE, bias = "jackknife"
 #' )
+#' fit
+#'
+#' # Last year's price as an instrument for this year's
+#' update(fit, . ~ . | lag(log(sales)) + lag(log(price)))
 #' @name grouped-instruments
 NULL
 
@@ -138,149 +139,58 @@ instrument_basis <- function(piece) {
 fit_two_stage <- function(piece) {
   panel <- piece$panel
   problem <- partition_problem(panel, piece$settings)
-  columns <- cbind(panel$x, problem$y)
-  for (round in seq_len(200L)) {
-    net <- net_columns(piece, columns, c(piece$settings$varying, FALSE))
-    fitted <- crossprod(instrument_basis(piece), net)
-    fitted[, colSums(fitted^2) <= 1e-14 * colSums(net^2)] <- 0
-    # An exogenous regressor must not give way to one that the instruments do not move.
-    regressor <- coef_map(piece$settings$varying, length(piece$estimates$weight))$regressor
-    tried <- order(is_endogenous(panel)[regressor])
-    decomposition <- qr(fitted[, tried, drop = FALSE], tol = 1e-7)
-    kept <- sort(tried[decomposition$pivot[seq_len(decomposition$rank)]])
-    coefficients <- rep(NA_real_, length(regressor))
-    piece$estimates$unscaled <- diag(0, 0L)
-    if (length(kept) > 0L) {
-      solved <- stats::.lm.fit(fitted[, kept, drop = FALSE], fitted[, ncol(fitted)], tol = 0)
-      coefficients[kept] <- solved$coefficients
-      piece$estimates$unscaled <- chol2inv(solved$qr, length(kept))
-    }
+  n_groups <- length(piece$estimates$weight)
+  varying <- varying_instruments(piece)
+  z <- seq_len(nrow(coef_map(varying, n_groups)))
+  endogenous <- is_endogenous(panel)[coef_map(piece$settings$varying, n_groups)$regressor]
+  varying <- c(varying, piece$settings$varying, FALSE)
+  # Absorbed effects depend on the groups' weights, so they take more than one round.
+  for (round in seq_len(100L)) {
+    net <- net_columns(piece, cbind(panel$z, panel$x, problem$y), varying)
+    triangles <- lapply(split(seq_len(nrow(net)), piece$group[panel$unit]), function(rows) {
+      qr.R(qr(net[rows, , drop = FALSE], tol = 0))
+    })
+    group <- rep(seq_len(n_groups), vapply(triangles, nrow, 0L))
+    stack <- do.call(rbind, triangles) / sqrt(piece$estimates$group_weights)[group]
+    solved <- reweight_two_stage(stack, group, z, endogenous, piece$estimates, problem$by_deviation)
     before <- 1 / piece$estimates$group_weights
-    piece$estimates <- estimates_at(piece, coefficients)
-    settled <- all(abs(1 / piece$estimates$group_weights - before) <= 1e-10 * max(before))
+    piece$estimates$unscaled <- solved$unscaled
+    piece$estimates <- estimates_at(piece, solved$coefficients)
+    moved <- any(abs(1 / piece$estimates$group_weights - before) > 1e-9 * max(before))
+    settled <- !moved || length(problem$absorb) == 0L
     if (settled) break
   }
-  replace(piece$estimates, "converged", settled && piece$estimates$converged)
+  replace(piece$estimates, "converged", settled && solved$converged && piece$estimates$converged)
 }
 
-#' The first-stage statistics of a fit or a piece, at its groups
-#' @return `NULL` without instruments, or a list with `f`, named by the endogenous slopes.
-#' @param labels A character vector that names the groups.
-#' @inheritParams net_columns
+#' Solve two stages on the groups' triangles, until the weights are those of the residuals
+#' @param stack A double matrix of the instruments, the regressors and the outcome.
+#' @param group An integer vector, the group of each of its rows.
+#' @param z An integer vector, the instruments' columns.
+#' @param endogenous A logical vector over the regressors.
+#' @param estimates A list from `fit_partition()`, whose weights are the first.
+#' @param by_deviation A flag: reweight?
+#' @return A list of `coefficients`, `unscaled` and `converged`, as in `fit_partition()`.
 #' @noRd
-grouped_first_stage <- function(piece, labels) {
-  panel <- piece$panel
-  if (!has_instruments(panel)) {
-    return(NULL)
+reweight_two_stage <- function(stack, group, z, endogenous, estimates, by_deviation) {
+  sigma <- 1 / estimates$group_weights
+  outcome <- length(endogenous) + 1L
+  # An exogenous regressor must not give way to one that the instruments do not move.
+  tried <- order(endogenous)
+  for (round in seq_len(1000L)) {
+    rows <- stack / sqrt(sigma)[group]
+    first <- qr(rows[, z, drop = FALSE], tol = 1e-7)
+    fitted <- qr.qty(first, rows[, -z, drop = FALSE]) * (seq_len(nrow(rows)) <= first$rank)
+    fitted[, colSums(fitted^2) <= 1e-14 * colSums(rows[, -z, drop = FALSE]^2)] <- 0
+    second <- qr(fitted[, tried, drop = FALSE], tol = 1e-7)
+    coefficients <- unname(qr.coef(second, fitted[, outcome]))[order(tried)]
+    errors <- stack[, -z, drop = FALSE] %*% c(-replace(coefficients, is.na(coefficients), 0), 1)
+    spread <- sqrt(sum_by(errors^2, group, length(sigma))[, 1L] / estimates$weight)
+    spread <- pmax(spread, 1e-7 * max(spread), 1e-150)
+    converged <- !by_deviation || all(abs(spread - sigma) <= 1e-11 * max(spread))
+    if (converged) break
+    sigma <- spread
   }
-  map <- coef_map(piece$settings$varying, length(labels))
-  x <- net_columns(piece, panel$x, piece$settings$varying)
-  colnames(x) <- colnames(panel$x)[map$regressor]
-  own <- !is.na(map$group)
-  colnames(x)[own] <- group_coef_names(colnames(x)[own], labels[map$group[own]])
-  varying <- varying_instruments(piece)
-  z <- net_columns(piece, panel$z, varying)
-  z_group <- coef_map(varying, length(labels))$group
-  endogenous <- unname(is_endogenous(panel))[map$regressor]
-  identified <- !is.na(piece$estimates$coefficients)
-  f <- stats::setNames(numeric(ncol(x)), colnames(x))
-  # A common slope draws on all rows, and a group's own on that group's.
-  for (g in unique(map$group[endogenous & identified])) {
-    rows <- is.na(g) | piece$group[panel$unit] == g
-    used <- identified & (is.na(g) | map$group %in% c(g, NA))
-    found <- net_first_stage_f(
-      x[rows, used, drop = FALSE], z[rows, is.na(g) | z_group %in% c(g, NA), drop = FALSE],
-      endogenous[used], panel$cluster[panel$unit[rows]]
-    )
-    wanted <- map$group %in% g
-    f[used & endogenous & wanted] <- found[wanted[used & endogenous]]
-  }
-  counts <- parameter_counts(piece)
-  left <- counts$n_obs - counts$n_parameters + counts$n_nested - ncol(z) + ncol(x)
-  list(f = f[endogenous] * max(left, 0) / (counts$n_obs - 1))
-}
-
-#' `first_stage_f()` for columns that are weighted and net of effects, and may be collinear
-#' @inheritParams fit_first_stage
-#' @inheritParams first_stage_f
-#' @return A double vector over the endogenous regressors, 0 if the instruments are too few.
-#' @noRd
-net_first_stage_f <- function(x, z, endogenous, cluster) {
-  independent <- function(x) {
-    decomposition <- qr(x, tol = 1e-7)
-    x[, decomposition$pivot[seq_len(decomposition$rank)], drop = FALSE]
-  }
-  z <- independent(z)
-  x <- cbind(x[, endogenous, drop = FALSE], independent(x[, !endogenous, drop = FALSE]))
-  if (ncol(z) < ncol(x)) {
-    return(numeric(sum(endogenous)))
-  }
-  stage <- fit_first_stage(x, z, seq_len(ncol(x)) <= sum(endogenous), level_frame(nrow(x)))
-  first_stage_f(stage, cluster)
-}
-
-#' The check `"instruments"` of a grouped fit: their strength, and then the search's blind spot
-#' @noRd
-grouped_instruments_check <- function(fit) {
-  strength <- instruments_check(fit[["first_stage"]]$f)
-  if (!isTRUE(strength$ok) || fit$known || max(fit$group) == 1L) {
-    return(strength)
-  }
-  other <- setdiff(c("control", "fitted"), fit$settings$classify)
-  gap <- other_search_gap(fit, other)
-  basis <- c(control = "first-stage residuals", fitted = "first stage's fitted values")
-  new_check("instruments", gap <= 2.5, strength$value, c(
-    "The search with the {basis[[fit$settings$classify]]} may have missed the groups.",
-    "A search with the {basis[[other]]} finds groups that fit better, and they move a slope by
-     {format_number(gap, 2L)} standard errors.",
-    "Use {.code update(fit, classify = \"{other}\")}."
-  ))
-}
-
-#' How far the groups of the other search move the slopes, in standard errors, if they fit better
-#' @param fit A grouped fit with instruments.
-#' @param classify A string, the other search.
-#' @return A number.
-#' @noRd
-other_search_gap <- function(fit, classify) {
-  n_groups <- max(fit$group)
-  own <- fit
-  if (fit$panel$n_units > 2000L) {
-    members <- split(seq_along(fit$group), fit$group)
-    units <- sort(unlist(lapply(members, function(units) {
-      thin_out(units, max(2, round(2000 * length(units) / length(fit$group))))
-    }), use.names = FALSE))
-    own <- fit_piece(panel_take_units(fit$panel, units), fit$settings, fit$group[units])
-  } else if (is_jackknifed(fit$settings)) {
-    own <- fit_piece(fit$panel, fit$settings, fit$group)
-  }
-  model <- searched_model(own$panel, replace(own$settings, "classify", classify))
-  problem <- partition_problem(model$panel, model$settings)
-  control <- replicate_control(problem, search_control())
-  group <- search_groups(problem, n_groups, control, own$group)$group
-  group <- match(group, match_partitions(own$group, group, n_groups, n_groups))
-  other <- fit_piece(own$panel, own$settings, group)
-  if (!isTRUE(system_misfit(other) < system_misfit(own))) {
-    return(0)
-  }
-  errors <- standard_errors(fit$vcov$cluster)[!is.na(fit$map$slope)] *
-    sqrt(fit$panel$n_units / own$panel$n_units)
-  max(abs(other$estimates$coefficients - own$estimates$coefficients) / errors, 0, na.rm = TRUE)
-}
-
-#' The log determinant of the products of a piece's residuals, in the outcome and the first stages
-#'
-#' Each search minimises only one conditional part of it, so it can judge between them.
-#' @inheritParams net_columns
-#' @noRd
-system_misfit <- function(piece) {
-  piece$estimates$group_weights[] <- 1
-  net <- net_regression(piece)
-  map <- coef_map(piece$settings$varying, length(piece$estimates$weight))
-  regressor <- map$regressor[net$identified]
-  endogenous <- is_endogenous(piece$panel)[regressor]
-  x <- net$x[, endogenous, drop = FALSE]
-  first <- x - net$z %*% crossprod(net$z, x)
-  log(sum(qr.resid(qr(first), net$residuals)^2)) +
-    c(determinant(tcrossprod(rowsum(t(first), regressor[endogenous])))$modulus)
+  unscaled <- solve_scaled(fitted[, which(!is.na(coefficients)), drop = FALSE])
+  list(coefficients = coefficients, unscaled = unscaled, converged = converged)
 }

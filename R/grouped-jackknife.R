@@ -88,12 +88,6 @@ leave_out_shifts <- function(fit, code) {
   if (inherits(fit, "ggfe")) ggfe_shifts(fit, code, shifts) else shifts
 }
 
-#' The inverse cross-product of a double matrix of full rank, whatever the scales of its columns
-#' @noRd
-solve_scaled <- function(x) {
-  chol2inv(qr(x, tol = 0)$qr, ncol(x))
-}
-
 #' The shifts of least squares
 #' @inheritParams net_columns
 #' @param net A list from `net_regression()`, whose Hessian is the identity.

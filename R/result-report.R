@@ -163,7 +163,11 @@ variance_note <- function(fit, variance, full) {
   if (variance$type == "cluster" && min(variance$clusters$counts) < 2L) {
     return("Clustered standard errors need at least two clusters.")
   }
-  if (full && !all(is.na(fit$coefficients))) variance_caveat(fit, variance$type)
+  lost <- variance$type == "jackknife" && anyNA(diag(variance$matrix)[!is.na(fit$coefficients)])
+  c(
+    if (lost) "A slope that only one cluster identifies has no jackknife standard error.",
+    if (full && !all(is.na(fit$coefficients))) variance_caveat(fit, variance$type)
+  )
 }
 
 #' A family's caution about a kind of standard error, for `summary()`
