@@ -3,44 +3,51 @@
 
 #' `fit_scores()` of a grouped fit that absorbs factors
 #' @inheritParams fit_scores
-#' @param problem A list from `partition_problem()`, whose regressors are those of the scores.
 #' @noRd
-absorbed_scores <- function(fit, by_row, effects,
-                            problem = partition_problem(fit$panel, fit$settings)) {
-  panel <- fit$panel
+absorbed_scores <- function(fit, by_row, effects) {
   estimates <- fit$estimates
-  total <- function(columns, values) {
-    if (by_row || ncol(columns) == 0L) {
-      return((columns * values)[seq_len(if (by_row) panel$n_rows else panel$n_units), , drop = FALSE])
-    }
-    sum_by(columns, panel$unit, panel$n_units, values)
-  }
-  weights <- (panel$weights %||% 1) * estimates$group_weights[fit$group][panel$unit]
-  slopes <- net_slopes(problem, fit$group, estimates)
+  slopes <- net_slopes(partition_problem(fit$panel, fit$settings), fit$group, estimates)
   identified <- !is.na(estimates$coefficients)
   bread <- diag(0, length(identified))
   bread[identified, identified] <- estimates$unscaled
-  cells <- if (has_paths(fit) || !fit$settings$unit_effects) list(effect_cells(fit))
-  parts <- list(
-    scores = total(slopes$net, weights * fit$residuals), bread = bread,
-    n_obs = panel$n_rows, n_parameters = estimates$n_parameters,
-    n_nested = fit$settings$unit_effects * (panel$n_units - 1),
-    factors = list(codes = c(cells, problem$absorb), unit = panel$unit)
-  )
-  if (!effects) {
-    return(parts)
+  scores <- score_totals(fit$panel, slopes$net, regression_weights(fit) * fit$residuals, by_row)
+  parts <- c(list(scores = scores, bread = bread), parameter_counts(fit))
+  if (effects) add_absorbed_effects(parts, fit, by_row, slopes) else parts
+}
+
+#' The double matrix `columns` times the vector `values`, on a panel's rows or summed by unit
+#' @noRd
+score_totals <- function(panel, columns, values, by_row) {
+  if (by_row) {
+    return(columns * values)
   }
+  if (ncol(columns) == 0L) {
+    return(matrix(0, panel$n_units, 0L))
+  }
+  sum_by(columns, panel$unit, panel$n_units, values)
+}
+
+#' Add the group effects to the sandwich of a grouped fit that absorbs factors
+#' @inheritParams add_effect_parameters
+#' @inheritParams fit_scores
+#' @param slopes The fit's `net_slopes()`, or `NULL` to work them out.
+#' @noRd
+add_absorbed_effects <- function(parts, fit, by_row, slopes = NULL) {
+  panel <- fit$panel
+  problem <- partition_problem(panel, fit$settings)
+  slopes <- slopes %||% net_slopes(problem, fit$group, fit$estimates)
   size <- length(fit$effects)
   check_memory(
     24 * nrow(parts$scores) * as.double(size), "The errors of the group effects",
     "Use fewer groups or periods.", NULL
   )
   own <- lapply(column_blocks(size, panel$n_rows), function(cells) {
-    total(effect_loadings(problem, fit$group, estimates, cells), fit$residuals)
+    loadings <- effect_loadings(problem, fit$group, fit$estimates, cells)
+    score_totals(panel, loadings, fit$residuals, by_row)
   })
   parts$scores <- do.call(cbind, c(list(parts$scores), own))
-  parts$effects <- list(bread = cbind(-slopes$cells %*% bread, diag(size)))
-  parts$bread <- cbind(bread, matrix(0, nrow(bread), size))
+  parts$effects <- list(bread = cbind(-slopes$cells %*% parts$bread, diag(size)))
+  parts$bread <- cbind(parts$bread, matrix(0, nrow(parts$bread), size))
   parts
 }
 

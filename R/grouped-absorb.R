@@ -215,10 +215,15 @@ match_absorbed <- function(fit, scope) {
 
 #' Fill in the effects of the absorbed levels that a resample lacked
 #' @param estimates A list from `fit_partition()`, on the resample.
-#' @param absorbed The element `absorbed` of the whole panel's estimates.
+#' @param whole The whole panel's estimates, or `NULL`.
 #' @return `estimates`.
 #' @noRd
-fill_absorbed <- function(estimates, absorbed) {
+fill_absorbed <- function(estimates, whole) {
+  if (!is.null(whole[["searched"]])) {
+    estimates$searched <- fill_absorbed(estimates$searched, whole$searched)
+    estimates$stages <- Map(fill_absorbed, estimates$stages, whole$stages[names(estimates$stages)])
+  }
+  absorbed <- whole[["absorbed"]]
   for (f in seq_along(absorbed)) {
     drawn <- which(estimates$absorbed[[f]] != 0)
     estimates$absorbed[[f]] <- replace(absorbed[[f]], drawn, estimates$absorbed[[f]][drawn])

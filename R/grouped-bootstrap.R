@@ -29,7 +29,7 @@ replicate_control <- function(problem, control) {
 #' @noRd
 grouped_refit <- function(fit, control) {
   # This is all that a worker is sent.
-  absorbed <- fit$estimates[["absorbed"]]
+  whole <- if (has_absorbed(fit)) fit$estimates
   parts <- c("panel", "settings", "group", "group_labels", "known")
   fit <- structure(fit[parts], class = class(fit))
   fit$panel$source <- NULL
@@ -44,7 +44,7 @@ grouped_refit <- function(fit, control) {
       group <- fit$group
       order <- match(seq_len(n_groups), estimates$present)
     } else {
-      group <- max.col(-group_costs(fit, fit$panel, fill_absorbed(estimates, absorbed)), "first")
+      group <- max.col(-group_costs(fit, fit$panel, fill_absorbed(estimates, whole)), "first")
       order <- match_partitions(fit$group, group, n_groups, n_groups)
       group <- match(group, order)
     }

@@ -170,11 +170,7 @@ net_columns <- function(piece, x, varying = logical(ncol(x))) {
   x <- demean(x)
   at <- map_positions(coef_map(varying, n_groups))
   if (any(varying)) x <- spread_by_group(x, piece$group[problem$unit], at)
-  problem[c("weights", "by_deviation")] <- list(weights, FALSE)
-  net <- sqrt(weights) * vapply(seq_len(ncol(x)), function(j) {
-    alone <- other_regression(problem, x[, j])
-    partition_residuals(alone, piece$group, fit_partition(alone, piece$group, n_groups))$residuals
-  }, weights)
+  net <- partial_out(problem, piece$group, piece$estimates, x)$net * sqrt(weights)
   net[, colSums(net^2) <= 1e-14 * colSums(weights * x^2)] <- 0
   net
 }
@@ -231,10 +227,11 @@ corrected_scores <- function(fit, by_row, effects) {
   identified <- !is.na(fit$estimates$coefficients)
   inverse <- diag(0, size)
   inverse[identified, identified] <- fit$estimates$unscaled
-  c(parameter_counts(fit), list(
+  parts <- c(parameter_counts(fit), list(
     scores = if (by_row || size == 0L) influence else sum_by(influence, panel$unit, panel$n_units),
-    bread = diag(size), inverse = inverse, effects = if (effects) effect_scores(fit, diag(size))
+    bread = diag(size), inverse = inverse
   ))
+  if (effects) add_row_effects(parts, fit) else parts
 }
 
 #' The searched model of some units of a grouped fit, each with a multiple of its weights

@@ -53,7 +53,7 @@ jackknife_scores <- function(fit, by_row = FALSE, effects = FALSE, clusters = fi
     errors <- net$residuals + rowSums(net$x * shifts[code, net$identified, drop = FALSE])
     errors <- leave_out_columns(fit, cbind(errors), code) / sqrt(regression_weights(fit))
     fit$residuals <- scale * drop(errors)
-    parts$effects <- effect_scores(fit, parts$bread)
+    parts <- add_row_effects(parts, fit)
   }
   parts
 }
@@ -174,8 +174,7 @@ leave_out_columns <- function(piece, net, code) {
   panel <- piece$panel
   problem <- partition_problem(panel, piece$settings)
   weights <- regression_weights(piece)
-  n_groups <- length(piece$estimates$weight)
-  cell <- piece$group[panel$unit] + if (problem$n_cells > 1L) n_groups * (panel$time - 1L) else 0L
+  cell <- effect_cells(piece)
   by_unit <- function(x) all(x == x[panel$unit_start[-1L]][panel$unit])
   nested <- by_unit(code)
   even <- problem$n_cells == 1L || (panel$balanced && by_unit(weights))
@@ -199,7 +198,7 @@ leave_out_columns <- function(piece, net, code) {
 #' @param unit An integer vector of units that have effects and lie within the clusters, or `NULL`.
 #' @noRd
 leave_out_levels <- function(net, code, codes, weights, unit) {
-  level <- do.call(cbind, Map(`+`, codes, cumsum(c(0L, vapply(codes, max, 0L)))[seq_along(codes)]))
+  level <- do.call(cbind, level_positions(codes))
   level[] <- compact_codes(c(level), max(level))$code
   hint <- "Use vcov = \"cluster\", or add_bootstrap()."
   check_limit(max(level), 5000, "effects in a jackknife variance", hint, NULL)

@@ -82,8 +82,22 @@ parameter_counts <- function(fit) {
   list(
     n_obs = fit$panel$n_rows, n_parameters = fit$estimates$n_parameters,
     # One level stays, as the intercept.
-    n_nested = fit$settings$unit_effects * (fit$panel$n_units - 1)
+    n_nested = fit$settings$unit_effects * (fit$panel$n_units - 1),
+    factors = if (has_absorbed(fit)) {
+      paths <- has_paths(fit) || !fit$settings$unit_effects
+      codes <- c(if (paths) list(effect_cells(fit)), absorbed_codes(fit$panel, fit$settings))
+      list(codes = codes, unit = fit$panel$unit)
+    }
   )
+}
+
+#' Add the `effects` to `parts`, a list as from `fit_scores()` by row with all the slopes' columns
+#' @noRd
+add_row_effects <- function(parts, fit) {
+  if (has_absorbed(fit)) {
+    return(add_absorbed_effects(parts, fit, TRUE))
+  }
+  c(parts, list(effects = effect_scores(fit, parts$bread)))
 }
 
 # A few effects are quickest as parameters, by unit. Their cost then grows with the cube.
@@ -170,7 +184,8 @@ effect_scores <- function(fit, bread) {
 #' Each row's position (an integer vector) in the `effects` of a grouped fit
 #' @noRd
 effect_cells <- function(fit) {
-  fit$group[fit$panel$unit] + if (has_paths(fit)) nrow(fit$effects) * (fit$panel$time - 1L) else 0L
+  n_groups <- length(fit$estimates$weight)
+  fit$group[fit$panel$unit] + if (has_paths(fit)) n_groups * (fit$panel$time - 1L) else 0L
 }
 
 #' The regressors' own effects in each cell: their means, without unit effects

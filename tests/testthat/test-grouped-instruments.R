@@ -24,7 +24,9 @@ test_that("at its groups an instrumented fit is that of fixest", {
   cases <- list(
     list("group^time", common), list("group^time", own, varying = ~x1),
     list("group^time + unit", common, unit_effects = TRUE),
-    list("group", own, varying = ~x1, effects = "constant")
+    list("group", own, varying = ~x1, effects = "constant"),
+    list("group + time + trade", own, varying = ~x1, effects = "common", absorb = ~trade),
+    list("group^time + unit + trade", common, unit_effects = TRUE, absorb = ~trade)
   )
   for (case in cases) {
     for (estimator in c(gfe, wgfe)) {
@@ -85,13 +87,31 @@ test_that("the search is that of the regression with the first stage's residual"
 
 test_that("a replicate repeats both stages and the correction on the units drawn", {
   panel <- endogenous_panel(4, 24)
-  fit <- known_fit(panel, instrumented, unit_effects = TRUE, bias = "jackknife")
+  fit <- known_fit(panel, instrumented, unit_effects = TRUE, bias = "jackknife", absorb = ~trade)
   units <- c(1:20, 3, 3, 7, 9)
   drawn <- transform(panel[c(outer(1:5, 5 * (units - 1), `+`)), ], unit = rep(1:24, each = 5))
-  again <- known_fit(drawn, instrumented, unit_effects = TRUE, bias = "jackknife")
+  again <- suppressMessages(update(fit, data = drawn))
   draw <- grouped_refit(fit, search_control())(units)
   expect_equal(draw$coefficients, unname(coef(again)))
   expect_equal(draw$effects, unname(group_effects(again)))
+})
+
+test_that("every method works with instruments, a correction and absorbed effects together", {
+  panel <- endogenous_panel(6, 45, 6, keep = 0.95)
+  panel$y <- panel$y + panel$trade
+  set.seed(1)
+  fit <- suppressMessages(wgfe(instrumented, panel, index, 1:2,
+    effects = "common", varying = ~x1, absorb = ~trade, bias = "jackknife", start = ~ I(group > 1),
+    control = search_control(4)
+  ))
+  fit <- add_bootstrap(suppressMessages(update(fit, groups = 2)), 3)
+  expect_equal(predict(fit, panel), fitted(fit))
+  expect_gt(mean(group_membership(fit, newdata = panel) == group_membership(fit)), 0.9)
+  for (vcov in c("cluster", "jackknife", "bootstrap")) {
+    expect_true(all(tidy(fit, "effects", vcov = vcov)$std.error > 0))
+    expect_plots(plot(fit, "effects", vcov = vcov))
+  }
+  expect_named(fit$first_stage$f, c("x1:g1", "x1:g2"))
 })
 
 test_that("the check finds weak instruments, and the blind spot of each search", {

@@ -32,6 +32,8 @@ test_that("the jackknife variance is that of fitting again without each cluster"
   expect_jackknife(gaps, "region", unit_effects = TRUE, weights = "w", varying = ~x1)
   expect_jackknife(gaps, "trade", unit_effects = TRUE, effects = FALSE)
   expect_jackknife(gaps, "trade", effects = FALSE)
+  expect_jackknife(gaps, "region", absorb = ~trade, varying = ~x1, effects = FALSE)
+  expect_jackknife(gaps, "region", instrumented, absorb = ~ trade:time, effects = FALSE)
   expect_jackknife(gaps, "region", instrumented, varying = ~x1, weights = "w")
   expect_jackknife(gaps, "region", instrumented, unit_effects = TRUE, bias = "jackknife")
 })
