@@ -11,7 +11,7 @@ fit_checks.latentpanel_grouped <- function(fit) {
          the groups found.", "latentpanel_message_collinear"
       ),
       small_group_check(fit), group_slopes_check(fit), nickell_check(fit), range_check(fit),
-      grouped_instruments_check(fit), halves_check(fit)
+      selection_check(fit), grouped_instruments_check(fit), halves_check(fit)
     ),
     if (!inherits(fit, "gfe")) reweighting_checks(fit)
   )
@@ -88,19 +88,6 @@ nickell_check <- function(fit) {
        bias). This panel has {fit$panel$n_periods} periods. With four or more, correct it by
        {.code update(fit, bias = \"jackknife\")}."
     )
-  }
-}
-
-#' The check that a grouped fit's number of groups was not chosen at the edge of the range
-#' @noRd
-range_check <- function(fit) {
-  tried <- fit$selection$groups
-  best <- tried[which.min(fit$selection$criterion)]
-  if (length(tried) > 1L && isTRUE(best == length(fit$group_labels))) {
-    new_check("range", !best %in% setdiff(range(tried), 1L), best, c(
-      "BIC is lowest at {best} groups, the edge of the range tried.",
-      "The choice depends on the range. Widen {.arg groups} to see whether it holds."
-    ), "latentpanel_message_edge")
   }
 }
 

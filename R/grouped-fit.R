@@ -84,5 +84,5 @@ upgrade_format_1.latentpanel_grouped <- function(fit) {
     fit$bootstrap$draws$coefficients[, clashed] <- NA
     colnames(fit$bootstrap$draws$coefficients) <- names(fit$coefficients)
   }
-  set_variance(fit)
+  set_variance(keep_bic(fit))
 }

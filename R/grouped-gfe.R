@@ -31,13 +31,9 @@
 #' `control = search_control(starts = 1, patience = 0)`. To keep it as it is, give it as `groups`.
 #'
 #' @section Choosing the number of groups:
-#' Given several values of `groups`, the fit is the one with the lowest
-#' \deqn{BIC(G) = S / n + s^2 P \log(n) / n,}{BIC(G) = S / n + s2 P log(n) / n,}
-#' where \eqn{S} is the sum of squared residuals, \eqn{P} counts the slopes, the effects and one
-#' assignment for each unit, and \eqn{s^2 = S / (n - P)}{s2 = S / (n - P)} at the largest \eqn{G}
-#' tried. Weights are scaled to a mean of 1, and for `wgfe()` the squared objective stands for
-#' \eqn{S / n}. Through \eqn{s^2}{s2}, the choice depends on the largest \eqn{G} tried: try a
-#' generous range, and look at how the slopes move with [group_selection()].
+#' Given several values of `groups`, the fit is the one with the lowest `criterion`. The default,
+#' `"icl"`, counts the groups that the data tell apart clearly: see [grouped-criteria].
+#' [homogeneity_test()] tests whether there are any.
 #'
 #' @section Likelihood:
 #' `logLik()`, `AIC()`, `BIC()`, `sigma()` and `deviance()` are those of [lm()] on dummies for the
@@ -57,6 +53,7 @@
 #' | `halves` | the jackknife can't correct a slope | such slopes |
 #' | `instruments` | they are weak, or the search missed the groups | the least F |
 #' | `range` | the number of groups was chosen at the edge of the range | that number |
+#' | `selection` | the criteria disagree, or one more group moves a slope | the move, in errors |
 #' | `collapse` | `wgfe()` or `ggfe()` fits a group exactly | such groups |
 #' | `convergence` | their reweighting did not converge | |
 #' | `weight` | groups with almost no noise take over half their weight | that share |
@@ -85,7 +82,7 @@
 #' @param data A data frame with a row for each unit and period, in any order.
 #' @param index A character vector: the names of the unit and the time column. A `pdata.frame`
 #'   brings its own. `NULL` makes each row a unit of a cross-section.
-#' @param groups A whole number of groups; a vector of such numbers, to choose among by BIC; or a
+#' @param groups A whole number of groups; a vector of such numbers, to choose among; or a
 #'   one-sided formula that names a column of known groups.
 #' @param ... Must be empty: the arguments after it must be named.
 #' @param varying A one-sided formula of the terms that have a slope for each group, `~ .` for all,
@@ -109,6 +106,8 @@
 #'   a lagged outcome. See [grouped-instruments].
 #' @param classify A string: with instruments, whether the search for groups uses the first stage's
 #'   residuals (`"control"`) or its `"fitted"` values. Change it if a check says so.
+#' @param criterion A string, the rule that chooses among several numbers of groups: `"icl"`,
+#'   `"mixture_bic"` or `"bic"`. See [grouped-criteria].
 #' @return A fit of class `gfe` or `wgfe`. Read it with the [standard methods][latentpanel-methods],
 #'   [group_membership()], [group_effects()], [group_selection()],
 #'   [predict()][predict.latentpanel_grouped] and `plot()`. Its default standard errors are
@@ -140,7 +139,8 @@
 gfe <- function(formula, data, index, groups, ..., varying = NULL,
                 effects = c("time", "constant", "common"), unit_effects = FALSE, weights, subset,
                 cluster = NULL, control = search_control(), absorb = NULL, start = NULL,
-                bias = c("none", "jackknife"), classify = c("control", "fitted")) {
+                criterion = c("icl", "mixture_bic", "bic"), bias = c("none", "jackknife"),
+                classify = c("control", "fitted")) {
   check_dots_empty()
   spec <- capture_call("gfe")
   effects <- check_effects(effects)
@@ -148,7 +148,8 @@ gfe <- function(formula, data, index, groups, ..., varying = NULL,
     spec, formula, data, index, groups, varying, effects, unit_effects, substitute(weights),
     substitute(subset), cluster, control,
     method = list(bias = check_choice(bias), classify = check_choice(classify)),
-    env = parent.frame(), call = environment(), absorb = absorb, start = start
+    env = parent.frame(), call = environment(), absorb = absorb, start = start,
+    criterion = check_choice(criterion)
   )
 }
 
@@ -157,7 +158,8 @@ gfe <- function(formula, data, index, groups, ..., varying = NULL,
 wgfe <- function(formula, data, index, groups, ..., varying = NULL,
                  effects = c("time", "constant", "common"), unit_effects = FALSE, weights, subset,
                  cluster = NULL, control = search_control(), absorb = NULL, start = NULL,
-                 bias = c("none", "jackknife"), classify = c("control", "fitted")) {
+                 criterion = c("icl", "mixture_bic", "bic"), bias = c("none", "jackknife"),
+                 classify = c("control", "fitted")) {
   check_dots_empty()
   spec <- capture_call("wgfe")
   effects <- check_effects(effects)
@@ -165,7 +167,8 @@ wgfe <- function(formula, data, index, groups, ..., varying = NULL,
     spec, formula, data, index, groups, varying, effects, unit_effects, substitute(weights),
     substitute(subset), cluster, control,
     method = list(bias = check_choice(bias), classify = check_choice(classify)),
-    env = parent.frame(), call = environment(), absorb = absorb, start = start
+    env = parent.frame(), call = environment(), absorb = absorb, start = start,
+    criterion = check_choice(criterion)
   )
 }
 
@@ -178,7 +181,8 @@ wgfe <- function(formula, data, index, groups, ..., varying = NULL,
 #' @return A fit.
 #' @noRd
 estimate_grouped <- function(spec, formula, data, index, groups, varying, effects, unit_effects,
-                             weights, subset, cluster, control, method, env, call, absorb, start) {
+                             weights, subset, cluster, control, method, env, call, absorb, start,
+                             criterion) {
   unit_effects <- check_flag(unit_effects, call = call)
   check_control(control, call)
   groups <- if (!missing(groups) || is.null(start)) check_groups(groups, call = call)
@@ -194,6 +198,7 @@ estimate_grouped <- function(spec, formula, data, index, groups, varying, effect
     instruments = TRUE, ordered_time = is_jackknifed(method)
   )
   settings <- list(estimator = spec$estimator, effects = effects, unit_effects = unit_effects)
+  settings$criterion <- criterion
   model <- add_fixed_effects(panel, settings, absorb, call)
   panel <- model$panel
   settings <- model$settings

@@ -8,8 +8,8 @@
 #'     constant over time are points with intervals. An effect that rests on one unit or cluster has
 #'     no band.
 #'   * `"outcome"`: each group's mean outcome in each period.
-#'   * `"selection"`: BIC and each slope against the number of groups, for a fit that tried several.
-#'     A slope that varies is shown as its mean.
+#'   * `"selection"`: the criteria and each slope against the number of groups, for a fit that
+#'     tried several. A slope that varies is shown as its mean.
 #'   * `"sizes"`, or `"groups"`: each group's size and residual standard deviation.
 #'   * `"slopes"`: the group-specific slopes, with intervals.
 #'   * `"distribution"`: a histogram of the units' slopes.
@@ -80,10 +80,10 @@ describe_plot.latentpanel_grouped <- function(x, type = NULL, terms = NULL, unit
   ))
 }
 
-#' BIC and the slopes that the user's `terms` pick, against the number of groups
+#' The criteria and the slopes that the user's `terms` pick, against the number of groups
 #' @noRd
 grouped_selection_panels <- function(fit, terms) {
-  table <- fit$selection
+  table <- complete_selection(fit)
   if (nrow(table) < 2L) {
     abort(c(
       "The fit tried only one number of groups.",
@@ -93,10 +93,13 @@ grouped_selection_panels <- function(fit, terms) {
   known <- colnames(fit$panel$x)
   varying <- seq_along(known) %in% fit$map$column[!is.na(fit$map$group)]
   at <- plot_terms(terms, known, seq_along(known))
-  labels <- c("BIC", paste(ifelse(varying, "Mean slope of", "Slope of"), known)[at])
-  Map(function(y, label) {
+  labels <- paste(ifelse(varying, "Mean slope of", "Slope of"), known)[at]
+  criteria <- as.matrix(stats::setNames(criterion_columns(table), criterion_names))
+  panels <- Map(function(y, label) {
     selection_panel(table$groups, y, length(fit$group_labels), label)
-  }, table[c(3L, 3L + at)], labels)
+  }, c(list(criteria[, 1:2], criteria[, 3L]), table[3L + at]), c("Criterion", "BIC", labels))
+  if (fit$settings$criterion == "bic") panels[1:2] <- panels[2:1]
+  panels
 }
 
 #' @rdname compare_groups

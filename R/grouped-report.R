@@ -23,12 +23,12 @@ describe_result.latentpanel_grouped <- function(x, full) {
       `Group sizes` = if (!full && n_groups <= 30L) toString(sizes),
       Choice = if (length(tried) > 1L) {
         best <- tried[which.min(x$selection$criterion)]
-        paste("BIC is lowest at", best, "of", describe_counts(tried))
+        paste(criterion_names[[x$settings$criterion]], "is lowest at", best, "of", describe_counts(tried))
       },
       `R-squared` = if (full) format_number(x$stats$r.squared)
     ),
     tables = if (full) grouped_tables(x) else list(),
-    notes = if (full && length(tried) > 1L) {
+    notes = if (full && length(tried) > 1L && x$settings$criterion == "bic") {
       "BIC estimates the noise at the largest number of groups tried, so its choice depends on it."
     }
   )
@@ -52,7 +52,7 @@ grouped_tables <- function(fit) {
   c(
     report_groups(fit, if (!absorbed) fit$effects),
     list(`Numbers of groups` = if (nrow(fit$selection) > 1L) {
-      stats::setNames(fit$selection[1:3], c("Groups", "Objective", "BIC"))
+      selection_report(fit)
     })
   )
 }

@@ -49,7 +49,8 @@ fit_objective.default <- function(fit, ...) {
 #' * `group_effects()`: a groups by periods matrix, `NA` where a group has no observation. With
 #'   unit effects, each row has mean zero. `tidy(fit, "effects")` has the standard errors.
 #' * `group_selection()`: a data frame with a row for each number of groups: `groups`, `objective`,
-#'   `criterion`, and the slopes. `update(fit, groups = )` takes one of them.
+#'   `criterion`, which is the one in use, and the slopes. A grouped fit then has `icl`,
+#'   `mixture_bic` and `bic`: see [grouped-criteria]. `update(fit, groups = )` takes one of the rows.
 #' @examples
 #' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 1:4)
 #' group_selection(fit)

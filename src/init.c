@@ -1,5 +1,6 @@
 /* Registers the .Call entries. Each is declared in the header of its family in src/r/. */
 #include "r/bounds.h"
+#include "r/choice.h"
 #include "r/ffi.h"
 #include "r/panel.h"
 #include "r/likelihood.h"
@@ -26,6 +27,7 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_twostep_assign, 5),
     ENTRY(ffi_twostep_fit, 3),
     ENTRY(ffi_twostep_rows, 3),
+    ENTRY(ffi_choice_fit, 4),
     ENTRY(ffi_crossprod, 2),
     ENTRY(ffi_mgfe_derivatives, 4),
     ENTRY(ffi_mgfe_descend, 4),

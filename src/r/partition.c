@@ -65,6 +65,8 @@ static lp_partition_panel unpack_panel(SEXP problem) {
   return panel;
 }
 
+lp_partition_panel lp_unpack_partition_panel(SEXP problem) { return unpack_panel(problem); }
+
 static lp_partition_plan unpack_plan(SEXP list, size_t n_units) {
   lp_partition_plan plan = {.n_groups = lp_count(lp_field(list, "groups"), 2),
                             .by_deviation = lp_flag(lp_field(list, "by_deviation")),

@@ -107,7 +107,9 @@ test_that("an empty cell has no effect, and predicts NA with a warning", {
 test_that("BIC follows its formula, and does not depend on the scale of the weights", {
   panel <- rough_panel(7, 60)
   for (estimator in list(gfe, wgfe)) {
-    fit <- suppressMessages(estimator(y ~ x1 + x2, panel, panel_index, 1:5, weights = 50 * w))
+    fit <- suppressMessages(
+      estimator(y ~ x1 + x2, panel, panel_index, 1:5, weights = 50 * w, criterion = "bic")
+    )
     table <- group_selection(fit)
     loss <- if (inherits(fit, "wgfe")) table$objective^2 else table$objective / sum(50 * panel$w)
     parameters <- 5 * (1:5) + 60 + 2
@@ -119,7 +121,7 @@ test_that("BIC follows its formula, and does not depend on the scale of the weig
 
 test_that("update takes another number of groups from the path, without a search", {
   set.seed(1)
-  expect_message(path <- gfe(democracy_model, democracy, democracy_index, 1:4), "edge")
+  path <- suppressMessages(gfe(democracy_model, democracy, democracy_index, 1:4))
   state <- .Random.seed
   three <- update(path, groups = 3)
   expect_identical(.Random.seed, state)
@@ -174,14 +176,15 @@ test_that("the simulator draws from the model that it states", {
   expect_error(simulate_gfe(shares = 0), "must be positive")
 })
 
-test_that("without noise, BIC takes the fewest groups that fit exactly", {
+test_that("without noise, each criterion takes the fewest groups that fit exactly", {
   panel <- rough_panel(10)
   light <- search_control(starts = 4)
   for (truth in c(1, 3)) {
     panel$y <- 2 * panel$x1 + panel$time * pmin(panel$group, truth)
     for (estimator in list(gfe, wgfe)) {
       fit <- suppressWarnings(estimator(y ~ x1, panel, panel_index, 1:6, control = light))
-      expect_equal(glance(fit)$groups, truth)
+      best <- vapply(criterion_columns(group_selection(fit)), which.min, 0L)
+      expect_equal(unname(best), rep(truth, 3))
     }
   }
 })

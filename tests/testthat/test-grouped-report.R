@@ -23,7 +23,7 @@ test_that("effects are listed by group and period, with a warning for a lone uni
 })
 
 test_that("the summary has the sizes, the choice of groups and its cautions", {
-  path <- suppressMessages(democracy_fit(1:4))
+  path <- suppressMessages(democracy_fit(1:4, criterion = "bic"))
   expect_output(print(path), "Group sizes: +26, 18, 13, 33.*lowest at 4 of 1 to 4 groups")
   expect_output(print(summary(path)), "Residual SD.*Numbers of groups.*largest number.*as known")
   expect_false(any(grepl("as known", capture.output(summary(path, vcov = "fixed_t")))))
