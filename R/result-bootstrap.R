@@ -208,11 +208,12 @@ stored_draws <- function(fit, name = "coefficients", call = parent.frame()) {
 }
 
 #' Words for a bootstrap
-#' @param bootstrap A list from `bootstrap_draws()`.
+#' @param bootstrap A list from `bootstrap_draws()`, perhaps with a `level` of its own.
 #' @param level A string that names what was resampled, or `NULL`.
 #' @return A string.
 #' @noRd
 describe_bootstrap <- function(bootstrap, level = NULL) {
+  level <- bootstrap[["level"]] %||% level
   paste0(
     "bootstrap", if (!is.null(level)) paste(" by", level), ", ",
     count_of(bootstrap$replicates - bootstrap$failed, "replicate"),

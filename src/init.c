@@ -6,6 +6,7 @@
 #include "r/likelihood.h"
 #include "r/linalg.h"
 #include "r/lorenz.h"
+#include "r/matched.h"
 #include "r/fuzzy.h"
 #include "r/mixture.h"
 #include "r/twostep.h"
@@ -48,6 +49,10 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_lorenz_map, 3),
     ENTRY(ffi_lorenz_map_grid, 4),
     ENTRY(ffi_lorenz_orthants, 4),
+    ENTRY(ffi_matched_effects, 6),
+    ENTRY(ffi_matched_firms, 3),
+    ENTRY(ffi_matched_products, 4),
+    ENTRY(ffi_matched_workers, 1),
     ENTRY(ffi_unwind_token, 0),
     ENTRY(ffi_panel_bounded, 2),
     ENTRY(ffi_panel_complete, 3),

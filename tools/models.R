@@ -44,6 +44,9 @@ models <- expression(
     data, index,
     groups = ~ I(id %% 2), family = binomial(), varying = ~ I(z > 0)
   )),
+  worker_firm = wage_decomposition(add_bootstrap(
+    worker_firm(y ~ x, data, index, firm = ~ I(round(2 * z)), groups = 2), 3
+  )),
   fcm_rows = fcm_reg(y ~ x + z, data, groups = 2, varying = ~x, weights = weight),
   fcm_panel = fcm_reg(cbind(y, z) ~ x, data, index, groups = 2, effects = "time", m = 1.3),
   fcm_instruments = fcm_reg(y ~ x | z, data, groups = 2),

@@ -26,9 +26,13 @@ input_estimators <- list(
   input_estimator("fcm_reg", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
   input_estimator("mix_reg", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
   input_estimator("tfe", c("index", "gaps", "regression"), bandwidth = 0.2),
+  input_estimator("worker_firm", c("index", "gaps", "regression"),
+    firm = ~ I(round(x)), groups = 2, bias = "none"
+  ),
   input_estimator("rc_bounds", c("index", "gaps"), conditions = "pooled"),
   input_estimator("lorenz_map", c("weights", "gaps"))
 )
+names(input_estimators) <- vapply(input_estimators, `[[`, "", "name")
 
 # Runs `check(estimator)` as a test of its own for each estimator that can do all of `needs`.
 for_estimators <- function(description, needs, check) {

@@ -87,7 +87,8 @@ for_estimators("gaps and lone rows work, or the error says why", "index", functi
   ragged <- clean[-c(2:6, 9, 20, 21, 144), ]
   if ("gaps" %in% estimator$can) {
     fit <- fit_input(estimator, ragged)
-    expect_identical(fit$panel$n_rows, 135L)
+    # Worker effects leave out the unit that is seen once.
+    expect_identical(fit$panel$n_rows, 135L - (estimator$name == "worker_firm"))
     expect_true(all(is.finite(utils::head(input_numbers(fit), 2))))
   } else {
     expect_error(fit_input(estimator, ragged), "needs a balanced panel")

@@ -114,7 +114,7 @@ for_estimators("new units and levels give NA and one warning", "regression", fun
 })
 
 test_that("a new period predicts NA where the effects vary over time", {
-  for (estimator in input_estimators[c(1:3, 6)]) {
+  for (estimator in input_estimators[c("gfe", "wgfe", "ggfe", "mgfe", "tfe")]) {
     fit <- fit_input(estimator, clean)
     expect_warning(predicted <- predict(fit, transform(clean[1, ], t = 7)), "period of `t`")
     expect_true(is.na(predicted))

@@ -78,10 +78,10 @@ test_that("a lag of a missing value is missing, and one of an absent period is l
 
 test_that("period effects refuse a time column with one row in each period", {
   data <- transform(clean, t = seq_along(t))
-  for (estimator in input_estimators[c(1:3, 6)]) {
+  for (estimator in input_estimators[c("gfe", "wgfe", "ggfe", "mgfe", "tfe")]) {
     expect_error(fit_input(estimator, data), "one row in each period")
   }
-  for (estimator in input_estimators[4:5]) {
+  for (estimator in input_estimators[c("gfe_twostep", "fcm_reg")]) {
     expect_error(fit_input(estimator, data, effects = "time"), "one row in each period")
   }
 })
