@@ -40,8 +40,8 @@ types_design <- function(panel, varying) {
 #' @return A double matrix, with as many columns as `z` has rank.
 #' @noRd
 types_whiten <- function(z) {
-  if (ncol(z) == 0L) {
-    return(z)
+  if (all(z == 0)) {
+    return(z[, 0L, drop = FALSE])
   }
   decomposition <- qr(z, tol = 1e-10)
   kept <- seq_len(decomposition$rank)
@@ -72,17 +72,28 @@ types_grid_size <- function(bandwidth) {
 #' floor on the weights ties a type without neighbours to the pooled fit.
 #'
 #' @param bandwidth A number of at least 0.005.
+#' @param coarse A flag: use fewer points? They are the midpoints of equal cells that cover what the
+#'   cells of the usual points do, so that the criterion is nearly the same.
 #' @return A square double matrix with a row for each knot. Rows sum to one.
 #' @noRd
-types_kernel <- function(bandwidth) {
+types_kernel <- function(bandwidth, coarse = FALSE) {
   n_grid <- types_grid_size(bandwidth)
+  grid <- types_grid(n_grid)
+  if (coarse) {
+    n_grid <- min(n_grid, 16 * ceiling((0.9 / bandwidth + 2) / 16))
+    grid <- (seq_len(n_grid) - 0.5) / n_grid * (1 + grid[2L]) - grid[2L] / 2
+  }
   spacing <- 1 / (n_grid - 2L)
-  distance <- outer((seq_len(n_grid) - 1.5) * spacing, types_grid(n_grid), "-")
+  distance <- outer((seq_len(n_grid) - 1.5) * spacing, grid, "-")
   gaussian <- exp(-(distance / bandwidth)^2 / 2)
   log_slope <- (distance - rowSums(gaussian * distance) / rowSums(gaussian)) / bandwidth^2
   weights <- gaussian * exp(-(spacing * log_slope)^2 / 8) + 1e-10
   weights / rowSums(weights)
 }
+
+#' The most periods for which the curves are solved for directly, and not by conjugate gradients
+#' @noRd
+types_short_periods <- 24L
 
 #' The problem as the compiled code takes it
 #'
@@ -109,7 +120,8 @@ types_problem <- function(design, weighting) {
   }
   list(
     values = values, n_periods = design$n_periods, n_slopes = length(design$x),
-    n_varying = design$n_varying, n_instruments = ncol(z)
+    n_varying = design$n_varying, n_instruments = ncol(z),
+    iterative = design$n_periods > types_short_periods
   )
 }
 

@@ -12,17 +12,21 @@ types_loose_tolerance <- 1e-5
 #' @param tolerance A number: the relative fall in the objective at which a start ends.
 #' @param effort A list from `search_effort()`, or `NULL` for one start.
 #' @param max_iterations A whole number.
+#' @param patience A whole number. Above 0, each start of the descent goes on with jumps.
 #' @return A list: `locations`, `curves`, `objective`, the `trace` of the best start, the
-#'   `objectives` of all, `starts`, `hits` and `status`. Objectives are on the criterion's scale.
+#'   `objectives` of all, their `ends` (like `starts`), `starts`, `hits` and `status`. Objectives
+#'   are on the criterion's scale.
 #' @noRd
-types_solve <- function(problem, starts, method, tolerance, effort = NULL, max_iterations = 2000L) {
+types_solve <- function(problem, starts, method, tolerance, effort = NULL, max_iterations = 2000L,
+                        patience = 0) {
   outcome <- problem$n_periods * (1L + problem$n_slopes) + seq_len(problem$n_periods)
   settings <- list(
     stochastic = method == "sgd", max_iterations = max_iterations, tolerance = tolerance,
+    patience = patience, iterative = problem$iterative,
     floor = 1e-20 * sum(problem$values[outcome, ]^2) / ncol(problem$values)
   )
   effort <- effort %||% search_effort(search_control(), starts = 1, max_starts = 1, agree = 1)
-  native <- native_run("Searching for types", random = settings$stochastic)
+  native <- native_run("Searching for types", random = settings$stochastic || patience > 0)
   found <- .Call(ffi_types_search, problem, starts, settings, effort, native)
   if (found$status == "not_finite") {
     abort(c(
@@ -33,6 +37,7 @@ types_solve <- function(problem, starts, method, tolerance, effort = NULL, max_i
   found$objective <- found$objective / problem$n_periods^2
   found$trace <- found$trace[seq_len(found$iterations)] / problem$n_periods^2
   found$objectives <- found$objectives[seq_len(found$starts)] / problem$n_periods^2
+  found$ends <- found$ends[, seq_len(found$starts), drop = FALSE]
   found
 }
 

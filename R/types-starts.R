@@ -32,11 +32,15 @@ types_components <- function(design, pooled) {
   by_period <- matrix(0, design$n_units, design$n_periods)
   by_period[cbind(design$unit, design$time)] <- residuals
   products <- rows[, design$z, drop = FALSE] * residuals
-  squares <- c(colSums(by_period^2), colSums(products^2))
-  moments <- cbind(by_period, rowsum(products, design$unit, reorder = FALSE))
-  moments <- moments * rep(ifelse(squares > 0, 1 / sqrt(squares), 0), each = design$n_units)
+  squares <- colSums(by_period^2)
+  # Whitening the instruments' moments together leaves no trace of the instruments' order.
+  products <- types_whiten(products) / sqrt(nrow(rows))
+  moments <- cbind(
+    by_period * rep(ifelse(squares > 0, 1 / sqrt(squares), 0), each = design$n_units),
+    sum_by(products, design$unit, design$n_units)
+  )
 
-  spectrum <- eigen(crossprod(moments), symmetric = TRUE)
+  spectrum <- eigen(score_products(moments), symmetric = TRUE)
   scores <- moments %*% spectrum$vectors[, seq_len(min(4L, ncol(moments))), drop = FALSE]
   scores <- scores * rep(ifelse(colSums(scores^3) < 0, -1, 1), each = design$n_units)
   list(

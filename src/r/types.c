@@ -30,22 +30,28 @@ static const double *unpack_locations(SEXP x, size_t length) {
 SEXP ffi_types_search(SEXP problem, SEXP starts, SEXP settings, SEXP effort, SEXP native) {
   lp_types_problem data = unpack_problem(problem);
   const lp_types_stopping stopping = {lp_count(lp_field(settings, "max_iterations"), 1),
+lp_count(lp_field(settings, "patience"), 0),
                                       lp_number(lp_field(settings, "tolerance")),
                                       lp_number(lp_field(settings, "floor"))};
-  const lp_types_method *method =
-      lp_flag(lp_field(settings, "stochastic")) ? &lp_types_sgd : &lp_types_descent;
+  const lp_types_method *method = stopping.patience > 0 ? &lp_types_jumps : &lp_types_descent;
+  data.iterative = lp_flag(lp_field(settings, "iterative"));
+  if (lp_flag(lp_field(settings, "stochastic"))) {
+    method = &lp_types_sgd;
+    data.iterative = false; /* it solves at single grid points */
+  }
   lp_effort plan = lp_unpack_effort(effort);
   plan.floor = stopping.floor;
   const double *first = unpack_locations(starts, data.n_units * plan.max_starts);
 
   const char *names[] = {"locations", "curves", "trace", "objectives", "iterations",
-                         "objective", "starts", "hits",  "status",     ""};
+                         "objective", "starts", "hits",  "status", "ends", ""};
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
   lp_types_result result = {0};
   result.locations = lp_put_doubles(out, 0, data.n_units);
   result.curves = lp_put_matrix(out, 1, data.n_grid, lp_types_n_curves(&data));
   result.trace = lp_put_doubles(out, 2, stopping.max_iterations);
   result.objectives = lp_put_doubles(out, 3, plan.max_starts);
+  result.ends = lp_put_matrix(out, 9, data.n_units, plan.max_starts);
 
   lp_session session;
   lp_session_begin(&session, native);

@@ -87,32 +87,51 @@ double lp_types_relocate(size_t n_knots, const double *smoothed, double *locatio
   return least;
 }
 
-/* The cost without period t. It is summed afresh: subtraction would lose it beside an outlier. */
+/* For each period, the sum of the squared residuals of all the others. It is summed from both
+ * sides: subtraction would lose it beside an outlier. */
+LP_INLINE void other_squares_body(const lp_types_problem *problem, const double *residuals,
+                                  double *others) {
+  const size_t width = problem->n_grid, n_periods = problem->n_periods;
+  for (size_t g = 0; g < width; g += LP_LANES) {
+    lp_vec before = {0}, after = {0};
+    for (size_t t = 0, at = g; t < n_periods; t++, at += width) {
+      LP_VEC(others + at) = before;
+      before += LP_LOAD(residuals + at) * LP_LOAD(residuals + at);
+    }
+    for (size_t t = n_periods; t-- > 0;) {
+      const size_t at = g + t * width;
+      LP_VEC(others + at) += after;
+      after += LP_LOAD(residuals + at) * LP_LOAD(residuals + at);
+    }
+  }
+}
+LP_DISPATCH(other_squares, (const lp_types_problem *problem, const double *residuals, double *others),
+            (problem, residuals, others))
+
+/* The cost without period t, from other_squares(). */
 LP_INLINE void cost_without_body(const lp_types_problem *problem, size_t i, size_t t,
-                                 const lp_types_costs *costs) {
+                                 const double *others, const lp_types_costs *costs) {
   const size_t width = problem->n_grid, n_periods = problem->n_periods;
   const double *z = lp_types_unit_at(problem, i).z + t;
   for (size_t g = 0; g < width; g += LP_LANES) {
-    const double *residuals = costs->residuals + g;
-    lp_vec sum = {0};
-    for (size_t s = 0; s < n_periods; s++)
-      if (s != t) sum += LP_LOAD(residuals + s * width) * LP_LOAD(residuals + s * width);
+    lp_vec sum = LP_LOAD(others + g + t * width);
     for (size_t k = 0; k < problem->n_instruments; k++) {
       const lp_vec moment = LP_LOAD(costs->moments + g + k * width) -
-                            z[k * n_periods] * LP_LOAD(residuals + t * width);
+                            z[k * n_periods] * LP_LOAD(costs->residuals + g + t * width);
       sum += moment * moment;
     }
     LP_VEC(costs->cost + g) = sum;
   }
 }
 LP_DISPATCH(cost_without,
-            (const lp_types_problem *problem, size_t i, size_t t, const lp_types_costs *costs),
-            (problem, i, t, costs))
+            (const lp_types_problem *problem, size_t i, size_t t, const double *others, const lp_types_costs *costs),
+            (problem, i, t, others, costs))
 
 typedef struct {
   const lp_types_problem *problem;
   const double *curves;
   const lp_types_costs *costs; /* one for each slot */
+  double *others; /* periods by grid points, for each slot */
   double *locations, *held_out;
 } locate_job;
 
@@ -126,11 +145,13 @@ static void locate_range(void *context, size_t begin, size_t end, size_t slot) {
     lp_types_relocate(problem->n_grid, costs->smoothed, job->locations + i);
     if (job->held_out == NULL) continue;
     const double *seen = lp_types_unit_at(problem, i).seen;
+    double *others = job->others + slot * problem->n_periods * problem->n_grid;
+    LP_KERNEL(problem->avx2, other_squares)(problem, costs->residuals, others);
     for (size_t t = 0; t < problem->n_periods; t++) {
       double *location = job->held_out + t + i * problem->n_periods;
       *location = job->locations[i];
       if (seen[t] == 0) continue;
-      LP_KERNEL(problem->avx2, cost_without)(problem, i, t, costs);
+      LP_KERNEL(problem->avx2, cost_without)(problem, i, t, others, costs);
       lp_types_smooth(problem, costs);
       lp_types_relocate(problem->n_grid, costs->smoothed, location);
     }
@@ -143,7 +164,8 @@ lp_status lp_types_locate(lp_run *run, const lp_types_problem *problem, const do
   lp_types_costs *costs = LP_NEW(&arena, lp_types_costs, run->n_threads);
   for (size_t slot = 0; slot < run->n_threads && !arena.failed; slot++)
     costs[slot] = lp_types_costs_new(&arena, problem);
-  locate_job job = {problem, curves, costs, locations, held_out};
+  double *others = LP_NEW2(&arena, double, problem->n_periods * problem->n_grid, run->n_threads);
+  locate_job job = {problem, curves, costs, others, locations, held_out};
   lp_status status = LP_NO_MEMORY;
   if (!arena.failed)
     status =

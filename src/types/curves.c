@@ -3,8 +3,6 @@
 #include "common/linalg.h"
 #include <string.h>
 
-static const double PIVOT_TOLERANCE = 1e-11;
-
 /* A form has a row for each period, each slope and the outcome. A bin holds its lower triangle by
  * columns, each widened to whole vectors: column j runs from column_top(j) to the padded order. */
 static inline size_t form_order(const lp_types_problem *problem) {
@@ -24,18 +22,6 @@ size_t lp_types_bin_work(const lp_types_problem *problem) {
   return problem->n_instruments * lp_padded(form_order(problem));
 }
 
-/* With R = (dummies, x, y) the form is R'R + (Z'R)'(Z'R). `rows` gets the rows of Z'R. */
-LP_INLINE void instrument_rows(const lp_types_problem *problem, const lp_types_unit *unit,
-                               double *rows) {
-  const size_t n = problem->n_periods, height = lp_padded(form_order(problem));
-  for (size_t k = 0; k < problem->n_instruments; k++) {
-    double *row = rows + k * height;
-    memcpy(row, unit->z + k * n, n * sizeof *row);
-    for (size_t j = 0; j <= problem->n_slopes; j++)
-      row[n + j] = lp_dot(unit->z + k * n, unit->x + j * n, n);
-  }
-}
-
 typedef struct {
   double *low, *middle, *high;
   double to_low, to_middle, to_high;
@@ -53,7 +39,7 @@ LP_INLINE void bin_add_body(const lp_types_problem *problem, size_t i, const thr
   const lp_types_unit unit = lp_types_unit_at(problem, i);
   const size_t n = problem->n_periods, n_instruments = problem->n_instruments;
   const size_t order = form_order(problem), height = lp_padded(order);
-  instrument_rows(problem, &unit, rows);
+  lp_types_instrument_rows(problem, &unit, rows);
 
   size_t at = 0;
   for (size_t j = 0; j < order; j++) {
@@ -139,7 +125,7 @@ static void local_step(const lp_types_problem *problem, const double *bins,
   LP_KERNEL(problem->avx2, local_form)(problem, bins, solver, curves, g);
   for (size_t j = 0; j < n_local; j++)
     memcpy(solver->factor + j * n_local, solver->form + j * order, n_local * sizeof(double));
-  lp_cholesky(solver->factor, n_local, PIVOT_TOLERANCE);
+  lp_cholesky(solver->factor, n_local, LP_TYPES_PIVOT);
   memcpy(step, solver->gradient, n_local * sizeof *step);
   lp_cholesky_solve(solver->factor, n_local, step);
 }
@@ -183,7 +169,7 @@ void lp_types_solve(const lp_types_problem *problem, const double *bins,
     local_step(problem, bins, solver, curves, g, solver->steps + g * size);
     eliminate_local(problem, solver, solver->steps + g * size);
   }
-  lp_cholesky_scaled(solver->common, n_common, solver->scale, PIVOT_TOLERANCE);
+  lp_cholesky_scaled(solver->common, n_common, solver->scale, LP_TYPES_PIVOT);
   lp_cholesky_solve(solver->common, n_common, solver->shift);
 
   for (size_t g = 0; g < n_grid; g++) {

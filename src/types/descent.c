@@ -44,7 +44,7 @@ static bool step(void *memory, lp_rng *rng, double *objective) {
   const size_t bytes = lp_types_table_size(state->problem) * sizeof(double);
   memcpy(self->previous, self->solved, bytes);
   memcpy(self->solved, state->curves, bytes);
-  lp_types_solve(state->problem, state->bins, &state->solver, self->solved);
+  lp_types_fit_curves(state, self->solved);
 
   const double before = self->objective;
   const double momentum = (double) self->streak / (double) (self->streak + 3);

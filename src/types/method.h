@@ -1,4 +1,4 @@
-/* The two solvers, as local searches that take one short step at a time. */
+/* The solvers, as local searches that take one short step at a time. */
 #ifndef LP_TYPES_METHOD_H
 #define LP_TYPES_METHOD_H
 #include "common/rng.h"
@@ -16,6 +16,8 @@ typedef struct {
 
 /* Block descent: the curves given the locations, then the locations given the curves. */
 extern const lp_types_method lp_types_descent;
+/* Descents from rearranged locations, until `patience` in a row have found nothing lower. */
+extern const lp_types_method lp_types_jumps;
 /* The stochastic gradient method of Rivero (2024, Algorithm 2). */
 extern const lp_types_method lp_types_sgd;
 

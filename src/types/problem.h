@@ -4,10 +4,14 @@
  * period r at point g, and the slopes follow the periods. */
 #ifndef LP_TYPES_PROBLEM_H
 #define LP_TYPES_PROBLEM_H
-#include "common/simd.h"
+#include "common/kernels.h"
+#include <string.h>
 
 /* Grid points are worked on in blocks of four vectors. */
 enum { LP_TYPES_BLOCK = 4 * LP_LANES };
+
+/* A pivot this small, relative to its diagonal element, marks a value as undetermined. */
+#define LP_TYPES_PIVOT 1e-11
 
 typedef struct {
   size_t n_periods, n_units, n_instruments;
@@ -17,6 +21,7 @@ typedef struct {
    * instruments. A period that it lacks is zero throughout. */
   const double *values;
   const double *kernel; /* kernel[b + g * n_grid] is the weight of grid point g at knot b */
+  bool iterative; /* solve for the curves as in gradients.h, and not as in curves.h */
   bool avx2;
 } lp_types_problem;
 
@@ -33,6 +38,24 @@ static inline lp_types_unit lp_types_unit_at(const lp_types_problem *problem, si
 
 static inline size_t lp_types_n_curves(const lp_types_problem *problem) {
   return problem->n_periods + problem->n_slopes;
+}
+
+/* The doubles in a padded row with an element for each period, each slope and the outcome. */
+static inline size_t lp_types_height(const lp_types_problem *problem) {
+  return lp_padded(lp_types_n_curves(problem) + 1);
+}
+
+/* With R = (dummies, x, y) a unit's cost is a quadratic form with matrix R'R + (Z'R)'(Z'R).
+ * `rows` gets the rows of Z'R. Their padding is left as it is. */
+LP_INLINE void lp_types_instrument_rows(const lp_types_problem *problem, const lp_types_unit *unit,
+                                        double *rows) {
+  const size_t n = problem->n_periods;
+  for (size_t k = 0; k < problem->n_instruments; k++) {
+    double *row = rows + k * lp_types_height(problem);
+    memcpy(row, unit->z + k * n, n * sizeof *row);
+    for (size_t j = 0; j <= problem->n_slopes; j++)
+      row[n + j] = lp_dot(unit->z + k * n, unit->x + j * n, n);
+  }
 }
 
 /* The kernel at a location is a quadratic B-spline blend of the kernels at three knots. */

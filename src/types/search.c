@@ -6,7 +6,7 @@ typedef struct {
   lp_types_state *state;
   void *solver;
   double *trace;
-  size_t iterations;
+  size_t start, iterations;
   bool converged;
 } workspace;
 
@@ -15,6 +15,7 @@ typedef struct {
   const lp_types_method *method;
   size_t max_iterations;
   const double *starts;
+  double *ends;
   workspace **slots;
 } search;
 
@@ -30,6 +31,7 @@ static void begin(void *context, size_t slot, size_t start, lp_rng *rng) {
   workspace *w = s->slots[slot];
   lp_types_start(w->state, s->starts + start * s->problem->n_units);
   s->method->begin(w->solver);
+  w->start = start;
   w->iterations = 0;
 }
 
@@ -47,6 +49,7 @@ static double finish(void *context, size_t slot, void *out) {
   solution *found = out;
   found->iterations = w->iterations;
   found->converged = w->converged;
+  memcpy(s->ends + w->start * n_units, w->state->locations, n_units * sizeof(double));
   memcpy(found->values, w->state->locations, n_units * sizeof(double));
   memcpy(found->values + n_units, w->state->curves, size * sizeof(double));
   memcpy(found->values + n_units + size, w->trace, w->iterations * sizeof(double));
@@ -86,7 +89,7 @@ lp_status lp_types_search(lp_run *run, const lp_types_problem *problem,
   const size_t n_units = problem->n_units, size = lp_types_table_size(problem);
   const size_t bytes =
       sizeof(solution) + (n_units + size + stopping->max_iterations) * sizeof(double);
-  search s = {problem, method, stopping->max_iterations, starts,
+  search s = {problem, method, stopping->max_iterations, starts, result->ends,
               LP_NEW(&arena, workspace *, n_slots)};
   solution *found = lp_arena_alloc(&arena, 1, 1, bytes);
   for (size_t slot = 0; slot < n_slots && !arena.failed; slot++)

@@ -9,7 +9,8 @@ typedef struct {
   double *locations;  /* n_units */
   double *curves;     /* lp_types_table_size() */
   double *trace;      /* max_iterations: the objective after each iteration of the best start */
-  double *objectives; /* max_starts: where each start ended */
+  double *objectives; /* max_starts: the value at which each start ended */
+  double *ends;       /* like the starts: the locations at which each ended */
   size_t iterations;
   lp_search_report report;
 } lp_types_result;
