@@ -11,27 +11,43 @@
 #' * else `"stable"` if \eqn{|l| < |f|}: both are inside;
 #' * else `"explosive"`: both are outside.
 #'
-#' The classes are those of point estimates. A unit near a boundary could be on either side of it,
-#' so look at the bands of the two slopes, and heed a warning about weak instruments. Near
-#' \eqn{l + f = 1} the multiplier is very imprecise. A model in which the outcome enters in any
-#' other way, such as through a second lag or an interaction, has other roots, and is refused.
+#' A model in which the outcome enters in any other way, such as through a second lag or an
+#' interaction, has other roots, and is refused.
+#'
+#' @section Signal or noise:
+#' [tfe()] spreads the units out even if they are all alike, and near \eqn{l + f = 1} the multiplier
+#' magnifies that without limit. So the hypothesis that all units have the same \eqn{l} and \eqn{f}
+#' is tested as in [homogeneity_test.tfe()], and a message says so unless it is rejected at 5%.
+#'
+#' If the fit holds draws from [add_bootstrap()], each unit gets intervals. Those of \eqn{l} and
+#' \eqn{f} are the bands of [type_effects()] at its type. Those of the two ratios are Fieller's
+#' (1954), and are the whole line if the denominator may be zero. They take the unit's rank of type
+#' as known, and need strong instruments. There is a message if most units change class in more than
+#' a tenth of the replicates.
 #'
 #' @param fit A fit from [tfe()].
 #' @param lag,lead Strings: the names of the coefficients of last and next period's outcome. By
 #'   default they are found in the model.
+#' @param ... Must be empty. For `plot()`, graphical arguments: see [latentpanel-plots].
+#' @param level A number between 0 and 1, the confidence level of the intervals.
 #' @return A data frame of class `addiction_dynamics`, with a row for each unit:
 #'
 #'   * `unit`, `type`, and the coefficients `lag` and `lead`;
 #'   * `root_small`, `root_large`: complex numbers, in the order of their modulus;
 #'   * `discount_factor`: \eqn{f / l};
 #'   * `multiplier`: \eqn{1 / (1 - l - f)}, which turns a slope into the effect of a lasting change;
-#'   * `class`: a factor.
+#'   * `class`: a factor;
+#'   * with bootstrap draws, `lag_low`, `lag_high` and the like for `lead`, `discount_factor` and
+#'     `multiplier`; and `certainty`, the share of the replicates in which the class is the same.
 #'
 #'   `print()` and `summary()` describe the classes, and `as.data.frame()` shows every unit.
 #'   `plot()` draws the units against the boundaries \eqn{l f = 1/4} and \eqn{|l + f| = 1}.
 #' @references
 #' Becker, G. S. and Murphy, K. M. (1988). A theory of rational addiction. *Journal of Political
 #' Economy* 96, 675-700.
+#'
+#' Fieller, E. C. (1954). Some problems in interval estimation. *Journal of the Royal Statistical
+#' Society B* 16, 175-185.
 #' @examples
 #' # With 46 states the instruments are weak, and tfe() says so.
 #' fit <- tfe(
@@ -42,7 +58,9 @@
 #' dynamics
 #' plot(dynamics)
 #' @export
-addiction_dynamics <- function(fit, lag = NULL, lead = NULL) {
+addiction_dynamics <- function(fit, lag = NULL, lead = NULL, ..., level = 0.95) {
+  check_dots_empty()
+  level <- check_number(level, 0, 1, open = TRUE)
   check_class(fit, "tfe", "a fit from `tfe()`")
   fit <- check_fit(fit)
   columns <- c(addiction_term(fit, lag, "lag"), addiction_term(fit, lead, "lead"))
@@ -53,12 +71,19 @@ addiction_dynamics <- function(fit, lag = NULL, lead = NULL) {
   }
   check_second_order(fit$panel, columns)
   slopes <- unname(read_curves(fit$curves$slopes[, columns], fit$types))
+  dynamics <- data.frame(
+    unit = fit$panel$unit_labels, type = fit$types, classify_dynamics(slopes[, 1L], slopes[, 2L])
+  )
+  if (!is.null(fit[["bootstrap"]])) {
+    dynamics <- cbind(dynamics, dynamics_intervals(fit, columns, dynamics, level))
+  }
+  noise <- dynamics_noise(fit, columns, dynamics)
+  if (!is.null(noise$caution)) inform("{noise$caution}", class = "latentpanel_message_noise")
   structure(
-    data.frame(
-      unit = fit$panel$unit_labels, type = fit$types, classify_dynamics(slopes[, 1L], slopes[, 2L])
-    ),
+    dynamics,
+    level = level, p_value = noise$p_value,
     pooled = fit$pooled[columns], pooled_label = pooled_label(fit),
-    cautions = failed_checks(fit), format_version = current_format,
+    cautions = c(noise$caution, failed_checks(fit)), format_version = current_format,
     class = c("addiction_dynamics", "data.frame")
   )
 }
@@ -122,14 +147,19 @@ classify_dynamics <- function(lag, lead) {
   classes <- c("saddle-point", "cyclical", "stable", "explosive")
   # This form of the roots loses no digits when a coefficient is small.
   half <- (1 + sqrt(as.complex(1 - 4 * lag * lead))) / 2
-  class <- ifelse(abs(lag + lead) < 1, 1L, ifelse(abs(lag) < abs(lead), 3L, 4L))
-  class[lag * lead > 1 / 4] <- 2L
   data.frame(
     lag = lag, lead = lead,
     root_small = lag / half, root_large = ifelse(lead == 0, Inf + 0i, half / lead),
     discount_factor = lead / lag, multiplier = 1 / (1 - lag - lead),
-    class = factor(classes[class], classes)
+    class = factor(classes[dynamics_class(lag, lead)], classes)
   )
+}
+
+#' The codes (an integer vector) of the classes of `classify_dynamics()`
+#' @noRd
+dynamics_class <- function(lag, lead) {
+  class <- ifelse(abs(lag + lead) < 1, 1L, ifelse(abs(lag) < abs(lead), 3L, 4L))
+  replace(class, lag * lead > 1 / 4, 2L)
 }
 
 # A part of the table no longer describes the fit, so it is a plain data frame.
@@ -164,20 +194,42 @@ summary.addiction_dynamics <- function(object, ...) {
 report_dynamics <- function(x, full) {
   values <- x[c("lag", "lead", "discount_factor", "multiplier")]
   units <- c(table(x$class))
-  medians <- lapply(values, function(value) c(tapply(value, x$class, stats::median)))
+  medians <- lapply(c(values, x[names(x) == "certainty"]), function(value) c(tapply(value, x$class, stats::median)))
   classes <- data.frame(units, share = units / nrow(x), medians)
+  drawn <- "certainty" %in% names(x)
   pooled <- attr(x, "pooled")
   facts <- c(format_count(nrow(x)), paste0(
     "lag ", format_number(pooled[1L]), ", lead ", format_number(pooled[2L]), ", ",
     classify_dynamics(pooled[[1L]], pooled[[2L]])$class
   ))
+  p_value <- attr(x, "p_value") %||% NA
   new_report(
     "Dynamics of rational addiction",
-    facts = stats::setNames(facts, c("Units", attr(x, "pooled_label"))),
+    facts = c(
+      stats::setNames(facts, c("Units", attr(x, "pooled_label"))),
+      `Test of equal dynamics` = if (!is.na(p_value)) paste("p-value", format.pval(p_value, 2L)),
+      Certainty = if (drawn) "the share of bootstrap replicates in which a unit keeps its class",
+      Intervals = if (!drawn) "none; call add_bootstrap() on the fit first"
+    ),
     tables = list(
       `Classes, with their medians` = classes[units > 0, ],
+      `Intervals at low, middle and high types` = if (drawn) dynamics_examples(x),
       `Across units` = if (full) t(vapply(values, stats::quantile, numeric(5L), na.rm = TRUE))
     ),
     notes = attr(x, "cautions")
   )
+}
+
+#' The intervals of the units at the first decile, the median and the last decile of type
+#' @param x An `addiction_dynamics` data frame with intervals.
+#' @return A character matrix.
+#' @noRd
+dynamics_examples <- function(x) {
+  units <- x[order(x$type)[ceiling(c(0.1, 0.5, 0.9) * nrow(x))], ]
+  cells <- vapply(c("lag", "lead", "discount_factor", "multiplier"), function(name) {
+    limit <- function(side) format_number(units[[paste0(name, side)]], 2L)
+    ifelse(limit("_high") == "Inf", "unbounded", paste(limit("_low"), "to", limit("_high")))
+  }, character(3L))
+  rownames(cells) <- paste0(c("low", "middle", "high"), " (", 100 * attr(x, "level"), "%)")
+  cells
 }

@@ -20,10 +20,11 @@ check_bandwidth <- function(bandwidth, call = parent.frame()) {
 
 #' Refuse a panel that can show no types, or is too long
 #' @param panel A list from `build_panel()`.
+#' @param absorbed A character vector: `"time"`, perhaps after `"unit"`.
 #' @param call The frame or call to blame.
 #' @return `NULL`, invisibly.
 #' @noRd
-check_types_panel <- function(panel, call = parent.frame()) {
+check_types_panel <- function(panel, absorbed, call = parent.frame()) {
   longest <- max(tabulate(panel$unit))
   if (longest < 3L) {
     abort(c(
@@ -45,6 +46,12 @@ check_types_panel <- function(panel, call = parent.frame()) {
       i = "The time effects explain it fully, so there is nothing to tell the types apart."
     ), call = call)
   }
+  if (!is.na(find_collinear(outcome, panel[absorbed]))) {
+    abort(c(
+      "Unit and period effects explain the outcome {.field {panel$outcome_name}} fully.",
+      i = "Nothing is left to tell the types apart. Use {.code unit_effects = FALSE}."
+    ), call = call)
+  }
   check_limit(panel$n_periods, 500, "periods", "Aggregate the periods, or take a subset.", call)
 }
 
@@ -57,7 +64,8 @@ check_types_panel <- function(panel, call = parent.frame()) {
 check_types_memory <- function(panel, bandwidth, call = parent.frame()) {
   n_columns <- 2 + ncol(panel$x) + ncol(panel$z %||% panel$x)
   n_grid <- types_grid_size(if (is.numeric(bandwidth)) bandwidth else 0.02)
-  data <- n_columns * (2 * panel$n_units * panel$n_periods + 5 * panel$n_rows)
+  long <- panel$n_periods > types_short_periods
+  data <- n_columns * ((2 + 2 * long) * panel$n_units * panel$n_periods + 5 * panel$n_rows)
   bins <- (thread_count() + 1) * n_grid * (panel$n_periods + n_columns)^2 / 2
   check_memory(8 * (data + bins), "The model", "Use fewer units, periods or terms.", call)
 }
@@ -116,6 +124,10 @@ fit_checks.tfe <- function(fit) {
       "heterogeneity", if (hidden) NA else !homogeneous, NA,
       if (hidden) {
         "With instruments this weak, heterogeneity can't be told from noise."
+      } else if (fit$unit_effects) {
+        "Beyond their own levels, the units show no more heterogeneity than noise would, so the
+         types may mean nothing. Two-way fixed effects may be enough: see summary(), or use gfe()
+         with groups = 1 and unit_effects = TRUE."
       } else {
         "The data show no more heterogeneity than noise would, so the types may mean nothing. A
          pooled regression with period effects may be enough: use gfe() with groups = 1."
@@ -132,6 +144,7 @@ fit_checks.tfe <- function(fit) {
       )
     },
     types_instruments_check(fit),
+    if (fit$unit_effects) types_nickell_check(fit) else types_unit_effects_check(fit),
     new_check(
       "unit_level", !any(absorbed), sum(absorbed),
       "Unit and period effects would absorb {toString(colnames(fit$panel$x)[absorbed])}. Such a
@@ -150,7 +163,7 @@ types_instruments_check <- function(fit) {
     return(instruments_check(c(fit[["pooled_f"]], least)))
   }
   instruments_check(least,
-    "The instruments are too weak for the refit: the conditional first-stage F of
+    "The instruments are too weak among units of similar type: the conditional first-stage F of
      {rownames(fit$first_stage)[which.min(least)]} falls to {format_number(min(least), 2L)} at some
      types, so the slopes may be far off. Use a wider bandwidth or fewer varying slopes. With
      refit = FALSE the slopes are steadier, but biased towards least squares.",

@@ -2,23 +2,33 @@
 
 #' Centre and scale a panel for type fixed effects
 #'
-#' The time effects absorb the period means, so centring by period changes no residual.
+#' The time effects absorb the period means, so centring by period changes no residual. Unit effects
+#' are removed together with the periods': alone they would leave each unit the mean of a trend over
+#' the periods in which it happens to be seen.
 #'
 #' @param panel A panel from `build_panel()`, without collinear columns.
 #' @param varying A logical vector over the columns of `panel$x`.
+#' @param unit_effects A flag.
 #' @return A list. `rows` is a double matrix of a constant, the regressors (varying ones first), the
 #'   outcome and the whitened instruments, at the columns `x`, `y` and `z`. `order` gives the column
 #'   of `panel$x` behind each regressor, and `means` and `scale` undo the centring and scaling.
+#'   `free` is the share of the rows' degrees of freedom that unit effects leave.
 #' @noRd
-types_design <- function(panel, varying) {
+types_design <- function(panel, varying, unit_effects = FALSE) {
   order <- order(!varying)
   x <- panel$x[, order, drop = FALSE]
   raw_z <- panel$z %||% x
   raw <- unname(cbind(x, panel$y - (panel$offset %||% 0), raw_z))
-  counts <- tabulate(panel$time, panel$n_periods)
-  means <- matrix(0, panel$n_periods, ncol(raw))
-  means[counts > 0L, ] <- rowsum(raw, panel$time) / counts[counts > 0L]
-  centred <- raw - means[panel$time, , drop = FALSE]
+  if (unit_effects) {
+    removed <- remove_two_way(raw, panel)
+    means <- removed$effects
+    centred <- removed$residuals
+    raw_z <- centred[, -seq_len(ncol(x) + 1L), drop = FALSE]
+  } else {
+    counts <- tabulate(panel$time, panel$n_periods)
+    means <- sum_by(raw, panel$time, panel$n_periods) / pmax(counts, 1)
+    centred <- raw - means[panel$time, , drop = FALSE]
+  }
 
   slopes <- seq_along(order)
   outcome <- length(order) + 1L
@@ -31,6 +41,7 @@ types_design <- function(panel, varying) {
     x = 1L + slopes, y = 1L + outcome, z = 1L + outcome + seq_len(ncol(z)),
     raw_z = raw_z, n_varying = sum(varying), order = order,
     means = means[, seq_len(outcome), drop = FALSE], scale = scale,
+    unit_effects = unit_effects, free = 1 - unit_effects * panel$n_units / panel$n_rows,
     unit = panel$unit, time = panel$time, n_units = panel$n_units, n_periods = panel$n_periods
   )
 }
@@ -130,13 +141,15 @@ types_problem <- function(design, weighting) {
 #' @param design A list from `types_design()`.
 #' @param curves A double matrix with a row for each grid point: the effects, then the slopes.
 #' @return A list of two double matrices with those rows: `slopes`, in the order of the panel's
-#'   columns, and `effects`, which is `NA` for a period without rows.
+#'   columns, and `effects`, which is `NA` for a period without rows. With unit effects, each
+#'   row of it has mean zero.
 #' @noRd
 types_unscale <- function(design, curves) {
   periods <- seq_len(design$n_periods)
   slopes <- curves[, -periods, drop = FALSE] / rep(design$scale, each = nrow(curves))
   effects <- curves[, periods, drop = FALSE] + tcrossprod(cbind(-slopes, 1), design$means)
   effects[, tabulate(design$time, design$n_periods) == 0L] <- NA
+  if (design$unit_effects) effects <- effects - rowMeans(effects, na.rm = TRUE)
   list(slopes = slopes[, order(design$order), drop = FALSE], effects = effects)
 }
 
@@ -155,4 +168,10 @@ read_curves <- function(curves, at, column = NULL) {
   }
   low <- read(below)
   low + (position + 1 - below) * (read(below + 1) - low)
+}
+
+#' The mean over units (a double vector) of the curves of `slopes`, read at their `types`
+#' @noRd
+mean_slopes <- function(slopes, types) {
+  colMeans(read_curves(slopes, types))
 }

@@ -23,12 +23,13 @@ add_bootstrap.tfe <- function(fit, replicates = 499, ...) {
 types_replicate <- function(fit) {
   kernel <- types_kernel(fit$bandwidth)
   terms <- colnames(fit$curves$slopes)
+  absorbed <- c(if (fit$unit_effects) "unit", "time")
   function(units) {
     # Without the few units in which a column varies, centring would leave only its rounding error.
-    panel <- drop_collinear(panel_take_units(fit$panel, units), "time")
+    panel <- drop_collinear(panel_take_units(fit$panel, units), absorbed)
     lost <- setdiff(terms, colnames(panel$x))
     if (length(lost) > 0L) abort("The units drawn do not identify the slope of {.var {lost}}.")
-    design <- types_design(panel, fit$varying)
+    design <- types_design(panel, fit$varying, fit$unit_effects)
     check_identified(design, terms)
     problem <- c(types_problem(design, fit$weighting), list(kernel = kernel))
     found <- types_solve(problem, fit$types[units], fit$method, types_loose_tolerance)
@@ -36,7 +37,7 @@ types_replicate <- function(fit) {
     estimate <- types_orient(types_estimate(design, problem, found, fit$refit), fit$types[units])
     at <- stats::quantile(estimate$types, types_ranks, names = FALSE)
     list(
-      coefficients = colMeans(read_curves(estimate$slopes, estimate$types)),
+      coefficients = mean_slopes(estimate$slopes, estimate$types),
       slopes = read_curves(estimate$slopes, at), effects = read_curves(estimate$effects, at)
     )
   }

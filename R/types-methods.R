@@ -108,9 +108,9 @@ tidy.tfe <- function(x, what = c("coefficients", "slopes", "effects"),
 
 #' Predict from type fixed effects
 #'
-#' A prediction is the regressors times the unit's slopes, plus the time effect of its type. So it
-#' needs a unit and a period that the fit has seen; others give `NA` and a warning. The instruments
-#' are not needed.
+#' A prediction is the regressors times the unit's slopes, plus the time effect of its type and any
+#' unit effect. So it needs a unit and a period that the fit has seen; others give `NA` and a
+#' warning. The instruments are not needed.
 #'
 #' @param object A fit from [tfe()].
 #' @param newdata A data frame with the index and the regressors, or `NULL` for the fitted values.
@@ -129,7 +129,9 @@ predict.tfe <- function(object, newdata = NULL, ...) {
     return(stats::fitted(object))
   }
   rows <- panel_newdata(object$panel, newdata)
-  stats::setNames(types_predict(object$curves, object$types, rows), rows$row_names)
+  predicted <- types_predict(object$curves, object$types, rows)
+  if (object$unit_effects) predicted <- predicted + object$intercepts[rows$unit]
+  stats::setNames(predicted, rows$row_names)
 }
 
 #' @export
@@ -141,18 +143,17 @@ augment_columns.tfe <- function(fit) {
 describe_result.tfe <- function(x, full) {
   common <- colnames(x$curves$slopes)[!x$varying]
   new_report(
-    "Type fixed effects",
+    paste0("Type fixed effects", if (x$unit_effects) ", with unit effects"),
     facts = list(
-      Bandwidth = paste0(format_number(x$bandwidth), if (x$automatic) " (automatic)"),
-      Method = paste0(
-        c(descent = "block descent", sgd = "stochastic gradient")[[x$method]], ", ", x$weighting,
-        " weights, ", if (x$refit) "curves refitted" else "no refit"
+      Bandwidth = paste0(
+        format_number(x$bandwidth), if (x$automatic) " (automatic)", ", with types from 0 to 1"
       ),
+      Method = describe_types_method(x),
       `Common slopes` = if (length(common) > 0L) toString(common),
       `Pooled first stage` = describe_first_stage(x[["pooled_f"]]),
       Types = if (full) {
         sprintf(
-          "standard error %.2f; %.0f%% of units are at 0 or 1",
+          "a unit's type has a standard error of %.2f; %.0f%% of units are at 0 or 1",
           x$type_error, 100 * mean(x$types %in% 0:1)
         )
       }
@@ -160,6 +161,7 @@ describe_result.tfe <- function(x, full) {
     tables = if (full) {
       list(
         `Slopes across units` = types_slope_table(x),
+        `Beside two-way fixed effects, which has one slope for all units` = two_way_table(x),
         `Conditional first-stage F at the units' types` = x$first_stage
       )
     },
@@ -167,6 +169,21 @@ describe_result.tfe <- function(x, full) {
       "The coefficients are means over units. Error in the types narrows the spread of the slopes."
     }
   )
+}
+
+#' Words (a string) for how a `tfe` fit was estimated
+#' @noRd
+describe_types_method <- function(fit) {
+  estimator <- if (is.null(fit$first_stage)) "least squares" else "2SLS"
+  paste(collapse = "; ", c(
+    if (fit$refit) {
+      paste(estimator, "among units of similar type")
+    } else {
+      "slopes found together with the types (refit = FALSE)"
+    },
+    if (fit$weighting == "identity") "instruments not standardised",
+    if (fit$method == "sgd") "types found by stochastic gradient descent"
+  ))
 }
 
 #' The distribution of each slope over units, beside the pooled estimate
@@ -192,5 +209,8 @@ types_slope_table <- function(fit) {
 #' @return A string.
 #' @noRd
 pooled_label <- function(fit) {
+  if (fit$unit_effects) {
+    return("Two-way FE")
+  }
   if (is.null(fit$first_stage)) "Pooled OLS" else "Pooled 2SLS"
 }

@@ -82,7 +82,6 @@ type_density_panel <- function(fit) {
 
 #' @rdname addiction_dynamics
 #' @param x A result of `addiction_dynamics()`.
-#' @param ... Graphical arguments: see [latentpanel-plots].
 #' @export
 plot.addiction_dynamics <- function(x, ...) {
   plot_result(x, list(...))

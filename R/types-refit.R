@@ -100,7 +100,7 @@ conditional_f <- function(design, within, size, slopes) {
   noise <- colSums(inverse * (unexplained %*% inverse))
   ratio <- ifelse(diag(inverse) > 0, diag(inverse) / pmax(noise, 0), 0)
   n_instruments <- length(design$z)
-  ratio * max(size - n_instruments, 0) / (n_instruments - length(slopes) + 1L)
+  ratio * max(size * design$free - n_instruments, 0) / (n_instruments - length(slopes) + 1L)
 }
 
 #' The strength of the instruments at each unit's type
@@ -131,4 +131,23 @@ types_first_stage <- function(design, estimate, endogenous) {
   table <- t(apply(read_curves(local, estimate$types), 2L, stats::quantile, c(0, 0.5)))
   dimnames(table) <- list(names(endogenous)[endogenous], c("Least", "Median"))
   table
+}
+
+#' The clustered first-stage F statistics of the model without types
+#' @param panel A list from `build_panel()`.
+#' @inheritParams types_first_stage
+#' @param unit_effects A flag.
+#' @param call The frame or call to blame.
+#' @return A double vector from `first_stage_f()`, or `NULL`.
+#' @noRd
+types_pooled_f <- function(panel, endogenous, unit_effects, call = parent.frame()) {
+  columns <- panel[c("x", "z")]
+  if (unit_effects && any(endogenous)) {
+    columns <- lapply(columns, function(values) {
+      replace(values, TRUE, remove_two_way(values, panel)$residuals)
+    })
+  }
+  frame <- level_frame(panel$n_rows, level = panel$time)
+  stage <- fit_first_stage(columns$x, columns$z, endogenous, frame, call)
+  first_stage_f(stage, panel$cluster[panel$unit])
 }

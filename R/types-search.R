@@ -4,6 +4,16 @@
 #' @noRd
 types_loose_tolerance <- 1e-5
 
+#' The relative difference within which two starts have reached the same objective
+#' @noRd
+types_agreement <- 5e-4
+
+#' The list of `search_effort()` for exactly `n` starts
+#' @noRd
+fixed_effort <- function(n) {
+  search_effort(search_control(), starts = n, max_starts = n, agree = 1)
+}
+
 #' Run a solver from given starts
 #'
 #' @param problem A list from `types_problem()`.
@@ -25,7 +35,7 @@ types_solve <- function(problem, starts, method, tolerance, effort = NULL, max_i
     patience = patience, iterative = problem$iterative,
     floor = 1e-20 * sum(problem$values[outcome, ]^2) / ncol(problem$values)
   )
-  effort <- effort %||% search_effort(search_control(), starts = 1, max_starts = 1, agree = 1)
+  effort <- effort %||% fixed_effort(1)
   native <- native_run("Searching for types", random = settings$stochastic || patience > 0)
   found <- .Call(ffi_types_search, problem, starts, settings, effort, native)
   if (found$status == "not_finite") {
@@ -79,8 +89,7 @@ types_bandwidth <- function(problem, components) {
   units <- types_sample(components)
   part <- types_take(problem, units)
   part$kernel <- types_kernel(0.06)
-  effort <- search_effort(search_control(), starts = 6, max_starts = 6, agree = 1)
-  pilot <- types_solve(part, types_starts(components, units, 6L), "descent", 1e-4, effort)
+  pilot <- types_solve(part, types_starts(components, units, 6L), "descent", 1e-4, fixed_effort(6))
   held_out <- types_locate(part, pilot$curves, pilot$locations, hold_out = TRUE)$held_out
   variances <- colSums((held_out - rep(pilot$locations, each = problem$n_periods))^2)
   n_seen <- colSums(part$values[seq_len(problem$n_periods), , drop = FALSE])
@@ -101,10 +110,14 @@ types_bandwidth <- function(problem, components) {
 #' @return A list as from `types_solve()`.
 #' @noRd
 types_search <- function(problem, components, method, control, units = types_sample(components)) {
-  effort <- search_effort(control, starts = 12, max_starts = 32, agree = 2, tolerance = 5e-4)
+  effort <- search_effort(control, starts = 12, max_starts = 32, agree = 2, tolerance = types_agreement)
   check_limit(effort$max_starts, 10000, "starts", "Ask for fewer in `control`.", call = NULL)
   starts <- types_starts(components, units, effort$max_starts)
-  first <- types_solve(types_take(problem, units), starts, method, types_loose_tolerance, effort)
+  part <- types_take(problem, units)
+  first <- types_solve(part, starts, method, types_loose_tolerance, effort)
+  if (method == "descent") {
+    first <- with_fixed_stream(types_jump(part, starts, first, control, components))
+  }
   n_units <- ncol(problem$values)
   sampled <- length(units) < n_units
   if (method == "sgd" && !sampled) {
@@ -117,6 +130,55 @@ types_search <- function(problem, components, method, control, units = types_sam
   if (!sampled) found$trace <- c(first$trace, found$trace)
   found[c("starts", "hits", "objectives")] <- first[c("starts", "hits", "objectives")]
   found
+}
+
+#' Search on with jumps, where plain descents may have missed the minimum
+#'
+#' With few units each one holds the curve in place around itself, so there are many local minima,
+#' and starts can agree on a poor one. With many, jumps are made if the starts disagree. The jumps
+#' use a coarse grid, and each start's result is then finished on the usual one.
+#'
+#' @param problem A list from `types_problem()`, with its `kernel` and `bandwidth`.
+#' @param starts A double matrix from `types_starts()`.
+#' @param plain A list from `types_solve()`: the descents from those starts.
+#' @inheritParams types_search
+#' @return A list like `plain`, in which a start counts with the lower of its two results.
+#' @noRd
+types_jump <- function(problem, starts, plain, control, components) {
+  n_units <- ncol(problem$values)
+  small <- n_units <= 150L
+  needed <- small || (components$detected && plain$hits < plain$starts / 3)
+  problem_size <- n_units * problem$n_periods
+  kernel <- types_kernel(problem$bandwidth, coarse = TRUE)
+  # Fewer jumps are made where each is dear: with many rows, or with a very narrow kernel.
+  patience <- min(if (small) 100 else 30, 1.5e5 / problem_size) * min(1, (32 / nrow(kernel))^2)
+  effort <- search_effort(control,
+    starts = if (small) 6 else 3, max_starts = if (small) 24 else 8, agree = if (small) 5 else 3,
+    patience = needed * ceiling(patience), tolerance = types_agreement
+  )
+  if (effort$patience == 0) {
+    return(plain)
+  }
+  # A start and its mirror image, which the opposite outcome gives, must make the same jumps.
+  starts <- starts[, seq_len(effort$max_starts), drop = FALSE]
+  mirrored <- drop(crossprod(starts - 0.5, starts[, 1L] - 0.5)) < 0
+  starts[, mirrored] <- 1 - starts[, mirrored]
+  jumped <- types_solve(
+    replace(problem, "kernel", list(kernel)), starts, "descent", types_loose_tolerance, effort,
+    max_iterations = 1e5, patience = effort$patience
+  )
+  found <- types_solve(
+    problem, jumped$ends, "descent", types_loose_tolerance, fixed_effort(jumped$starts)
+  )
+  n_starts <- max(plain$starts, found$starts)
+  objectives <- pmin(plain$objectives[seq_len(n_starts)], found$objectives[seq_len(n_starts)],
+    na.rm = TRUE
+  )
+  best <- if (found$objective < plain$objective * (1 - types_loose_tolerance)) found else plain
+  hits <- sum(objectives <= best$objective * (1 + types_agreement))
+  if (identical(best, plain)) hits <- max(hits, plain$hits)
+  best[c("starts", "hits", "objectives")] <- list(n_starts, hits, objectives)
+  best
 }
 
 #' From a minimum of the criterion to the estimate
@@ -143,6 +205,24 @@ types_estimate <- function(design, problem, found, refit) {
     types_unscale(design, curves),
     list(type_error = sqrt(sum((held_out - own)^2) / design$n_units), moments = moments)
   )
+}
+
+#' What should rise with the type
+#'
+#' @param estimate A list from `types_estimate()`.
+#' @param settings A list with the flag `unit_effects`, and the logical vector `varying`.
+#' @return A double vector over the units: the mean time effect. Unit effects make that zero, and
+#'   then it is the first slope that varies, or else the trend of the time effects.
+#' @noRd
+types_direction <- function(estimate, settings) {
+  curve <- if (!settings$unit_effects) {
+    rowMeans(estimate$effects)
+  } else if (any(settings$varying)) {
+    estimate$slopes[, which(settings$varying)[1L]]
+  } else {
+    estimate$effects %*% seq_len(ncol(estimate$effects))
+  }
+  drop(read_curves(as.matrix(curve), estimate$types))
 }
 
 #' Choose the direction of the type space

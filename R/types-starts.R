@@ -21,8 +21,8 @@ types_pooled <- function(design) {
 #' @param design A list from `types_design()`.
 #' @param pooled A double vector from `types_pooled()`.
 #' @return A list: `scores`, a units by (at most four) components matrix; `intercepts`, each unit's
-#'   mean residual; and `detected`, a flag: is the first eigenvalue beyond the 99th percentile of
-#'   pure noise?
+#'   mean residual, or with unit effects their trend; and `detected`, a flag: is the first
+#'   eigenvalue beyond the 99th percentile of pure noise?
 #' @noRd
 types_components <- function(design, pooled) {
   rows <- design$rows
@@ -45,8 +45,12 @@ types_components <- function(design, pooled) {
   scores <- scores * rep(ifelse(colSums(scores^3) < 0, -1, 1), each = design$n_units)
   list(
     scores = unname(scores),
-    intercepts = rowSums(by_period) / tabulate(design$unit),
-    detected = spectrum$values[1L] > noise_eigenvalue(design$n_units, ncol(moments))
+    intercepts = if (design$unit_effects) {
+      drop(by_period %*% seq_len(design$n_periods))
+    } else {
+      rowSums(by_period) / tabulate(design$unit)
+    },
+    detected = spectrum$values[1L] * design$free > noise_eigenvalue(design$n_units, ncol(moments))
   )
 }
 

@@ -112,45 +112,45 @@
 #' @export
 tfe <- function(formula, data, index, ..., varying = ~., bandwidth = "auto",
                 method = c("descent", "sgd"), weighting = c("balanced", "identity"), refit = TRUE,
-                subset, control = search_control()) {
+                unit_effects = FALSE, subset, cluster = NULL, control = search_control()) {
   check_dots_empty()
   spec <- capture_call("tfe")
   settings <- list(
     method = check_choice(method), weighting = check_choice(weighting), refit = check_flag(refit),
-    automatic = identical(bandwidth, "auto")
+    automatic = identical(bandwidth, "auto"), unit_effects = check_flag(unit_effects)
   )
   if (!settings$automatic) bandwidth <- check_bandwidth(bandwidth)
   check_one_sided(varying)
   check_control(control)
   panel <- build_panel(formula, data, index,
-    subset = substitute(subset), instruments = TRUE, cross_section = FALSE
+    subset = substitute(subset), cluster = cluster, instruments = TRUE, cross_section = FALSE
   )
   check_shared_periods(panel, environment())
-  check_types_panel(panel)
-  panel <- drop_collinear(panel, "time")
+  absorbed <- c(if (unit_effects) "unit", "time")
+  if (unit_effects) panel <- drop_singletons(panel)
+  check_types_panel(panel, absorbed)
+  panel <- drop_collinear(panel, absorbed)
   settings$varying <- term_columns(panel, varying)
   check_types_memory(panel, bandwidth)
 
-  design <- types_design(panel, settings$varying)
+  design <- types_design(panel, settings$varying, unit_effects)
   check_identified(design, colnames(panel$x))
   pooled <- types_pooled(design)
   components <- types_components(design, pooled)
   problem <- types_problem(design, settings$weighting)
   if (settings$automatic) bandwidth <- types_bandwidth(problem, components)
-  problem$kernel <- types_kernel(bandwidth)
+  problem <- c(problem, list(bandwidth = bandwidth, kernel = types_kernel(bandwidth)))
   found <- types_search(problem, components, settings$method, control)
   estimate <- types_estimate(design, problem, found, settings$refit)
 
   endogenous <- is_endogenous(panel)
-  frame <- level_frame(panel$n_rows, level = panel$time)
   findings <- list(
     pooled = stats::setNames((pooled / design$scale)[order(design$order)], colnames(panel$x)),
     first_stage = types_first_stage(design, estimate, endogenous),
-    pooled_f = first_stage_f(fit_first_stage(panel$x, panel$z, endogenous, frame), panel$unit),
+    pooled_f = types_pooled_f(panel, endogenous, unit_effects),
     heterogeneous = components$detected
   )
-  mean_effect <- read_curves(as.matrix(rowMeans(estimate$effects)), estimate$types)
-  estimate <- types_orient(estimate, drop(mean_effect))
+  estimate <- types_orient(estimate, types_direction(estimate, settings))
   new_tfe(spec, panel, estimate, found, c(settings, findings, list(bandwidth = bandwidth)))
 }
 
@@ -162,14 +162,20 @@ tfe <- function(formula, data, index, ..., varying = ~., bandwidth = "auto",
 #' @param found A list from `types_search()`.
 #' @param fields A named list of further elements.
 #' @return A `tfe` fit. `curves` holds `slopes` and `effects`, with a row for each grid point.
+#'   `intercepts` holds any unit effects.
 #' @noRd
 new_tfe <- function(spec, panel, estimate, found, fields) {
   curves <- estimate[c("slopes", "effects")]
   colnames(curves$slopes) <- colnames(panel$x)
   colnames(curves$effects) <- panel$time_labels
   fitted <- types_predict(curves, estimate$types, panel)
+  if (fields$unit_effects) {
+    sums <- sum_by(panel$y - fitted, panel$unit, panel$n_units)
+    fields$intercepts <- c(sums) / tabulate(panel$unit)
+    fitted <- fitted + fields$intercepts[panel$unit]
+  }
   residuals <- unname(panel$y) - fitted
-  slopes <- colMeans(read_curves(curves$slopes, estimate$types))
+  slopes <- mean_slopes(curves$slopes, estimate$types)
   fields <- c(fields, list(
     types = estimate$types, curves = curves, type_error = estimate$type_error,
     trace = found$trace, converged = found$status == "ok", search = found[c("starts", "hits")],
@@ -186,6 +192,7 @@ new_tfe <- function(spec, panel, estimate, found, fields) {
 upgrade_format_1.tfe <- function(fit) {
   slopes <- fit$coefficients[!fit$panel$aliased]
   fit$stats$deviance <- sum(fit$residuals^2)
+  fit$unit_effects <- FALSE
   # Format 1 could take an instrument that had another name for an endogenous regressor.
   listed <- rownames(fit$first_stage) %in% names(which(is_endogenous(fit$panel)))
   fit["first_stage"] <- list(if (any(listed)) fit$first_stage[listed, , drop = FALSE])

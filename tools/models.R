@@ -55,6 +55,9 @@ models <- expression(
   mix_panel = mix_reg(y ~ x, data, index, groups = 3, scales = "common", weights = weight),
   mix_known = mix_reg(y ~ 0 + x, data, index, groups = ~weight),
   tfe = tfe(y ~ x | z, data, index, bandwidth = 0.2),
+  tfe_long = tfe(y ~ x + z, random_panel(1, 12, 30), index,
+    varying = ~x, unit_effects = TRUE, control = search_control(2, patience = 5)
+  ),
   tfe_sgd = tfe(y ~ x, data, index, bandwidth = 0.2, method = "sgd", refit = FALSE),
   bounds = rc_bounds(y ~ lag(y), data, index, conditions = "pooled", target = "variance"),
   bounds_cdf = rc_bounds(y ~ lag(y), data, index, target = "cdf", at = 0.5, max_lag = 0),

@@ -18,7 +18,9 @@ types_parts <- function(data, bandwidth = 0.1, varying = c(TRUE, TRUE), weightin
   design <- types_design(panel, varying)
   list(
     design = design, components = types_components(design, types_pooled(design)),
-    problem = c(types_problem(design, weighting), list(kernel = types_kernel(bandwidth)))
+    problem = c(types_problem(design, weighting), list(
+      bandwidth = bandwidth, kernel = types_kernel(bandwidth)
+    ))
   )
 }
 
