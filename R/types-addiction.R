@@ -49,10 +49,11 @@
 #' Fieller, E. C. (1954). Some problems in interval estimation. *Journal of the Royal Statistical
 #' Society B* 16, 175-185.
 #' @examples
-#' # With 46 states the instruments are weak, and tfe() says so.
+#' # With 46 states the instruments are weak and the classes are noise, and the results say so.
 #' fit <- tfe(
 #'   y ~ lag(y) + lead(y) + p | p + lag(p) + lead(p),
-#'   transform(cigarettes, y = log(sales), p = log(price / cpi)), c("state", "year")
+#'   transform(cigarettes, y = log(sales), p = log(price / cpi)), c("state", "year"),
+#'   subset = year >= 80
 #' )
 #' dynamics <- addiction_dynamics(fit, lag = "lag(y)", lead = "lead(y)")
 #' dynamics

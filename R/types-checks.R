@@ -145,6 +145,7 @@ fit_checks.tfe <- function(fit) {
     },
     types_instruments_check(fit),
     if (fit$unit_effects) types_nickell_check(fit) else types_unit_effects_check(fit),
+    if (fit$unit_effects) types_persistence_check(fit),
     new_check(
       "unit_level", !any(absorbed), sum(absorbed),
       "Unit and period effects would absorb {toString(colnames(fit$panel$x)[absorbed])}. Such a

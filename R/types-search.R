@@ -102,7 +102,7 @@ types_bandwidth <- function(problem, components) {
 #'
 #' The starts stop early and may use a sample of the units. The best of them then goes on with all.
 #'
-#' @param problem A list from `types_problem()`.
+#' @param problem A list from `types_problem()`, with its `kernel` and `bandwidth`.
 #' @param components A list from `types_components()`.
 #' @param method A string: `"descent"` or `"sgd"`.
 #' @param control A `search_control` object.

@@ -22,6 +22,18 @@
 #' mean time effect rises with the type; where that is flat, the direction means nothing. About a
 #' tenth of the units usually sit at each end, so rank types with ties averaged.
 #'
+#' @section Unit effects:
+#' One type can't stand both for a unit's slopes and for a level that is unrelated to them. If the
+#' regressors are correlated with that level, the slopes are biased much as pooled ones are. With
+#' `unit_effects = TRUE` each unit has an intercept: the outcome, the regressors and the instruments
+#' are taken net of unit and period effects before the fit, and units seen once are left out. The
+#' time effects of each type then have mean zero, and the types are directed so that the first
+#' varying slope rises with them. Little precision is lost if the intercepts were not needed.
+#'
+#' With a lagged outcome, unit effects bring a bias of order \eqn{1 / T} (Nickell 1981). Take
+#' differences instead, with a lagged level as the instrument and no unit effects:
+#' `diff(y) ~ lag(diff(y)) | lag(y, 2)`.
+#'
 #' @section The refit:
 #' The criterion squares each unit's moments before it averages them, which biases its slopes
 #' towards least squares. The refit keeps the types and estimates the curves again by
@@ -40,10 +52,21 @@
 #' `"instruments"`, the least F statistic, pooled or at a unit's type; and `"unit_level"`, which
 #' counts the regressors that unit and period effects would absorb.
 #'
+#' Without unit effects, `"unit_effects"` fits the model again with them. It fails if a mean slope
+#' moves significantly (the value is that move in standard errors), or if differences in slopes
+#' appear that the types had missed. It can't be made with weak instruments, or with a past outcome
+#' as its own instrument. With unit effects, `"nickell"` counts such past outcomes, and
+#' `"persistence"` fails if the residuals are autocorrelated (the value) and a mean slope is more
+#' than about a standard error from that of two-way fixed effects.
+#'
+#' The units' slopes differ even where the true ones do not, so call
+#' [homogeneity_test()][homogeneity_test.tfe] before reporting their spread.
+#'
 #' @section Standard errors:
-#' They come from [add_bootstrap()], which resamples units, holds the bandwidth fixed, and starts
-#' each replicate from the estimated types. A replicate whose units do not identify every slope is
-#' left out and counted. There is no sandwich, so `vcov()` takes no `cluster`.
+#' They come from [add_bootstrap()], which resamples units or whole clusters, holds the bandwidth
+#' fixed, and starts each replicate from the estimated types. A replicate whose units do not
+#' identify every slope is left out and counted. There is no sandwich, so `cluster` is given here
+#' and not to `vcov()`.
 #' See [type_effects()] for the bands of the curves.
 #'
 #' @section Limits:
@@ -58,10 +81,12 @@
 #' * A regressor that is fixed within units, such as schooling, or that rises alike in all, such as
 #'   age, competes with the type's own effect. If the types differ only in level, its slope is not
 #'   identified, and the bootstrap does not show that. `print()` and `summary()` name such terms.
-#' * Errors that persist within a unit are taken for part of its type. The slope of a lagged
-#'   outcome has a bias that shrinks with the number of periods.
+#' * Errors that persist within a unit are taken for part of its type, which biases the slopes in
+#'   a short panel: a model in differences suffers far less. The slope of a lagged outcome has a
+#'   bias that shrinks with the number of periods.
 #' * The panel needs at least 5 units and 3 periods, and may have at most 500 periods. Time and
-#'   memory are linear in the units, and time is quadratic or worse in the periods.
+#'   memory are linear in the units and in the periods, except that `method = "sgd"` is
+#'   quadratic or worse in the periods.
 #'
 #' @param formula A formula, `y ~ x + w`, or with instruments after a bar, `y ~ x + w | z + w`. It
 #'   may use `lag()`, `lead()` and `diff()`. The time effects absorb the intercept.
@@ -76,24 +101,32 @@
 #'   The automatic choice is \eqn{\sqrt{0.8 s^2 + 0.7 / N}}, kept from 0.02 to 0.15, where \eqn{s}
 #'   is the median jackknife standard error of a location in a pilot fit. A very wide bandwidth
 #'   gives pooled two-stage least squares with period effects.
-#' @param method A string. `"descent"` solves for the curves and the locations in turn, and uses no
-#'   random numbers. `"sgd"` is the stochastic gradient method of the paper. It minimises the same
-#'   criterion, more slowly.
+#' @param method A string. `"descent"` solves for the curves and the locations in turn, and does not
+#'   depend on the seed. `"sgd"` is the stochastic gradient method of the paper. It minimises the
+#'   same criterion, more slowly and without jumps.
 #' @param weighting A string. `"balanced"` centres the instruments by period, whitens them and
 #'   divides them by the root of the unit's number of periods, so that all moments have the same
 #'   variance. `"identity"` weights the moments as they are, as in the paper's simulations; the
 #'   result then depends on the units and the origin of the instruments.
 #' @param refit A flag: estimate the curves again to remove the criterion's bias?
+#' @param unit_effects A flag: give each unit an intercept of its own?
 #' @param subset An expression that picks rows, as in [lm()].
+#' @param cluster A one-sided formula that names a column in which units are nested, or `NULL` for
+#'   the units. The bootstrap draws whole clusters, and tests are clustered by them.
 #' @param control A list from [search_control()]. By default there are 12 starts, and up to 32 until
-#'   two agree. With more than 2,000 units the starts use 2,000, and the best goes on with all.
+#'   two agree. With at most 150 units, or if few agree, some go on with jumps that rearrange the
+#'   units; `patience = 0` turns those off. With more than 2,000 units the starts use 2,000, and the
+#'   best goes on with all.
 #' @return A fit of class `tfe`, for [unit_types()], [unit_coef()], [type_effects()],
 #'   [addiction_dynamics()], [plot()][plot.tfe], [predict()][predict.tfe] and the
 #'   [standard methods][latentpanel-methods]. `summary()` shows the distribution of each slope
-#'   beside pooled two-stage least squares, `augment()` adds `.type`, and [long_run()] uses the mean
-#'   slopes. Among its elements are `bandwidth`; `converged`; `first_stage`, the F statistics; and
-#'   `trace`, the objective after each iteration.
+#'   beside the pooled and the two-way fixed-effects estimates, `augment()` adds `.type`, and
+#'   [long_run()] uses the mean slopes. Among its elements are `bandwidth`; `converged`;
+#'   `first_stage`, the F statistics; `intercepts`, any unit effects; and `trace`, the objective
+#'   after each iteration.
 #' @references
+#' Nickell, S. (1981). Biases in dynamic models with fixed effects. *Econometrica* 49, 1417-1426.
+#'
 #' Rivero, J. A. (2024). *Contemporary Approaches to Classical Econometrics: Measure Transport
 #' Applications in Multivariate Inequality Analysis and Fixed Effects*, chapter 4. PhD dissertation,
 #' University of Washington.

@@ -130,6 +130,32 @@ types_nickell_check <- function(fit) {
   )
 }
 
+#' The check that lasting errors have not moved the mean slopes of a `tfe` fit with unit effects
+#'
+#' Types that are found from some periods then know the errors of the others, and the refit keeps a
+#' bias. Two-way fixed effects has no such bias, so it shows whether that matters.
+#' @noRd
+types_persistence_check <- function(fit) {
+  panel <- fit$panel
+  errors <- fit$residuals
+  follows <- which(diff(panel$unit) == 0L & diff(panel$time) == 1L)
+  correlation <- sum(errors[follows] * errors[follows + 1L]) /
+    sqrt(sum(errors[follows]^2) * sum(errors[follows + 1L]^2))
+  table <- if (isTRUE(correlation > 0.1)) two_way_table(fit)
+  gaps <- abs(table[, 1L] - table[, 2L]) / (table[, 3L] + 1e-8 * abs(table[, 1L]))
+  j <- which.max(gaps)
+  # The limit is one standard error for a single slope, and grows with their number.
+  moved <- isTRUE(gaps[j] > stats::qnorm(1 - 0.16 / length(gaps)))
+  new_check(
+    "persistence", !moved, correlation,
+    "The errors persist (autocorrelation {format_number(correlation, 2L)}), and types that pick them
+     up bias the slopes. The mean slope of {.code {rownames(table)[j]}} is
+     {format_number(table[j, 1L], 3L)}, against {format_number(table[j, 2L], 3L)} by two-way fixed
+     effects. Fit the changes instead, without unit effects, as in {.code tfe(diff(y) ~ diff(x),
+     ...)}."
+  )
+}
+
 #' The check that a `tfe` fit without unit effects does not need them
 #'
 #' One type can't stand for a unit's slopes and also for an unrelated level. That shows in two ways:

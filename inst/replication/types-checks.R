@@ -17,27 +17,43 @@ asks_for_effects <- function(panel) {
   isFALSE(checks$ok[checks$check == "unit_effects"])
 }
 print_rates(list(
-  `two-way` = list(300L, draw_two_way),
-  paper = list(300L, simulate_tfe),
-  `mixed, N = 200` = list(50L, function() draw_mixed(200L)),
-  `paper, interactive effects, N = 200, T = 6` = list(50L, function() {
+  `two-way` = list(100L, draw_two_way),
+  paper = list(100L, simulate_tfe),
+  `mixed, N = 200` = list(40L, function() draw_mixed(200L)),
+  `paper, interactive effects, N = 200, T = 6` = list(40L, function() {
     simulate_tfe(200L, 6L, effects = "interactive")
   })
 ), asks_for_effects, "The check \"unit_effects\" fails")
+
+persistent <- run_study(30L, seed = 1L, function() {
+  panel <- draw_mixed(300L, 10L, persistence = 0.7)
+  fit <- fit_design(panel, unit_effects = TRUE)
+  changes <- suppressWarnings(suppressMessages(
+    update(fit, diff(y) ~ diff(x) | diff(z), unit_effects = FALSE)
+  ))
+  checks <- diagnose(fit)
+  errors <- unname(c(coef(fit), coef(changes))) - mean(panel$slope)
+  c(levels = errors[1L], changes = errors[2L], fails = !checks$ok[checks$check == "persistence"])
+})
+print_study(title = "Persistent errors", list(c(
+  Draws = nrow(persistent), `Bias with unit effects` = mc_format(mc_mean(persistent$levels)),
+  `Bias in differences` = mc_format(mc_mean(persistent$changes)),
+  `The check fails, %` = mc_format(mc_mean(persistent$fails), percent = TRUE)
+)))
 
 # The test estimates its own types, so the fit that it is given can be a rough one.
 options(latentpanel.checks = FALSE)
 rough_fit <- function(panel) {
   fit_design(panel, bandwidth = 0.15, control = search_control(starts = 1, patience = 0))
 }
-equal <- function(...) list(300L, function() draw_mixed(..., spread = 0))
+equal <- function(...) list(200L, function() draw_mixed(..., spread = 0))
 print_rates(list(
-  `equal slopes: two-way` = list(300L, draw_two_way),
-  `equal slopes: paper` = list(300L, function() simulate_tfe(200L, 10L, slopes = shapes$flat)),
-  `equal slopes: persistent errors, unequal scales` = equal(200L, 10L, persistence = 0.7, scales = 0.5),
+  `equal slopes: two-way` = list(200L, draw_two_way),
+  `equal slopes: paper` = list(200L, function() simulate_tfe(200L, 10L, slopes = shapes$flat)),
+  `equal slopes: persistent, unequal` = equal(200L, 10L, persistence = 0.7, scales = 0.5),
+  `the same, N = 30, T = 20` = equal(30L, 20L, persistence = 0.7, scales = 0.5),
   `equal slopes: strong interactive effects` = equal(200L, 10L, interactive = 4),
-  `equal slopes: N = 30, T = 20, persistent, unequal` = equal(30L, 20L, persistence = 0.7, scales = 0.5),
-  `paper, N = 500, T = 15` = list(300L, simulate_tfe),
+  `paper, N = 500, T = 15` = list(100L, simulate_tfe),
   `mixed, slopes of deviation 0.22` = list(100L, function() draw_mixed(200L, 10L, spread = 1))
 ), function(panel) homogeneity_test(rough_fit(panel))$p.value < 0.05, "Equal slopes are rejected")
 
@@ -45,6 +61,6 @@ calls_noise <- function(panel) {
   inherits(tryCatch(addiction_dynamics(rough_fit(panel)), message = identity), "message")
 }
 print_rates(list(
-  `identical consumers` = list(200L, draw_addicts),
-  `lag of deviation 0.07` = list(50L, function() draw_addicts(spread = 0.3))
+  `identical consumers` = list(100L, draw_addicts),
+  `lag of deviation 0.07` = list(40L, function() draw_addicts(spread = 0.3))
 ), calls_noise, "The classes are called noise")

@@ -21,8 +21,7 @@ panels <- list(
   ),
   `AER::Fatalities` = list(I(1e4 * fatal / pop) ~ beertax, peer_data("Fatalities", "AER"), states),
   cigarettes = list(log(sales) ~ log(price / cpi) + log(ndi / cpi), cigarettes, states),
-  democracy = list(democracy ~ lag_democracy + lag_income, democracy, c("country", "year")),
-  earnings = list(lnhr ~ lnwg, earnings, c("id", "year"))
+  democracy = list(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"))
 )
 
 # A function that makes the default search of a fit again, with jumps drawn from R's generator.

@@ -23,8 +23,8 @@ test_that("addiction_dynamics() reads each unit's coefficients", {
   data <- transform(cigarettes, p = price / cpi)
   formula <- sales ~ p + lead(sales) + lag(sales) | p + lag(p) + lead(p)
   fit <- suppressWarnings(tfe(formula, data, c("state", "year")))
-  dynamics <- addiction_dynamics(fit, lag = "lag(sales)", lead = "lead(sales)")
-  expect_identical(addiction_dynamics(fit), dynamics)
+  expect_message(dynamics <- addiction_dynamics(fit, "lag(sales)", "lead(sales)"), "noise")
+  expect_identical(suppressMessages(addiction_dynamics(fit)), dynamics)
   expect_identical(dynamics$unit, rownames(unit_coef(fit)))
   expect_equal(cbind(dynamics$lead, dynamics$lag), unname(unit_coef(fit)[, 2:3]))
   expect_identical(class(dynamics[1:2, ]), "data.frame")
@@ -46,4 +46,32 @@ test_that("every method works on dynamics saved in format 1", {
   expect_output(print(summary(dynamics)), "multiplier")
   expect_identical(as.data.frame(dynamics)$lag, dynamics[, "lag"])
   expect_plots(plot(dynamics))
+})
+
+test_that("the interval of a ratio holds the values that a t test accepts", {
+  limits <- ratio_interval(c(1, 1), c(2, 0.1), 0.3, 0.2, 0.1)
+  expect_equal((1 - 2 * limits[1, ])^2, 0.3 - 2 * 0.1 * limits[1, ] + 0.2 * limits[1, ]^2)
+  expect_identical(limits[2, ], c(-Inf, Inf))
+})
+
+test_that("dynamics have intervals, and say when units may all be alike", {
+  source(system.file("replication", "types-designs.R", package = "latentpanel"), local = TRUE)
+  set.seed(1)
+  control <- search_control(2, patience = 0)
+  alike <- fit_design(draw_addicts(200), control = control)
+  expect_message(found <- addiction_dynamics(alike), class = "latentpanel_message_noise")
+  expect_output(print(found), "all noise")
+
+  data <- draw_addicts(300, spread = 0.4)
+  fit <- add_bootstrap(fit_design(data, control = control), 30)
+  expect_silent(found <- addiction_dynamics(fit))
+  middle <- order(found$type)[150]
+  expect_true(with(found[middle, ], lag_low < 0.35 && lag_high > 0.35 && lag_high - lag_low < 0.15))
+  truth <- 1 / (1 - 1.9 * 0.35)
+  expect_true(with(found[middle, ], multiplier_low < truth && truth < multiplier_high))
+  expect_gt(found$certainty[middle], 0.9)
+  narrow <- addiction_dynamics(fit, level = 0.5)
+  expect_true(all(narrow$discount_factor_low > found$discount_factor_low))
+  expect_output(print(found), "middle \\(95%\\)")
+  expect_plots(plot(found))
 })

@@ -151,3 +151,59 @@ test_that("the compiled entries refuse malformed input", {
   problem$values[13, 1] <- 1e200
   expect_error(solve(problem), "overflowed")
 })
+
+test_that("conjugate gradients reach the minimum of the direct solution", {
+  data <- types_data(70, 7, missing = 0.2)
+  for (case in 1:4) {
+    problem <- types_parts(data,
+      varying = c(case %% 2 == 0, case != 3), weighting = if (case == 4) "identity" else "balanced"
+    )$problem
+    start <- rank(types_truth(data)$type) / 71
+    direct <- types_solve(problem, start, "descent", 1e-13)
+    found <- types_solve(replace(problem, "iterative", TRUE), direct$locations, "descent", 1e-13)
+    expect_lte(max(diff(found$trace)), 1e-13 * found$objective)
+    expect_equal(found$objective, direct$objective, tolerance = 1e-9)
+    expect_equal(found$curves, direct$curves, tolerance = 1e-4)
+  }
+})
+
+test_that("a long panel's curves are the best for its types, on any number of threads", {
+  data <- types_data(40, 30, missing = 0.1)
+  control <- search_control(2, patience = 3)
+  fit <- suppressMessages(fit_types(data, bandwidth = 0.1, refit = FALSE, control = control))
+  best <- best_curves(moment_maps(data), gaussian_weights(unit_types(fit), 0.1))
+  expect_equal(unname(cbind(fit$curves$effects, fit$curves$slopes)), unname(best), tolerance = 1e-3)
+  problem <- types_parts(types_data(1100, 25))$problem
+  run <- function(threads) {
+    with_types_options(latentpanel.threads = threads, {
+      types_solve(problem, ppoints(1100), "descent", 1e-3, max_iterations = 4)$curves
+    })
+  }
+  expect_identical(run(1), run(2))
+})
+
+test_that("jumps leave a minimum on which plain starts agree, and draw nothing from R", {
+  skip_if_not_installed("plm")
+  data("Produc", package = "plm", envir = environment())
+  search <- function(...) {
+    formula <- log(gsp) ~ log(pcap) + log(pc) + log(emp) + unemp
+    fit <- suppressMessages(tfe(formula, Produc, c("state", "year"), control = search_control(...)))
+    fit_objective(fit)
+  }
+  set.seed(1)
+  state <- .Random.seed
+  expect_lt(search(), 0.97 * search(patience = 0))
+  expect_identical(.Random.seed, state)
+})
+
+test_that("the order of the instruments and regressors does not matter", {
+  data <- transform(subset(cigarettes, year >= 80), y = log(sales), p = log(price / cpi))
+  slopes <- function(formula) {
+    fit <- suppressMessages(suppressWarnings(tfe(formula, data, c("state", "year"))))
+    unit_coef(fit)[, c("lag(y)", "p")]
+  }
+  expect_equal(
+    slopes(y ~ lag(y) + p | p + lag(p) + lead(p)), slopes(y ~ p + lag(y) | lead(p) + lag(p) + p),
+    tolerance = 1e-5
+  )
+})
