@@ -2,6 +2,9 @@
 
 #' Bootstrap intervals for each unit's dynamics
 #'
+#' A unit's coefficients are uncertain through the curves and through its own type. So each
+#' replicate moves the curves at the unit's rank, and also moves its type as its error might.
+#'
 #' @param fit A `tfe` fit with draws.
 #' @param columns An integer vector: the slopes of the lag and the lead.
 #' @param dynamics A data frame from `classify_dynamics()`.
@@ -10,37 +13,30 @@
 #' @noRd
 dynamics_intervals <- function(fit, columns, dynamics, level) {
   n_ranks <- length(types_ranks)
-  rank <- type_rank(fit, fit$types)
-  draws <- stored_draws(fit, "slopes")
-  # Replicates by ranks. A unit has the draws of the nearest rank, centred on its own estimate.
-  deviations <- lapply(columns, function(j) {
-    scale(draws[, (j - 1L) * n_ranks + seq_len(n_ranks), drop = FALSE], scale = FALSE)
-  })
-  nearest <- round(rank * (n_ranks - 1L)) + 1L
-  covariance <- function(a, b) {
-    by_rank <- colSums(deviations[[a]] * deviations[[b]]) / (nrow(draws) - 1L)
-    by_rank[nearest] * stats::qt((1 + level) / 2, fit$df)^2
+  nearest <- round(type_rank(fit, fit$types) * (n_ranks - 1L)) + 1L
+  draws <- scale(stored_draws(fit, "slopes"), scale = FALSE)
+  n_draws <- nrow(draws)
+  own <- cbind(dynamics$lag, dynamics$lead)
+  shifts <- stats::qnorm(stats::ppoints(n_draws)) * sqrt(fit$bandwidth^2 + fit$type_error^2)
+  squares <- same <- 0
+  for (b in seq_len(n_draws)) {
+    types <- pmin(pmax(fit$types + shifts[b], 0), 1)
+    moved <- read_curves(fit$curves$slopes[, columns], types) +
+      draws[b, c(outer(nearest, (columns - 1L) * n_ranks, "+"))]
+    errors <- unname(moved - own)
+    squares <- squares + cbind(errors^2, errors[, 1L] * errors[, 2L])
+    same <- same + (dynamics_class(moved[, 1L], moved[, 2L]) == as.integer(dynamics$class))
   }
-  lag <- covariance(1L, 1L)
-  lead <- covariance(2L, 2L)
-  both <- covariance(1L, 2L)
-  bands <- types_bands(fit, "slopes", fit$types, level)
-  band <- function(j) cbind(bands$conf.low[, j], bands$conf.high[, j])
+  squares <- squares / (n_draws - 1L) * stats::qt((1 + level) / 2, fit$df)^2
   limits <- cbind(
-    band(columns[1L]), band(columns[2L]),
-    ratio_interval(dynamics$lead, dynamics$lag, lead, lag, both),
-    ratio_interval(1, 1 - dynamics$lag - dynamics$lead, 0, lag + lead + 2 * both, 0)
+    own[, 1L] + outer(sqrt(squares[, 1L]), c(-1, 1)),
+    own[, 2L] + outer(sqrt(squares[, 2L]), c(-1, 1)),
+    ratio_interval(own[, 2L], own[, 1L], squares[, 2L], squares[, 1L], squares[, 3L]),
+    ratio_interval(1, 1 - rowSums(own), 0, drop(squares %*% c(1, 1, 2)), 0)
   )
   quantities <- c("lag", "lead", "discount_factor", "multiplier")
   colnames(limits) <- paste0(rep(quantities, each = 2L), c("_low", "_high"))
-  same <- 0
-  for (b in seq_len(nrow(draws))) {
-    moved <- dynamics_class(
-      dynamics$lag + deviations[[1L]][b, nearest], dynamics$lead + deviations[[2L]][b, nearest]
-    )
-    same <- same + (moved == as.integer(dynamics$class))
-  }
-  data.frame(limits, certainty = unname(same) / nrow(draws))
+  data.frame(limits, certainty = unname(same) / n_draws)
 }
 
 #' Fieller's interval for a ratio

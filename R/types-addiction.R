@@ -19,11 +19,11 @@
 #' magnifies that without limit. So the hypothesis that all units have the same \eqn{l} and \eqn{f}
 #' is tested as in [homogeneity_test.tfe()], and a message says so unless it is rejected at 5%.
 #'
-#' If the fit holds draws from [add_bootstrap()], each unit gets intervals. Those of \eqn{l} and
-#' \eqn{f} are the bands of [type_effects()] at its type. Those of the two ratios are Fieller's
-#' (1954), and are the whole line if the denominator may be zero. They take the unit's rank of type
-#' as known, and need strong instruments. There is a message if most units change class in more than
-#' a tenth of the replicates.
+#' If the fit holds draws from [add_bootstrap()], each unit gets intervals, which allow for the
+#' error in the curves and in its own type. Those of the two ratios are Fieller's (1954), and are
+#' the whole line if the denominator may be zero. All need strong instruments, and cover the most
+#' extreme units less often than they should. There is a message if most units change class in more
+#' than a tenth of the replicates.
 #'
 #' @param fit A fit from [tfe()].
 #' @param lag,lead Strings: the names of the coefficients of last and next period's outcome. By
@@ -195,7 +195,8 @@ summary.addiction_dynamics <- function(object, ...) {
 report_dynamics <- function(x, full) {
   values <- x[c("lag", "lead", "discount_factor", "multiplier")]
   units <- c(table(x$class))
-  medians <- lapply(c(values, x[names(x) == "certainty"]), function(value) c(tapply(value, x$class, stats::median)))
+  shown <- c(values, x[names(x) == "certainty"])
+  medians <- lapply(shown, function(value) c(tapply(value, x$class, stats::median)))
   classes <- data.frame(units, share = units / nrow(x), medians)
   drawn <- "certainty" %in% names(x)
   pooled <- attr(x, "pooled")

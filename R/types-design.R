@@ -172,6 +172,6 @@ read_curves <- function(curves, at, column = NULL) {
 
 #' The mean over units (a double vector) of the curves of `slopes`, read at their `types`
 #' @noRd
-mean_slopes <- function(slopes, types) {
+types_mean <- function(slopes, types) {
   colMeans(read_curves(slopes, types))
 }

@@ -37,7 +37,7 @@ types_replicate <- function(fit) {
     estimate <- types_orient(types_estimate(design, problem, found, fit$refit), fit$types[units])
     at <- stats::quantile(estimate$types, types_ranks, names = FALSE)
     list(
-      coefficients = mean_slopes(estimate$slopes, estimate$types),
+      coefficients = types_mean(estimate$slopes, estimate$types),
       slopes = read_curves(estimate$slopes, at), effects = read_curves(estimate$effects, at)
     )
   }

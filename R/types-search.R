@@ -110,7 +110,9 @@ types_bandwidth <- function(problem, components) {
 #' @return A list as from `types_solve()`.
 #' @noRd
 types_search <- function(problem, components, method, control, units = types_sample(components)) {
-  effort <- search_effort(control, starts = 12, max_starts = 32, agree = 2, tolerance = types_agreement)
+  effort <- search_effort(control,
+    starts = 12, max_starts = 32, agree = 2, tolerance = types_agreement
+  )
   check_limit(effort$max_starts, 10000, "starts", "Ask for fewer in `control`.", call = NULL)
   starts <- types_starts(components, units, effort$max_starts)
   part <- types_take(problem, units)

@@ -208,7 +208,7 @@ new_tfe <- function(spec, panel, estimate, found, fields) {
     fitted <- fitted + fields$intercepts[panel$unit]
   }
   residuals <- unname(panel$y) - fitted
-  slopes <- mean_slopes(curves$slopes, estimate$types)
+  slopes <- types_mean(curves$slopes, estimate$types)
   fields <- c(fields, list(
     types = estimate$types, curves = curves, type_error = estimate$type_error,
     trace = found$trace, converged = found$status == "ok", search = found[c("starts", "hits")],

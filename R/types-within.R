@@ -95,7 +95,7 @@ two_way_table <- function(fit) {
   panel <- attempt(within_panel(fit$panel))
   found <- if (is.list(panel) && ncol(panel$x) > 0L) attempt(two_way_slopes(panel))
   if (is.list(found)) {
-    slopes <- mean_slopes(fit$curves$slopes, fit$types)
+    slopes <- types_mean(fit$curves$slopes, fit$types)
     at <- match(names(slopes), colnames(panel$x))
     cbind(
       `Mean slope` = slopes, `Two-way FE` = found$slopes[at],
@@ -142,10 +142,11 @@ types_persistence_check <- function(fit) {
   correlation <- sum(errors[follows] * errors[follows + 1L]) /
     sqrt(sum(errors[follows]^2) * sum(errors[follows + 1L]^2))
   table <- if (isTRUE(correlation > 0.1)) two_way_table(fit)
+  table <- table %||% matrix(0, 0L, 3L)
   gaps <- abs(table[, 1L] - table[, 2L]) / (table[, 3L] + 1e-8 * abs(table[, 1L]))
   j <- which.max(gaps)
   # The limit is one standard error for a single slope, and grows with their number.
-  moved <- isTRUE(gaps[j] > stats::qnorm(1 - 0.16 / length(gaps)))
+  moved <- length(j) > 0L && gaps[j] > stats::qnorm(1 - 0.16 / length(gaps))
   new_check(
     "persistence", !moved, correlation,
     "The errors persist (autocorrelation {format_number(correlation, 2L)}), and types that pick them
@@ -169,11 +170,11 @@ types_unit_effects_check <- function(fit) {
   if (!is.list(other)) {
     return(new_check(
       "unit_effects", NA, NA,
-      "Whether unit effects are needed was not checked: that takes regressors that vary within units,
-       strong instruments, and no past outcome in the place of an instrument."
+      "Whether unit effects are needed was not checked: that takes regressors that vary within
+       units, strong instruments, and no past outcome in the place of an instrument."
     ))
   }
-  own <- mean_slopes(fit$curves$slopes, fit$types)[names(other$slopes)]
+  own <- types_mean(fit$curves$slopes, fit$types)[names(other$slopes)]
   # Local slopes can be wild, and the two-way ones need not be the mean, so both must differ.
   gaps <- pmin(abs(own - other$slopes), abs(own - other$two_way$slopes))
   gaps <- gaps / (standard_errors(other$two_way$variance) + 1e-8 * abs(own))
@@ -213,7 +214,7 @@ fit_within <- function(fit) {
   estimate <- types_estimate(design, problem, found, fit$refit)
   agreement <- abs(stats::cor(own, estimate$types))
   list(
-    slopes = stats::setNames(mean_slopes(estimate$slopes, estimate$types), colnames(panel$x)),
+    slopes = stats::setNames(types_mean(estimate$slopes, estimate$types), colnames(panel$x)),
     two_way = two_way, agreement = if (is.na(agreement)) 1 else agreement, panel = panel,
     varying = varying
   )

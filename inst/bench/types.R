@@ -24,6 +24,24 @@ bench_row(
 )
 bench_row("99 bootstrap replicates, against the fit", seconds(add_bootstrap(fit, 99), 1L), small)
 
+long <- simulate_tfe(500L, 200L)
+short <- simulate_tfe(500L, 20L)
+bench_row("T = 200, against T = 20", seconds(fit_types(long), 3L), seconds(fit_types(short)),
+  at_most = 20, notes = "N = 500"
+)
+bench_row(
+  "`unit_effects = TRUE`, against none", seconds(fit_types(panels[["500"]], unit_effects = TRUE)),
+  small
+)
+model <- log(sales) ~ log(price / cpi) + log(ndi / cpi)
+fit_states <- function(...) {
+  suppressWarnings(suppressMessages(tfe(model, cigarettes, c("state", "year"), ...)))
+}
+bench_row(
+  "`cigarettes`, against a search without jumps", seconds(fit_states(), 3L),
+  seconds(fit_states(control = search_control(patience = 0)), 3L)
+)
+
 medium <- seconds(fit_types(panels[["10000"]]), 2L)
 large <- seconds(fit <- fit_types(panels[["100000"]]), 1L)
 found <- accuracy(fit, panels[["100000"]])

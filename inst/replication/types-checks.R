@@ -64,3 +64,21 @@ print_rates(list(
   `identical consumers` = list(100L, draw_addicts),
   `lag of deviation 0.07` = list(40L, function() draw_addicts(spread = 0.3))
 ), calls_noise, "The classes are called noise")
+
+covered <- run_study(20L, seed = 1L, function() {
+  panel <- draw_addicts(300L, spread = 0.3)
+  fit <- fit_design(panel, control = search_control(starts = 2, patience = 0))
+  dynamics <- suppressMessages(addiction_dynamics(add_bootstrap(fit, 19L)))
+  holds <- function(name, truth) {
+    mean(dynamics[[paste0(name, "_low")]] <= truth & truth <= dynamics[[paste0(name, "_high")]])
+  }
+  lag <- panel$lag[panel$time == 1L]
+  c(
+    lag = holds("lag", lag), lead = holds("lead", 0.9 * lag),
+    discount = holds("discount_factor", 0.9), multiplier = holds("multiplier", 1 / (1 - 1.9 * lag))
+  )
+})
+print_study(
+  list(c(Draws = nrow(covered), lapply(lapply(covered, mc_mean), mc_format, percent = TRUE))),
+  "Units whose 95% interval holds their own value, in percent"
+)

@@ -112,8 +112,8 @@ draw_unbalanced <- function(n_units = 500L, n_periods = 15L) {
 
 #' Consumers who are rationally addicted, and foresee prices and tastes
 #' @inheritParams persistent_noise
-#' @param spread A number: the lag's coefficient is 0.35 plus this times the type, and the lead's is
-#'   nine tenths of it.
+#' @param spread A number up to 0.35: the lag's coefficient is 0.35 plus this times the type, and
+#'   the lead's is nine tenths of it.
 #' @return A data frame with consumption `y`, the price `p`, and the true `lag`.
 draw_addicts <- function(n_units = 500L, n_periods = 20L, spread = 0) {
   n_steps <- n_periods + 40L

@@ -15,7 +15,6 @@ panels <- list(
   `plm::Gasoline` = list(
     lgaspcar ~ lincomep + lrpmg + lcarpcap, peer_data("Gasoline", "plm"), c("country", "year")
   ),
-  `plm::Grunfeld` = list(inv ~ value + capital, peer_data("Grunfeld", "plm"), c("firm", "year")),
   `plm::Produc` = list(
     log(gsp) ~ log(pcap) + log(pc) + log(emp) + unemp, peer_data("Produc", "plm"), states
   ),

@@ -30,7 +30,7 @@ static const double *unpack_locations(SEXP x, size_t length) {
 SEXP ffi_types_search(SEXP problem, SEXP starts, SEXP settings, SEXP effort, SEXP native) {
   lp_types_problem data = unpack_problem(problem);
   const lp_types_stopping stopping = {lp_count(lp_field(settings, "max_iterations"), 1),
-lp_count(lp_field(settings, "patience"), 0),
+                                      lp_count(lp_field(settings, "patience"), 0),
                                       lp_number(lp_field(settings, "tolerance")),
                                       lp_number(lp_field(settings, "floor"))};
   const lp_types_method *method = stopping.patience > 0 ? &lp_types_jumps : &lp_types_descent;
@@ -43,8 +43,9 @@ lp_count(lp_field(settings, "patience"), 0),
   plan.floor = stopping.floor;
   const double *first = unpack_locations(starts, data.n_units * plan.max_starts);
 
-  const char *names[] = {"locations", "curves", "trace", "objectives", "iterations",
-                         "objective", "starts", "hits",  "status", "ends", ""};
+  const char *names[] = {"locations",  "curves",    "trace",  "objectives",
+                         "iterations", "objective", "starts", "hits",
+                         "status",     "ends",      ""};
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
   lp_types_result result = {0};
   result.locations = lp_put_doubles(out, 0, data.n_units);

@@ -105,7 +105,8 @@ LP_INLINE void other_squares_body(const lp_types_problem *problem, const double 
     }
   }
 }
-LP_DISPATCH(other_squares, (const lp_types_problem *problem, const double *residuals, double *others),
+LP_DISPATCH(other_squares,
+            (const lp_types_problem *problem, const double *residuals, double *others),
             (problem, residuals, others))
 
 /* The cost without period t, from other_squares(). */
@@ -124,14 +125,15 @@ LP_INLINE void cost_without_body(const lp_types_problem *problem, size_t i, size
   }
 }
 LP_DISPATCH(cost_without,
-            (const lp_types_problem *problem, size_t i, size_t t, const double *others, const lp_types_costs *costs),
+            (const lp_types_problem *problem, size_t i, size_t t, const double *others,
+             const lp_types_costs *costs),
             (problem, i, t, others, costs))
 
 typedef struct {
   const lp_types_problem *problem;
   const double *curves;
   const lp_types_costs *costs; /* one for each slot */
-  double *others; /* periods by grid points, for each slot */
+  double *others;              /* periods by grid points, for each slot */
   double *locations, *held_out;
 } locate_job;
 

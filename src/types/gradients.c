@@ -23,6 +23,10 @@ struct lp_types_gradients {
   part *parts;
 };
 
+static size_t batch_rows(size_t top, size_t end) {
+  return end - top < BATCH_ROWS ? end - top : BATCH_ROWS;
+}
+
 static void fill_rows(const lp_types_gradients *self) {
   const lp_types_problem *problem = self->problem;
   const size_t height = lp_types_height(problem), n_instruments = problem->n_instruments;
@@ -32,15 +36,14 @@ static void fill_rows(const lp_types_gradients *self) {
     lp_types_instrument_rows(problem, &unit, self->rows + i * n_instruments * height);
   }
   /* Each batch is transposed by itself, so that it lies together in memory. */
-  for (size_t begin = 0; begin < n_rows; begin += self->grain * n_instruments) {
-    const size_t range = self->grain * n_instruments;
-    const size_t end = begin + range < n_rows ? begin + range : n_rows;
-    for (size_t top = begin; top < end; top += BATCH_ROWS) {
-      const size_t count = end - top < BATCH_ROWS ? end - top : BATCH_ROWS;
-      for (size_t row = 0; row < count; row++)
-        for (size_t r = 0; r < height; r++)
-          self->columns[top * height + row + r * count] = self->rows[r + (top + row) * height];
-    }
+  const size_t range = self->grain * n_instruments;
+  for (size_t top = 0; top < n_rows;) {
+    const size_t range_end = (top / range + 1) * range;
+    const size_t count = batch_rows(top, range_end < n_rows ? range_end : n_rows);
+    for (size_t row = 0; row < count; row++)
+      for (size_t r = 0; r < height; r++)
+        self->columns[top * height + row + r * count] = self->rows[r + (top + row) * height];
+    top += count;
   }
 }
 
@@ -100,7 +103,7 @@ static void instruments_range(void *context, size_t begin, size_t end, size_t sl
   const part *own = self->parts + begin / self->grain;
   memset(own->sum, 0, height * n_grid * sizeof(double));
   for (size_t top = begin * problem->n_instruments; top < last; top += BATCH_ROWS) {
-    const size_t count = last - top < BATCH_ROWS ? last - top : BATCH_ROWS;
+    const size_t count = batch_rows(top, last);
     memset(own->moments, 0, count * n_grid * sizeof(double));
     lp_crossprod(problem->avx2, height, (lp_columns){self->rows + top * height, count, height},
                  (lp_columns){self->direction, n_grid, height}, NULL, own->moments);

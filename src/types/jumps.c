@@ -1,5 +1,6 @@
 /* Descent with jumps. A local minimum is an order of the units along the line, which the descent
- * can't change much. A jump rearranges the line and descends again, and is kept if it ends lower. */
+ * can't change much. A jump rearranges the line and descends again, and is kept if it ends lower.
+ */
 #include "types/method.h"
 #include <stdlib.h>
 #include <string.h>

@@ -21,7 +21,7 @@ typedef struct {
    * instruments. A period that it lacks is zero throughout. */
   const double *values;
   const double *kernel; /* kernel[b + g * n_grid] is the weight of grid point g at knot b */
-  bool iterative; /* solve for the curves as in gradients.h, and not as in curves.h */
+  bool iterative;       /* solve for the curves as in gradients.h, and not as in curves.h */
   bool avx2;
 } lp_types_problem;
 

@@ -89,8 +89,8 @@ lp_status lp_types_search(lp_run *run, const lp_types_problem *problem,
   const size_t n_units = problem->n_units, size = lp_types_table_size(problem);
   const size_t bytes =
       sizeof(solution) + (n_units + size + stopping->max_iterations) * sizeof(double);
-  search s = {problem, method, stopping->max_iterations, starts, result->ends,
-              LP_NEW(&arena, workspace *, n_slots)};
+  search s = {problem, method,       stopping->max_iterations,
+              starts,  result->ends, LP_NEW(&arena, workspace *, n_slots)};
   solution *found = lp_arena_alloc(&arena, 1, 1, bytes);
   for (size_t slot = 0; slot < n_slots && !arena.failed; slot++)
     s.slots[slot] = new_workspace(&arena, &s, stopping, run, alone);

@@ -65,8 +65,7 @@ static void pass_range(void *context, size_t begin, size_t end, size_t slot) {
   lp_types_state *state = job->state;
   const lp_types_problem *problem = state->problem;
   lp_types_part *part = state->parts + begin / state->grain;
-  if (job->fill_bins)
-    memset(part->bins, 0, bin_size(problem) * problem->n_grid * sizeof(double));
+  if (job->fill_bins) memset(part->bins, 0, bin_size(problem) * problem->n_grid * sizeof(double));
   double total = 0;
   for (size_t i = begin; i < end; i++) {
     if (job->curves != NULL) total += state->unit_cost[i] = visit_unit(job, i, &part->costs);
@@ -88,8 +87,7 @@ static double run_pass(pass job) {
   for (size_t part = 1; part < lp_ranges(problem->n_units, state->grain); part++) {
     total += state->parts[part].total;
     if (job.fill_bins)
-      lp_axpy(1, state->parts[part].bins, state->bins,
-              bin_size(problem) * problem->n_grid);
+      lp_axpy(1, state->parts[part].bins, state->bins, bin_size(problem) * problem->n_grid);
   }
   return total / (double) problem->n_units;
 }

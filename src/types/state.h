@@ -18,7 +18,7 @@ typedef struct {
   double *locations; /* n_units */
   double *unit_cost; /* each unit's term of the objective, from the last pass that had curves */
   double *curves;
-  double *bins; /* those of the first part, to which the others are added */
+  double *bins;                  /* those of the first part, to which the others are added */
   lp_types_solver solver;        /* unless the problem is iterative */
   lp_types_gradients *gradients; /* if it is */
   lp_types_part *parts;
@@ -28,7 +28,7 @@ typedef struct {
 /* When a solver stops. The objective is the mean over units of their smoothed cost. */
 typedef struct {
   size_t max_iterations;
-  size_t patience; /* the jumps in a row that may fail */
+  size_t patience;  /* the jumps in a row that may fail */
   double tolerance; /* on the relative fall of the objective */
   double floor;     /* a fall this small is rounding error */
 } lp_types_stopping;

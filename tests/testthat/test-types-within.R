@@ -61,7 +61,8 @@ test_that("the summary has two-way fixed effects, with the fit's clusters", {
 
 test_that("the bootstrap draws whole clusters", {
   data <- level_data(50, 6, spread = 1)
-  copies <- do.call(rbind, lapply(0:8, function(k) transform(data, id = unit, unit = unit + 50 * k)))
+  copies <- lapply(0:8, function(k) transform(data, id = unit, unit = unit + 50 * k))
+  copies <- do.call(rbind, copies)
   error <- function(...) {
     sqrt(vcov(add_bootstrap(quick_types(copies, unit_effects = TRUE, bandwidth = 0.15, ...), 40)))
   }
@@ -103,7 +104,8 @@ test_that("the test tells unequal slopes from equal ones", {
   expect_gt(median(vapply(1:7, function(seed) p_value(level_data(60, 8, seed = seed)), 0)), 0.2)
 
   data <- level_data(40, 8, spread = 0.3)
-  expect_equal(p_value(transform(data, x = 1e6 * x, y = y + unit^2)), p_value(data), tolerance = 1e-4)
+  rescaled <- transform(data, x = 1e6 * x, y = y + unit^2)
+  expect_equal(p_value(rescaled), p_value(data), tolerance = 1e-4)
   test <- homogeneity_test(quick_types(data, cluster = ~region))
   expect_s3_class(test, "htest")
   expect_equal(test$parameter, c(df1 = 1, df2 = 19))
