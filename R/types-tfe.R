@@ -54,10 +54,13 @@
 #'
 #' Without unit effects, `"unit_effects"` fits the model again with them. It fails if a mean slope
 #' moves significantly (the value is that move in standard errors), or if differences in slopes
-#' appear that the types had missed. It can't be made with weak instruments, or with a past outcome
-#' as its own instrument. With unit effects, `"nickell"` counts such past outcomes, and
-#' `"persistence"` fails if the residuals are autocorrelated (the value) and a mean slope is more
-#' than about a standard error from that of two-way fixed effects.
+#' appear that the types had missed. With a lagged outcome, it fails if that slope exceeds the one
+#' of two-way fixed effects by more than the latter's bias can be. It is not made with weak
+#' instruments, or where past outcomes instrument other terms.
+#'
+#' With unit effects, `"nickell"` counts the past outcomes among the instruments and exogenous
+#' regressors. `"persistence"` fails if the residuals are autocorrelated (the value) and a mean
+#' slope is more than about a standard error from that of two-way fixed effects.
 #'
 #' The units' slopes differ even where the true ones do not, so call
 #' [homogeneity_test()][homogeneity_test.tfe] before reporting their spread.

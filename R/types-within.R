@@ -117,6 +117,13 @@ past_outcomes <- function(panel) {
   colnames(panel$x)[which(outcome_lags(panel) > 0L | !is.na(lagged_levels(panel)))]
 }
 
+#' What to fit if a model needs both unit effects and a lagged outcome
+#' @noRd
+differences_advice <- paste(
+  "Take differences, with a lagged level as the instrument and no unit effects, as in",
+  "`tfe(diff(y) ~ lag(diff(y)) | lag(y, 2), ...)`."
+)
+
 #' The check that a `tfe` fit with unit effects does not rest on a lagged outcome
 #' @noRd
 types_nickell_check <- function(fit) {
@@ -125,8 +132,7 @@ types_nickell_check <- function(fit) {
     "nickell", length(past) == 0L, length(past),
     "With unit effects, {.code {past}} {?is/are} correlated with the error, which biases the slopes
      by a term of order 1 / T (the Nickell bias). This panel has {fit$panel$n_periods} periods.
-     Take differences instead, with a lagged level as the instrument and no unit effects, as in
-     {.code tfe(diff(y) ~ lag(diff(y)) | lag(y, 2), ...)}."
+     {differences_advice}"
   )
 }
 
@@ -164,7 +170,11 @@ types_persistence_check <- function(fit) {
 #' slopes that the fit has missed.
 #' @noRd
 types_unit_effects_check <- function(fit) {
-  # With a lagged outcome the fit with unit effects is biased itself.
+  lagged <- which(outcome_lags(fit$panel) > 0L & !is_endogenous(fit$panel))
+  table <- if (length(lagged) > 0L) two_way_table(fit)
+  if (!is.null(table)) {
+    return(lagged_levels_check(table[lagged, , drop = FALSE], fit$panel))
+  }
   comparable <- length(past_outcomes(fit$panel)) == 0L && !any(fit$first_stage[, "Least"] < 10)
   other <- if (comparable) attempt(fit_within(fit))
   if (!is.list(other)) {
@@ -193,6 +203,25 @@ types_unit_effects_check <- function(fit) {
     },
     "Use {.code update(fit, unit_effects = TRUE)}."
   ))
+}
+
+#' The check `"unit_effects"` for a model with lags of the outcome
+#'
+#' Missing unit effects raise the lags' slopes. Two-way fixed effects lowers them, but by at most
+#' `3 / (T + 1)`, which is its bias at a unit root (Nickell 1981).
+#' @param table The lags' rows of `two_way_table()`.
+#' @param panel A list from `build_panel()`.
+#' @noRd
+lagged_levels_check <- function(table, panel) {
+  sums <- colSums(table)
+  allowance <- nrow(table) * 3 / (panel$n_rows / panel$n_units + 1)
+  gap <- (sums[[1L]] - sums[[2L]] - allowance) / sums[[3L]]
+  new_check(
+    "unit_effects", !isTRUE(gap > 2), gap,
+    "Units seem to have levels of their own, which the types do not capture. The outcome's
+     persistence is {format_number(sums[[1L]], 3L)}, but {format_number(sums[[2L]], 3L)} by two-way
+     fixed effects, which is more than their bias explains. {differences_advice}"
+  )
 }
 
 #' A quick fit with unit effects, on at most 2,000 of the units of a `tfe` fit that lacks them

@@ -78,7 +78,14 @@ test_that("a fit says when it needs unit effects, and when they bias it", {
   expect_true(check_ok(quick_types(types_data(200), y ~ x1 + x2 | z1 + z2), "unit_effects"))
 
   data <- level_data(60, 8)
-  expect_identical(check_ok(quick_types(data, y ~ lag(y)), "unit_effects"), NA)
+  expect_identical(check_ok(quick_types(data, y ~ lag(y) | lag(y, 2)), "unit_effects"), NA)
+  dynamic <- function(level) {
+    shocks <- matrix(rnorm(300 * 30), 30) + rep(rnorm(300, sd = level), each = 30)
+    y <- stats::filter(shocks, 0.5, "recursive")[19:30, ]
+    data.frame(unit = c(col(y)), time = c(row(y)), y = c(y))
+  }
+  expect_false(check_ok(quick_types(dynamic(1), y ~ lag(y)), "unit_effects"))
+  expect_true(check_ok(quick_types(dynamic(0), y ~ lag(y)), "unit_effects"))
   nickell <- function(formula) check_ok(quick_types(data, formula, unit_effects = TRUE), "nickell")
   expect_false(nickell(y ~ lag(y) + x))
   expect_false(nickell(y ~ lag(y) | lag(y, 2)))
