@@ -3,7 +3,8 @@
 #' Up to about a thousand units, starts are cheap and local minima many: 40 starts find a minimum
 #' that one start in ten reaches 98 times in 100. Larger panels have smoother criteria and dearer
 #' starts, so they get fewer, each of which explores a sample before it takes in the other units.
-#' @param problem A list from `partition_problem()`.
+#' Factors and many controls make a start dearer too, so as few as a third are run if they agree.
+#' @param problem A list from `search_problem()`.
 #' @param n_groups An integer scalar.
 #' @param control A `search_control` object.
 #' @return The list from `search_effort()`, with `sample`, the units that a start explores.
@@ -13,10 +14,15 @@ partition_effort <- function(problem, n_groups, control) {
   sampled <- problem$n_units > 1.5 * sample
   share <- sqrt(1000 / max(problem$n_units, length(problem$y) / 50))
   starts <- 2 * ceiling(min(25 * share, max(20, 10 * share), 32))
+  most <- ceiling(starts * min(max(6 * share, 1), 6))
+  holds <- length(problem$absorb) > 0L || !is.null(problem[["held"]])
+  cost <- if (holds) 3 else min(max((length(problem$columns) - problem$n_varying) / 9, 1), 3)
+  cost <- cost^min(length(problem$y) / 4000, 1)
+  starts <- max(2 * round(starts / cost / 2), min(starts, 6))
   effort <- search_effort(
     control,
-    starts = starts, max_starts = ceiling(starts * min(max(6 * share, 1), 6)),
-    agree = ceiling(0.4 * starts), patience = 100, tolerance = if (sampled) 1e-5 else 1e-9
+    starts = starts, max_starts = most, agree = ceiling(if (cost > 2) starts / 3 else 0.4 * starts),
+    patience = 100, tolerance = if (sampled) 1e-5 else 1e-9
   )
   effort$sample <- if (sampled) sample else problem$n_units
   effort
@@ -30,17 +36,21 @@ partition_effort <- function(problem, n_groups, control) {
 check_search_memory <- function(problem, n_groups, call) {
   p <- length(problem$columns) + 1
   cells <- as.double(problem$n_cells)
-  per_state <- n_groups * (2 * p^2 + cells * (2 * p + 3 + problem$unit_effects * cells))
+  rows <- as.double(length(problem$y))
+  # Two-way equations are kept only where they are smaller than the data.
+  equations <- problem$unit_effects * min(cells^2, rows * p)
+  per_state <- n_groups * (2 * p^2 + cells * (2 * p + 3) + equations) + (p >= 8) * rows
   held <- length(problem[["held"]]) + sum(lengths(problem$absorb))
-  copy <- if (held > 0) length(problem$y) * (p + 1) + 22 * sum(vapply(problem$absorb, max, 0)) else 0
+  copy <- if (held > 0) rows * (p + 1) + 22 * sum(vapply(problem$absorb, max, 0)) else 0
   per_thread <- 2 * per_state + 6 * problem$n_units + copy
-  bytes <- 8 * (length(problem$y) * (p + 2) + held + thread_count() * per_thread)
+  bytes <- 8 * (rows * (p * (1 + (p >= 8)) + 2) + held + thread_count() * per_thread)
   check_memory(bytes, "The search for groups", "Use fewer groups, periods or regressors.", call)
 }
 
 #' Search for the best partition
 #'
 #' @inheritParams check_search_memory
+#' @param problem A list from `partition_problem()`.
 #' @param control A `search_control` object.
 #' @param given `NULL`, or an integer vector or matrix with a row for each unit: partitions for the
 #'   first starts to begin from. A unit labelled 0 is placed, and an empty group is seeded.

@@ -4,7 +4,7 @@
 #include "common/rng.h"
 #include "partition/forms.h"
 
-enum { GRAIN = 8192 };
+enum { GRAIN = 8192, SMALL_TABLE = 1 << 23 /* doubles */ };
 
 static lp_layout find_layout(const lp_partition_panel *panel) {
   if (panel->n_cells == 1 && panel->n_rows > panel->n_units) return LP_CONSTANT;
@@ -158,5 +158,9 @@ lp_status lp_partition_prepare(const lp_partition_panel *panel, size_t n_groups,
     lp_add_held(panel, arena, data);
   else if (data->layout == LP_CONSTANT && data->n_rows > (p + 1) * data->n_units)
     lp_take_moments(arena, data);
+  const size_t products = data->n_units * lp_packed_size(p);
+  const bool affordable = products <= SMALL_TABLE || products <= data->n_rows * p;
+  if (!arena->failed && (data->layout == LP_MOMENTS || (p >= LP_MANY_COLUMNS && affordable)))
+    lp_add_unit_products(arena, data);
   return arena->failed ? LP_NO_MEMORY : LP_OK;
 }

@@ -9,6 +9,9 @@
 #include "common/status.h"
 #include "partition/panel.h"
 
+/* From this many columns, their cross-products cost more than the rest of a move or a sweep. */
+enum { LP_MANY_COLUMNS = 8 };
+
 typedef enum {
   LP_BALANCED, /* every unit has every cell once, with one weight */
   LP_UNEVEN,   /* gaps, or weights that vary within a unit */
@@ -34,7 +37,7 @@ typedef struct {
   double *no_slopes;           /* the whitened slopes that stand for slopes of zero */
   double scale;                /* of the outcome, before whitening */
   double mean_weight;
-  double *unit_products; /* LP_MOMENTS: for each unit, n_columns by n_columns */
+  double *unit_products; /* NULL, or each unit's result of lp_unit_products() */
 
   /* LP_TWO_WAY: a unit with one weight and few gaps lists the cells that it lacks. */
   bool *by_gaps;
@@ -50,7 +53,7 @@ typedef struct {
 } lp_partition_data;
 
 typedef struct {
-  size_t n_rows;
+  size_t n_rows, first;
   const double *values, *weights;
   const int *cells;
   double weight;
@@ -59,6 +62,7 @@ typedef struct {
 static inline lp_unit lp_unit_at(const lp_partition_data *data, size_t i) {
   const size_t first = data->first[i];
   return (lp_unit){.n_rows = data->first[i + 1] - first,
+ .first = first,
                    .values = data->values + first * data->n_columns,
                    .weights = data->weights + (data->has_weights ? first : 0),
                    .cells = data->cells + (data->has_cells ? first : 0),
@@ -83,6 +87,18 @@ LP_INLINE void lp_add_products(const lp_unit *unit, size_t n_columns, double sig
     for (size_t l = j; l < n_columns; l++)
       products[l + j * n_columns] +=
           sign * lp_weighted_dot(unit->values + j * n, unit->values + l * n, unit->weights, n);
+}
+
+/* A packed lower triangle of order p has this many elements, and element (l, j) at this place. */
+static inline size_t lp_packed_size(size_t p) { return p * (p + 1) / 2; }
+static inline size_t lp_packed(size_t l, size_t j, size_t p) { return l + j * (2 * p - j - 1) / 2; }
+
+/* Writes the unit's weighted cross-products, packed. */
+LP_INLINE void lp_unit_products(const lp_unit *unit, size_t n_columns, double *products) {
+  const size_t n = unit->n_rows;
+  for (size_t j = 0; j < n_columns; j++)
+    for (size_t l = j; l < n_columns; l++)
+      *products++ = lp_weighted_dot(unit->values + j * n, unit->values + l * n, unit->weights, n);
 }
 
 /* The weighted total of the unit's column j. */

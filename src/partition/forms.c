@@ -103,11 +103,9 @@ void lp_take_moments(lp_arena *arena, lp_partition_data *data) {
   const size_t p = data->n_columns, n_units = data->n_units;
   double *values = LP_NEW2(arena, double, n_units *(p + 1) + LP_LANES, p);
   double *weights = LP_NEW2(arena, double, n_units, p + 1);
-  data->unit_products = LP_NEW2(arena, double, n_units, p *p);
   if (arena->failed) return;
   for (size_t i = 0; i < n_units; i++) {
     const lp_unit unit = lp_unit_at(data, i);
-    lp_add_products(&unit, p, 1, data->unit_products + i * p * p);
     reduce_unit(&unit, p, data->values + data->first[i] * p, values + i * (p + 1) * p);
     for (size_t t = 0; t <= p; t++) weights[t + i * (p + 1)] = t < p ? 1 : unit.weight;
   }
@@ -116,4 +114,13 @@ void lp_take_moments(lp_arena *arena, lp_partition_data *data) {
   data->values = values;
   data->weights = weights;
   data->has_weights = true;
+}
+
+void lp_add_unit_products(lp_arena *arena, lp_partition_data *data) {
+  const size_t size = lp_packed_size(data->n_columns);
+  data->unit_products = LP_NEW2(arena, double, data->n_units, size);
+  for (size_t i = 0; i < data->n_units && !arena->failed; i++) {
+    const lp_unit unit = lp_unit_at(data, i);
+    lp_unit_products(&unit, data->n_columns, data->unit_products + i * size);
+  }
 }

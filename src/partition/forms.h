@@ -10,4 +10,6 @@ void lp_add_held(const lp_partition_panel *panel, lp_arena *arena, lp_partition_
 void lp_add_gaps(size_t n_groups, lp_arena *arena, lp_partition_data *data);
 /* Turns the layout LP_CONSTANT into LP_MOMENTS. */
 void lp_take_moments(lp_arena *arena, lp_partition_data *data);
+/* Keeps each unit's cross-products, so that a move need not work them out. */
+void lp_add_unit_products(lp_arena *arena, lp_partition_data *data);
 #endif

@@ -147,6 +147,13 @@ static double move_by(lp_held *held, lp_state *state, double length) {
   return lp_state_objective(state);
 }
 
+void lp_held_shake(lp_held *held, lp_state *state, double spread, lp_rng *rng) {
+  const double rows_each = (double) held->base->n_rows / (double) held->size;
+  for (size_t j = 0; j < held->size; j++)
+    held->direction[j] = sqrt(rows_each * held->base->held_scale[j]) * lp_rng_normal(rng);
+  move_by(held, state, spread);
+}
+
 /* A step that is too long is cut back to the least of a parabola. False if none gains. */
 static bool take_step(lp_held *held, lp_state *state, double gain) {
   const size_t n = held->size;

@@ -3,6 +3,7 @@
  * so moves and refits never see them. They are fitted again only at a promising minimum. */
 #ifndef LP_PARTITION_HELD_H
 #define LP_PARTITION_HELD_H
+#include "common/rng.h"
 #include "partition/state.h"
 
 enum { LP_HELD_PAIRS = 8 };
@@ -29,6 +30,9 @@ void lp_held_apply(lp_held *held, const lp_state *state);
 /* Go with saving a state, and with copying it back. */
 void lp_held_keep(lp_held *held);
 void lp_held_restore(lp_held *held, const lp_state *state);
+
+/* Adds noise whose part has about this root mean square, and fits the slopes and effects again. */
+void lp_held_shake(lp_held *held, lp_state *state, double spread, lp_rng *rng);
 
 typedef struct {
   double bar;       /* give up if the objective is unlikely to fall below this */

@@ -22,12 +22,14 @@ typedef struct {
   size_t polishes;       /* still to make on all the units */
   size_t unlisted_moves; /* since the shortlist was drawn up */
   bool sweep_all;
+  bool stale;     /* units have moved since the slopes were fitted */
   bool exploring; /* on its first sample of units */
   uint64_t seen[MEMORY];
 
   lp_held held;
   double slack;  /* what fitting the held coefficients may be hoped to gain at a minimum */
   bool refitted; /* they have changed since the last sweep */
+  bool eager; /* fit them as soon as the jump's opening is over */
   bool held_tried; /* since the last jump */
   bool ending;   /* the start's last descent, which fits them to full precision */
 } searcher;
@@ -44,7 +46,7 @@ static void begin_descent(searcher *s) {
   s->sweep_all = true;
   s->sweeps = 0;
   s->last_objective = INFINITY;
-  s->refitted = false;
+  s->refitted = s->stale = false;
 }
 
 /* Jumps cost more on more units, and matter less once a smaller sample has been explored. */
@@ -60,14 +62,22 @@ static void begin_level(searcher *s, const lp_partition_plan *plan) {
   begin_descent(s);
 }
 
+static size_t rows_in_play(const searcher *s) {
+  const lp_state *state = &s->walk.state;
+  return state->data->first[state->end] - state->data->first[state->begin];
+}
+
+static bool can_fit_held(const searcher *s) {
+  return s->held.size > 0 &&
+         (in_play(s) == s->held.data.n_units || rows_in_play(s) >= ROWS_TO_FIT * s->held.size);
+}
+
 /* Fits the held coefficients at a minimum, if that might make it the best. True if they changed.
  * One minimum in eight is tried whatever its objective, to keep the slack up to date. */
 static bool refit_held(searcher *s, double share, lp_rng *rng) {
   lp_state *state = &s->walk.state;
-  const lp_partition_data *data = state->data;
-  const size_t rows = data->first[state->end] - data->first[state->begin];
-  if (s->held.size == 0 || (in_play(s) < data->n_units && rows < ROWS_TO_FIT * s->held.size))
-    return false;
+  const size_t rows = rows_in_play(s);
+  if (!can_fit_held(s)) return false;
   const double objective = lp_state_objective(state);
   if (objective - s->slack > s->best_objective && lp_rng_index(rng, 8) > 0) return false;
 
@@ -88,7 +98,7 @@ static void begin_start(void *context, size_t slot, size_t start, lp_rng *rng) {
   searcher *s = search->slots[slot];
   s->walk.fixed_slopes = s->walk.by_squares = s->walk.annealing = 0;
   s->slack = 0;
-  s->ending = false;
+  s->ending = s->eager = false;
   s->best_objective = INFINITY;
   if (start < plan->n_given) {
     lp_state_clear(&s->walk.state, 0, n);
@@ -114,6 +124,7 @@ static void grow(const search_context *search, searcher *s, lp_rng *rng) {
   if (state->begin > n - size) state->begin = n - size;
   state->end = state->begin + size;
   lp_held_apply(&s->held, state);
+  lp_state_refresh(state);
   lp_walk_place(&s->walk);
   lp_refit(state, 1);
   s->held.n_pairs = 0;
@@ -148,6 +159,16 @@ static void plan_next_sweep(searcher *s, bool was_all, size_t moved) {
     s->sweep_all = moved == 0 || (double) s->unlisted_moves > 0.4 * listed;
 }
 
+/* To fit many slopes costs several sweeps. So that is done at the outset of a descent, during a
+ * heat, and when the units have settled at the slopes as they are. */
+static void refit_if_due(searcher *s, size_t moved) {
+  const bool dear = s->walk.state.summed != NULL && in_play(s) >= LEAST_FOR_SHORTLIST;
+  const bool due = s->walk.annealing > 0 || (s->sweep_all && (moved == 0 || s->sweeps <= 1));
+  if (!s->stale || (dear && !due)) return;
+  lp_refit(&s->walk.state, 1);
+  s->stale = false;
+}
+
 /* One sweep of the opening that a jump or a start has asked for. */
 static void open_descent(searcher *s, lp_rng *rng) {
   lp_walk *walk = &s->walk;
@@ -162,7 +183,8 @@ static void open_descent(searcher *s, lp_rng *rng) {
   plan_next_sweep(s, all, moved);
   if (walk->by_squares > 0 && --walk->by_squares == 0) lp_walk_fill(walk, rng);
   if (walk->fixed_slopes > 0) walk->fixed_slopes--;
-  if (walk->fixed_slopes == 0) lp_refit(&walk->state, 1);
+  s->stale = true;
+  if (walk->fixed_slopes == 0) refit_if_due(s, moved);
 }
 
 typedef enum { DESCENDING, AT_MINIMUM, HOPELESS } descent;
@@ -173,22 +195,52 @@ static descent descend(searcher *s, lp_rng *rng) {
     open_descent(s, rng);
     return DESCENDING;
   }
+  if (s->eager) {
+    if (s->stale) lp_refit(&walk->state, 1);
+    const double objective = lp_state_objective(&walk->state);
+    const lp_held_goal goal = {INFINITY, 1e-3 * objective / (double) rows_in_play(s), 0.3};
+    double promise;
+    lp_held_fit(&s->held, &walk->state, &goal, &promise);
+    s->eager = false;
+    s->sweep_all = true;
+  }
   const bool all = s->sweep_all, judged = isfinite(s->best_objective);
-  if (all && seen_before(s) && judged && !s->refitted) return HOPELESS;
+  if (all && !s->stale && seen_before(s) && judged && !s->refitted) return HOPELESS;
   s->refitted = false;
   walk->sweeper.by_squares = false;
   walk->sweeper.temperature = 0;
   const size_t moved = lp_sweep(&walk->state, &walk->sweeper, all, rng);
-  if ((all && moved == 0) || ++s->sweeps >= MOST_SWEEPS) return AT_MINIMUM;
-  if (moved > 0) lp_refit(&walk->state, 1);
+  if ((all && moved == 0 && !s->stale) || ++s->sweeps >= MOST_SWEEPS) return AT_MINIMUM;
+  s->stale = s->stale || moved > 0;
   plan_next_sweep(s, all, moved);
-  if (!all) return DESCENDING;
+  refit_if_due(s, moved);
+  if (!all || moved == 0) return DESCENDING;
 
   const double objective = lp_state_objective(&walk->state), fall = s->last_objective - objective;
   s->last_objective = objective;
   /* Give up on a jump that would need many more sweeps like this one to catch up. */
   if (objective - (s->exploring ? 10 : 4) * fall - s->slack > s->best_objective) return HOPELESS;
   return fall > 1e-13 * (double) in_play(s) ? DESCENDING : AT_MINIMUM;
+}
+
+/* With many coefficients, minima differ by marginal units that pull them their own way, and a brief
+ * heat sorts those out. Held coefficients would draw every unit back to where it was, so they are
+ * fitted once the jump has had a sweep. */
+static void jump(searcher *s, lp_rng *rng) {
+  lp_walk *walk = &s->walk;
+  s->eager = s->exploring && can_fit_held(s);
+  const double draw = s->eager || walk->state.summed != NULL ? lp_rng_uniform(rng) : 1;
+  if (!s->exploring) {
+    lp_walk_refine(walk, rng);
+  } else if (draw < 0.2) {
+    lp_walk_anneal(walk, lp_draw_scale(0.1, 0.6, rng) * (s->eager ? 2 : 1), s->eager ? 1 : 3);
+  } else if (s->eager && draw < 0.3) {
+    const double error = sqrt(lp_state_objective(&walk->state) / (double) rows_in_play(s));
+    lp_held_shake(&s->held, &walk->state, error * lp_draw_scale(0.2, 2, rng), rng);
+  } else {
+    lp_walk_jump(walk, rng);
+  }
+  if (s->eager && walk->fixed_slopes == 0) walk->fixed_slopes = 1;
 }
 
 static bool advance_start(void *context, size_t slot, lp_rng *rng) {
@@ -198,7 +250,8 @@ static bool advance_start(void *context, size_t slot, lp_rng *rng) {
   const descent outcome = descend(s, rng);
   if (outcome == DESCENDING) return false;
 
-  if (outcome == AT_MINIMUM) lp_refit(state, SETTLE);
+  if (outcome == AT_MINIMUM && (state->by_deviation || state->summed == NULL || s->stale))
+    lp_refit(state, SETTLE);
   if (outcome == AT_MINIMUM && s->sweeps < MOST_SWEEPS && refit_held(s, s->ending ? 0 : 0.05, rng)) {
     s->sweeps++;
     s->sweep_all = s->refitted = true;
@@ -222,7 +275,7 @@ static bool advance_start(void *context, size_t slot, lp_rng *rng) {
   }
 
   if (s->failures < s->patience) {
-    (s->exploring ? lp_walk_jump : lp_walk_refine)(&s->walk, rng);
+    jump(s, rng);
     begin_descent(s);
   } else if (in_play(s) < search->data->n_units) {
     grow(search, s, rng);

@@ -71,6 +71,7 @@ void lp_walk_place(lp_walk *walk) {
 void lp_walk_draw(lp_walk *walk, size_t start, lp_rng *rng) {
   lp_state *state = &walk->state;
   draw_slopes(state, start, rng);
+  lp_state_refresh(state);
   for (size_t g = 0; g < state->n_groups; g++) {
     size_t i = lp_draw_unit(state, rng);
     while (state->group[i] != LP_NO_GROUP) i = i + 1 < state->end ? i + 1 : state->begin;
@@ -83,6 +84,7 @@ void lp_walk_draw(lp_walk *walk, size_t start, lp_rng *rng) {
 
 void lp_walk_adopt(lp_walk *walk, const int *partition, lp_rng *rng) {
   lp_state *state = &walk->state;
+  lp_state_refresh(state);
   for (size_t i = state->begin; i < state->end; i++) {
     const int label = partition[state->data->source[i]];
     if (label > 0) lp_state_move(state, i, (size_t) label - 1);

@@ -25,7 +25,7 @@ static void lay_out(lp_state *s) {
   s->slope = carve(s, s->width * data->n_varying);
   s->theta = carve(s, p);
   s->sums = carve(s, s->n_groups * cells * p);
-  s->products = carve(s, s->n_groups * p * p);
+  s->products = carve(s, s->n_groups * lp_packed_size(p));
   s->overlap = data->layout == LP_TWO_WAY && !data->iterate ? carve(s, s->n_groups * cells * cells) : NULL;
   s->means = carve(s, s->n_groups * cells * p);
   s->factor = carve(s, s->n_groups * p * p);
@@ -49,6 +49,10 @@ void lp_state_init(lp_state *state, const lp_partition_data *data, size_t n_grou
   state->group = LP_NEW(arena, int, data->n_units);
   state->misfit = LP_NEW(arena, float, data->n_units);
   state->offset = two_way ? LP_NEW(arena, double, data->n_units) : NULL;
+  if (p >= LP_MANY_COLUMNS) {
+    state->residuals = LP_NEW(arena, double, data->first[data->n_units] + LP_LANES);
+    state->summed = LP_NEW(arena, int, data->n_units);
+  }
   state->residual = LP_NEW(arena, double, lp_padded(data->longest));
   state->work = LP_NEW(arena, double, p * (p + 2) + (two_way ? lp_two_way_work(data) + state->width : 0));
   state->members = LP_NEW(arena, int, data->iterate ? data->n_units + 1 : 0);
@@ -61,6 +65,7 @@ void lp_state_clear(lp_state *state, size_t begin, size_t end) {
   for (size_t i = 0; i < state->data->n_units; i++) {
     state->group[i] = LP_NO_GROUP;
     state->misfit[i] = 0;
+    if (state->summed != NULL) state->summed[i] = LP_NO_GROUP;
   }
 }
 
@@ -70,6 +75,10 @@ void lp_state_copy(lp_state *to, const lp_state *from) {
   memcpy(to->group + begin, from->group + begin, n * sizeof *to->group);
   memcpy(to->misfit + begin, from->misfit + begin, n * sizeof *to->misfit);
   if (to->offset != NULL) memcpy(to->offset + begin, from->offset + begin, n * sizeof *to->offset);
+  if (to->summed == NULL) return;
+  const size_t first = to->data->first[begin], rows = to->data->first[to->end] - first;
+  memcpy(to->summed + begin, from->summed + begin, n * sizeof *to->summed);
+  memcpy(to->residuals + first, from->residuals + first, rows * sizeof *to->residuals);
 }
 
 /* The unit effect with which the unit joins group g most cheaply. */
@@ -129,7 +138,12 @@ LP_INLINE void update_column(lp_state *state, const lp_unit *unit, size_t j, siz
 
 LP_INLINE void update_sums(lp_state *state, const lp_unit *unit, size_t g, double sign) {
   const size_t cells = state->data->n_cells, n = unit->n_rows;
-  for (size_t j = 0; j < state->data->n_columns; j++) update_column(state, unit, j, g, sign);
+  const size_t p = state->data->n_columns;
+  if (state->data->layout == LP_BALANCED) {
+    lp_axpy(sign * unit->weights[0], unit->values, state->sums + g * p * cells, p * cells);
+    return;
+  }
+  for (size_t j = 0; j < p; j++) update_column(state, unit, j, g, sign);
   if (state->overlap == NULL) return;
   for (size_t t = 0; t < n; t++) {
     double *column = state->overlap + (g * cells + (size_t) unit->cells[t]) * cells;
@@ -138,29 +152,43 @@ LP_INLINE void update_sums(lp_state *state, const lp_unit *unit, size_t g, doubl
   }
 }
 
+/* Takes the unit's sums and products from group `from`, if it is one, to group `to`. */
+LP_INLINE void transfer(lp_state *state, const lp_unit *unit, size_t i, int from, size_t to) {
+  const lp_partition_data *data = state->data;
+  const size_t p = data->n_columns, size = lp_packed_size(p), n = unit->n_rows;
+  const double *products = state->work;
+  if (data->unit_products == NULL) {
+    lp_unit_products(unit, p, state->work);
+  } else if (data->n_levels + data->n_held == 0) {
+    products = data->unit_products + i * size;
+  } else {
+    /* The outcome changes with the held coefficients. */
+    memcpy(state->work, data->unit_products + i * size, size * sizeof *products);
+    for (size_t j = 0; j < p; j++)
+      state->work[lp_packed(p - 1, j, p)] =
+          lp_weighted_dot(unit->values + j * n, unit->values + (p - 1) * n, unit->weights, n);
+  }
+  for (int side = from == LP_NO_GROUP; side < 2; side++) {
+    const size_t h = side ? to : (size_t) from;
+    update_sums(state, unit, h, side ? 1 : -1);
+    lp_axpy(side ? 1 : -1, products, state->products + h * size, size);
+  }
+}
+
 LP_INLINE void move_body(lp_state *state, size_t i, size_t g) {
   const lp_unit unit = lp_unit_at(state->data, i);
   const double *residual = lp_state_residual(state, &unit);
-  const size_t p = state->data->n_columns;
   lp_rng unit_key = {i};
   const uint64_t key = lp_rng_bits(&unit_key);
-  const double *products = state->work;
-  if (state->data->layout == LP_MOMENTS) {
-    products = state->data->unit_products + i * p * p;
-  } else {
-    memset(state->work, 0, p * p * sizeof *state->work);
-    lp_add_products(&unit, p, 1, state->work);
-  }
   for (int side = state->group[i] == LP_NO_GROUP; side < 2; side++) {
     const size_t h = side ? g : (size_t) state->group[i];
-    const double sign = side ? 1 : -1;
     if (side && state->offset != NULL) state->offset[i] = best_offset(state, &unit, residual, g);
-    update_effects(state, &unit, residual, state->offset != NULL ? state->offset[i] : 0, h, sign);
-    update_sums(state, &unit, h, sign);
-    lp_axpy(sign, products, state->products + h * p * p, p * p);
+    update_effects(state, &unit, residual, state->offset != NULL ? state->offset[i] : 0, h,
+                   side ? 1 : -1);
     state->key[h] ^= key;
     state->changed[h] = true;
   }
+  if (state->summed == NULL) transfer(state, &unit, i, state->group[i], g);
   state->group[i] = (int) g;
 }
 LP_DISPATCH(move, (lp_state * state, size_t i, size_t g), (state, i, g))
@@ -169,11 +197,51 @@ void lp_state_move(lp_state *state, size_t i, size_t g) {
   LP_KERNEL(state->avx2, move)(state, i, g);
 }
 
+LP_INLINE void catch_up_body(lp_state *state) {
+  for (size_t i = state->begin; i < state->end; i++) {
+    if (state->summed[i] == state->group[i]) continue;
+    const lp_unit unit = lp_unit_at(state->data, i);
+    transfer(state, &unit, i, state->summed[i], (size_t) state->group[i]);
+    state->summed[i] = state->group[i];
+  }
+}
+LP_DISPATCH(catch_up, (lp_state * state), (state))
+
+void lp_state_catch_up(lp_state *state) {
+  if (state->summed != NULL) LP_KERNEL(state->avx2, catch_up)(state);
+}
+
+/* A unit's last vector runs into the next unit's rows, which are written after it. */
+LP_INLINE void refresh_body(lp_state *state) {
+  const size_t varying = state->data->n_varying, k = state->data->n_columns - 1 - varying;
+  const double *theta = state->theta;
+  for (size_t i = state->begin; i < state->end; i++) {
+    const lp_unit unit = lp_unit_at(state->data, i);
+    const size_t n = unit.n_rows;
+    for (size_t t = 0; t < n; t += LP_LANES) {
+      const double *x = unit.values + t + varying * n;
+      lp_vec a = LP_LOAD(x + k * n), b = {0}, c = {0}, d = {0};
+      size_t j = 0;
+      for (; j + 4 <= k; j += 4, x += 4 * n) {
+        a -= theta[j] * LP_LOAD(x), b -= theta[j + 1] * LP_LOAD(x + n);
+        c -= theta[j + 2] * LP_LOAD(x + 2 * n), d -= theta[j + 3] * LP_LOAD(x + 3 * n);
+      }
+      for (; j < k; j++, x += n) b -= theta[j] * LP_LOAD(x);
+      LP_VEC(state->residuals + unit.first + t) = (a + b) + (c + d);
+    }
+  }
+}
+LP_DISPATCH(refresh, (lp_state * state), (state))
+
+void lp_state_refresh(lp_state *state) {
+  if (state->residuals != NULL) LP_KERNEL(state->avx2, refresh)(state);
+}
+
 LP_INLINE void reload_body(lp_state *state) {
-  const size_t cells = state->data->n_cells, p = state->data->n_columns;
+  const size_t cells = state->data->n_cells, p = state->data->n_columns, size = lp_packed_size(p);
   for (size_t g = 0; g < state->n_groups; g++) {
     memset(state->sums + (g * p + p - 1) * cells, 0, cells * sizeof *state->sums);
-    for (size_t j = 0; j < p; j++) state->products[p - 1 + (j + g * p) * p] = 0;
+    for (size_t j = 0; j < p; j++) state->products[g * size + lp_packed(p - 1, j, p)] = 0;
     state->changed[g] = true;
   }
   for (size_t i = state->begin; i < state->end; i++) {
@@ -181,13 +249,16 @@ LP_INLINE void reload_body(lp_state *state) {
     const size_t g = (size_t) state->group[i], n = unit.n_rows;
     update_column(state, &unit, p - 1, g, 1);
     for (size_t j = 0; j < p; j++)
-      state->products[p - 1 + (j + g * p) * p] +=
+      state->products[g * size + lp_packed(p - 1, j, p)] +=
           lp_weighted_dot(unit.values + j * n, unit.values + (p - 1) * n, unit.weights, n);
   }
 }
 LP_DISPATCH(reload, (lp_state * state), (state))
 
-void lp_state_reload(lp_state *state) { LP_KERNEL(state->avx2, reload)(state); }
+void lp_state_reload(lp_state *state) {
+  lp_state_catch_up(state);
+  LP_KERNEL(state->avx2, reload)(state);
+}
 
 double lp_state_objective(const lp_state *state) {
   const double *parts = state->by_deviation ? state->root : state->squares;

@@ -25,7 +25,7 @@ typedef struct {
   double *slope;                            /* of varying regressors, [g + j * width] */
   double *theta;                            /* of common regressors */
   double *sums;                             /* for each group, n_cells by n_columns */
-  double *products;                         /* for each group, n_columns by n_columns */
+  double *products; /* for each group, packed as by lp_unit_products() */
   double *overlap;                          /* NULL, or n_cells by n_cells: see two_way.c */
   double *means, *factor;                   /* see refit.c */
   uint64_t *key;                            /* a hash of each group's members */
@@ -35,6 +35,11 @@ typedef struct {
   int *group;
   float *misfit;  /* the gain from leaving its group, when it was last looked at */
   double *offset; /* LP_TWO_WAY: its unit effect */
+
+  /* With many columns, or else NULL. A move then reads one number for each row, and the sums and
+   * products catch up with it at the next refit. */
+  double *residuals; /* for each row, as from lp_state_residual() */
+  int *summed;       /* for each unit, the group whose sums hold it */
 
   double *residual, *work; /* scratch */
   int *members;
@@ -48,6 +53,10 @@ void lp_state_copy(lp_state *to, const lp_state *from);
 
 /* Moves unit i, which may be in no group, to group g. */
 void lp_state_move(lp_state *state, size_t i, size_t g);
+/* Brings the sums and products up to date with the moves. */
+void lp_state_catch_up(lp_state *state);
+/* To be called when the common slopes, the outcome or the units in play have changed. */
+void lp_state_refresh(lp_state *state);
 /* Adds up the outcome's sums again, after it has changed. A refit must follow. */
 void lp_state_reload(lp_state *state);
 double lp_state_objective(const lp_state *state);
@@ -61,6 +70,7 @@ LP_INLINE double lp_group_weight(const lp_state *state, size_t g) {
 
 /* The unit's outcome less its common regressors' part. Valid until the next call. */
 LP_INLINE const double *lp_state_residual(const lp_state *state, const lp_unit *unit) {
+  if (state->residuals != NULL) return state->residuals + unit->first;
   const size_t n = unit->n_rows, n_common = state->data->n_columns - 1 - state->data->n_varying;
   const double *x = unit->values + state->data->n_varying * n, *y = x + n_common * n;
   if (n_common == 0) return y;

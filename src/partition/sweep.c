@@ -137,7 +137,7 @@ LP_INLINE double plain_costs(const lp_state *state, const lp_sweeper *sweeper, s
 LP_INLINE double moment_costs(const lp_state *state, const lp_sweeper *sweeper, size_t i) {
   const lp_partition_data *data = state->data;
   const size_t p = data->n_columns, varying = data->n_varying, width = state->width;
-  const lp_unit unit = {.n_rows = p + 1,
+  const lp_unit unit = {.n_rows = p + 1, .first = i * (p + 1),
                         .values = data->values + i * (p + 1) * p,
                         .cells = data->cells,
                         .weight = data->unit_weight[i]};
@@ -183,11 +183,11 @@ LP_INLINE double find_costs(const lp_state *state, const lp_sweeper *sweeper, si
 /* Starts to load a unit that a sweep will soon reach. */
 LP_INLINE void prefetch(const lp_state *state, size_t i) {
   const lp_partition_data *data = state->data;
-  const size_t first = data->first[i] * data->n_columns,
-               last = data->first[i + 1] * data->n_columns;
-  for (size_t at = first; at < last && at < first + 128; at += 8)
-    __builtin_prefetch(data->values + at);
-  __builtin_prefetch(data->values + last - 1);
+  const double *values = state->residuals != NULL ? state->residuals : data->values;
+  const size_t columns = state->residuals != NULL ? 1 : data->n_columns;
+  const size_t first = data->first[i] * columns, last = data->first[i + 1] * columns;
+  for (size_t at = first; at < last && at < first + 128; at += 8) __builtin_prefetch(values + at);
+  __builtin_prefetch(values + last - 1);
   __builtin_prefetch(data->unit_weight + i);
   __builtin_prefetch(state->group + i);
 }

@@ -86,7 +86,7 @@ LP_INLINE void iterate(const equations *e, const double *inverse, double enough,
 LP_INLINE void solve_body(const lp_state *state, size_t g, double *means, double *products) {
   const lp_partition_data *data = state->data;
   const size_t cells = data->n_cells, p = data->n_columns;
-  const double *sums = state->sums + g * cells * p, *raw = state->products + g * p * p;
+  const double *sums = state->sums + g * cells * p, *raw = state->products + g * lp_packed_size(p);
   double *rest = state->work, *inverse = rest + cells * p;
   if (data->iterate) {
     equations e = {data, state->members, 0, inverse + cells, inverse + 2 * cells, inverse + 3 * cells};
@@ -107,7 +107,7 @@ LP_INLINE void solve_body(const lp_state *state, size_t g, double *means, double
   }
   for (size_t j = 0; j < p; j++)
     for (size_t l = j; l < p; l++) {
-      products[l + j * p] = raw[l + j * p] - lp_dot(sums + j * cells, means + l * cells, cells);
+      products[l + j * p] = raw[lp_packed(l, j, p)] - lp_dot(sums + j * cells, means + l * cells, cells);
       /* With this term, the error is of second order in that of the effects. */
       if (data->iterate) products[l + j * p] -= lp_dot(means + j * cells, rest + l * cells, cells);
     }
