@@ -29,6 +29,7 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_twostep_fit, 3),
     ENTRY(ffi_twostep_rows, 3),
     ENTRY(ffi_choice_fit, 4),
+    ENTRY(ffi_twostep_units, 5),
     ENTRY(ffi_crossprod, 2),
     ENTRY(ffi_mgfe_derivatives, 4),
     ENTRY(ffi_mgfe_descend, 4),

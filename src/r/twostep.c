@@ -1,6 +1,7 @@
 #include "r/twostep.h"
 #include "twostep/assign.h"
 #include "twostep/fit.h"
+#include "twostep/profile.h"
 #include "twostep/rows.h"
 
 static lp_glm unpack_glm(SEXP model) {
@@ -76,6 +77,48 @@ SEXP ffi_twostep_rows(SEXP model, SEXP index, SEXP native) {
   lp_session_begin(&session, native);
   const lp_status status = lp_glm_rows(&session.run, &glm, &rows);
   lp_session_end(&session, status);
+  UNPROTECT(1);
+  return out;
+}
+
+/* `model` has the periods as its blocks. `start` is a list of `parameters` and `effects`. */
+SEXP ffi_twostep_units(SEXP model, SEXP start, SEXP n_free, SEXP tolerance, SEXP native) {
+  const lp_glm glm = unpack_glm(model);
+  const lp_unit_model units = {.glm = &glm,
+                               .factor = lp_flag(lp_field(model, "factor")),
+                               .curvature = lp_flag(lp_field(model, "curvature")),
+                               .lags = lp_count(lp_field(model, "lags"), 0),
+                               .steps = lp_doubles(lp_field(model, "steps"), glm.n_blocks),
+                               .spread = lp_doubles_or_null(lp_field(model, "spread"), glm.n_rows),
+                               .trials = lp_doubles_or_null(lp_field(model, "trials"), glm.n_rows)};
+  for (size_t row = 1; row < glm.n_rows; row++)
+    if (glm.unit[row] == glm.unit[row - 1] && glm.block[row] <= glm.block[row - 1])
+      Rf_error("The rows of a unit are not sorted by period.");
+  const size_t p = lp_unit_parameters(&units);
+  const double *parameters = lp_doubles(lp_field(start, "parameters"), p);
+  const double *effects = lp_doubles(lp_field(start, "effects"), glm.n_units);
+  const char *names[] = {"parameters", "hessian", "effects",    "index",  "score",
+                         "feedback",   "value",   "iterations", "status", ""};
+  SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
+  lp_profile profile = {
+      .n_free = lp_count(n_free, 0),
+      .tolerance = lp_number(tolerance),
+      .parameters = lp_put_doubles(out, 0, p),
+      .hessian = units.factor ? lp_put_matrix(out, 1, p, p) : NULL,
+      .state = {.effects = lp_put_doubles(out, 2, glm.n_units),
+                .index = lp_put_doubles(out, 3, glm.n_rows),
+                .score = lp_put_doubles(out, 4, glm.n_rows),
+                .feedback = units.lags > 0 ? lp_put_doubles(out, 5, glm.n_rows) : NULL}};
+  if (profile.n_free > p) Rf_error("More parameters are free than there are.");
+  for (size_t j = 0; j < p; j++) profile.parameters[j] = parameters[j];
+  for (size_t i = 0; i < glm.n_units; i++) profile.state.effects[i] = effects[i];
+  lp_session session;
+  lp_session_begin(&session, native);
+  const lp_status status = lp_profile_solve(&session.run, &units, &profile);
+  lp_session_end(&session, status);
+  lp_put_number(out, 6, profile.loglik);
+  lp_put_number(out, 7, (double) profile.iterations);
+  lp_put_status(out, 8, status);
   UNPROTECT(1);
   return out;
 }

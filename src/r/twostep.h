@@ -6,4 +6,5 @@
 SEXP ffi_twostep_fit(SEXP model, SEXP group, SEXP native);
 SEXP ffi_twostep_assign(SEXP model, SEXP slopes, SEXP effects, SEXP index, SEXP native);
 SEXP ffi_twostep_rows(SEXP model, SEXP index, SEXP native);
+SEXP ffi_twostep_units(SEXP model, SEXP start, SEXP n_free, SEXP tolerance, SEXP native);
 #endif
