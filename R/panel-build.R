@@ -15,7 +15,8 @@
 #' @param designs A named list of formulas of further model matrices, or `NULL`s.
 #' @param columns A character vector of columns to carry along unchanged, or `NULL`.
 #' @param keep_missing A character vector: the `extras` and `designs` that may have missing values.
-#' @param outcome A string: `"vector"`; `"binary"`, which also takes two categories; `"matrix"`; or
+#' @param outcome A string: `"vector"`; `"binary"`, which also takes two categories; `"binomial"`,
+#'   which also takes successes and failures, whose `trials` multiply the weights; `"matrix"`; or
 #'   `"none"`, for a one-sided formula of numeric variables.
 #' @param instruments,cross_section Flags: does the estimator take instruments after a bar, and
 #'   `index = NULL`?
@@ -64,6 +65,8 @@ build_panel <- function(formula, data, index, weights = NULL, subset = NULL, clu
   )
   chosen <- subset_rows(arguments$subset$value, scope)
   weights <- check_weights(arguments$weights, chosen, scope)
+  trials <- outcome_trials(parts$model, outcome, chosen, call)
+  if (!is.null(trials)) weights <- trials * (weights %||% 1)
   others <- c(parts$extras, parts$designs)
   optional <- names(others) %in% keep_missing
   required <- c(parts[c("model", "instruments")], others[!optional])
@@ -86,6 +89,7 @@ build_panel <- function(formula, data, index, weights = NULL, subset = NULL, clu
   ))
   panel$source <- panel_source(panel, parts, arguments, scope, outcome)
   panel$recipe <- NULL
+  panel$trials <- trials[rows]
   if (is.null(index)) {
     panel$unit_labels <- user_row_names(table$row_names, rows)
   }

@@ -19,7 +19,7 @@ build_design <- function(part, rows, outcome, scope, recipe = NULL) {
       class = "latentpanel_error_formula", call = scope$call
     )
   }
-  binary <- outcome == "binary"
+  binary <- outcome %in% c("binary", "binomial")
   response <- if (part$has_outcome) part$values[[1L]]
   matrix <- model_matrix(part, rows, recipe, scope$call)
   offsets <- lapply(attr(terms, "offset"), function(j) {
@@ -66,7 +66,7 @@ numeric_rows <- function(variable, rows, role, call) {
 outcome_values <- function(part, rows, outcome, recipe, call) {
   variable <- part$values[1L]
   value <- variable[[1L]]
-  if (outcome == "binary" && is_categorical(value)) {
+  if (outcome %in% c("binary", "binomial") && is_categorical(value)) {
     levels <- recipe$outcome_levels %||% levels(factor(value[rows]))
     if (length(levels) <= 2L) {
       return(match(as.character(value[rows]), levels) - 1)
@@ -77,15 +77,13 @@ outcome_values <- function(part, rows, outcome, recipe, call) {
     colnames(y) <- outcome_names(part$expressions[[1L]], value)
   } else if (ncol(y) == 1L) {
     dim(y) <- NULL
+  } else if (outcome == "binomial" && ncol(y) == 2L) {
+    y <- y[, 1L] / rowSums(y)
   } else {
     abort(c(
       "The outcome {.var {names(variable)}} must be one column, not {ncol(y)}.",
-      i = if (outcome == "binary") {
-        "For successes and failures, give the share of successes, with the trials as
-         {.arg weights}."
-      } else {
-        "Only {.fn fcm_reg} takes several outcomes."
-      }
+      i = "Only {.fn fcm_reg} takes several outcomes. Successes and failures need
+           {.fn gfe_twostep} with a binomial family."
     ), class = "latentpanel_error_formula", call = call)
   }
   y

@@ -12,7 +12,7 @@ slice_panel <- function(panel, rows) {
     part[fields] <- lapply(part[fields], take_rows, rows)
     part
   }
-  panel <- slice(panel, c("y", "x", "z", "offset", "weights", "time", "row", "columns"))
+  panel <- slice(panel, c("y", "x", "z", "offset", "weights", "trials", "time", "row", "columns"))
   panel$extras <- lapply(panel$extras, take_rows, rows)
   panel$designs <- lapply(panel$designs, slice, c("y", "x", "offset"))
   panel

@@ -3,7 +3,36 @@
 
 #' @export
 fit_checks.gfe_twostep <- function(fit) {
-  c(list(counts_check(fit), distinct_check(fit)), moments_checks(fit), second_step_checks(fit))
+  c(
+    list(counts_check(fit), constants_check(fit), distinct_check(fit)), moments_checks(fit),
+    second_step_checks(fit), unit_effects_checks(fit), list(fixed_effects_check(fit))
+  )
+}
+
+#' Were regressors dropped because they do not vary within units?
+#' @noRd
+constants_check <- function(fit) {
+  dropped <- fit$panel$unit_constants
+  if (length(dropped) > 0L) {
+    new_check(
+      "within_variation", FALSE, length(dropped),
+      "The slope{?s} of {.var {dropped}} {?is/are} {.code NA}: within units {?it is/they are}
+       constant or collinear with other regressors, and can't be told apart from the units' effects.
+       If {?it is/they are} unrelated to those effects, use {.code groups = 1}.",
+      "latentpanel_message_collinear"
+    )
+  }
+}
+
+#' The advice (a string) that takes the place of more groups or of iterating
+#' @noRd
+unit_effects_advice <- function(fit) {
+  if (is.null(native_family(fit$settings$family)) || any(fit$settings$varying)) {
+    "Compare with {.code groups = {unit_formula(fit$panel)}, bias = \"jackknife\"}, and simulate
+     the model to see how much bias is left."
+  } else {
+    "Use {.code {corrected_call(fit)}}."
+  }
 }
 
 #' Is a binomial or Poisson outcome made of whole counts?
@@ -13,7 +42,7 @@ counts_check <- function(fit) {
   panel <- fit$panel
   if (family$family %in% c("binomial", "poisson")) {
     inside <- which(panel$y != trunc(panel$y))
-    trials <- if (family$family == "binomial") panel$weights[inside]
+    trials <- if (family$family == "binomial") (panel$trials %||% panel$weights)[inside]
     counts <- panel$y[inside] * (trials %||% 1)
     broken <- sum(abs(counts - round(counts)) > 1e-6)
     new_check("counts", broken == 0L, broken, c(
@@ -63,11 +92,9 @@ moments_checks <- function(fit) {
   list(signal, if (signal$ok && identical(fit$settings$groups, "auto")) {
     caution(
       "number_of_groups", units$met && !many, n_groups,
-      "The rule asks for an impractical number of groups: {paste0(if (!units$met) 'more than ',
+      c("The rule asks for an impractical number of groups: {paste0(if (!units$met) 'more than ',
        n_groups)}, for {n_units} units with {n_moments} moment{?s}. The fit has {n_groups}. The
-       number grows quickly with the regressors. Give {.arg groups}, with
-       {.code first_step = \"conditional\"}, or with {.code iterate = 10} and
-       {.code bias = \"jackknife\"}."
+       number grows quickly with the regressors.", unit_effects_advice(fit))
     )
   } else if (signal$ok && length(fit$settings$groups) > 1L) {
     caution(
@@ -117,7 +144,7 @@ second_step_checks <- function(fit) {
   if (!is.null(fit$iteration)) {
     checks$iteration <- new_check(
       "iteration", fit$iteration$rounds == 0L || !is.null(fit$halves), fit$iteration$rounds,
-      "Iterating brings the bias of fixed effects, which {.code bias = \"jackknife\"} reduces.",
+      c("Iterating brings the bias of fixed effects.", unit_effects_advice(fit)),
       "latentpanel_message_iteration"
     )
   }

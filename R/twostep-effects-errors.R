@@ -14,7 +14,7 @@ average_influence <- function(fit, design, pieces, effects, target, variance) {
     return(numeric(fit$panel$n_rows))
   }
   derivatives <- lapply(effects$derivatives(), `*`, effects$shares)
-  parts <- sum_influence(design, fit$step, pieces, derivatives$by_slope, derivatives$by_effect)
+  parts <- sum_influence(design, averaged_step(fit$step), pieces, derivatives$by_slope, derivatives$by_effect)
   if (!is.null(variance)) {
     gradient <- by_coefficient(fit, parts$gradient)
     at <- which(gradient != 0)
@@ -34,7 +34,7 @@ average_influence <- function(fit, design, pieces, effects, target, variance) {
 influence_errors <- function(fit, pieces, influence, clusters) {
   parts <- list(
     scores = influence, informative = pieces$open, n_obs = sum(pieces$open),
-    n_parameters = finite_parameters(fit$step)
+    n_parameters = finite_parameters(fit$step), n_nested = nested_parameters(fit$step)
   )
   standard_errors(cluster_sandwich(parts, clusters_by_row(clusters, fit$panel)))
 }
@@ -43,18 +43,17 @@ influence_errors <- function(fit, pieces, influence, clusters) {
 #' @inheritParams average_influence
 #' @param rows A list with, for each regressor, its `contrast` and the `values` and `shares` of
 #'   `row_effects()`.
-#' @param effect `NULL`, or the user's function.
 #' @noRd
-bootstrap_effect_errors <- function(fit, rows, effect, target) {
+bootstrap_effect_errors <- function(fit, rows, target) {
   averages <- function(fit, estimate, labels) {
     start <- fit$panel$unit_start
     units <- estimate$panel$origin
     drawn <- sequence(diff(start)[units], start[units] + 1L)
-    average <- effect_averager(estimate, fit$settings, effect, NULL)
+    average <- effect_averager(estimate, fit$settings, NULL)
     list(averages = vapply(rows, function(row) {
       # Over the fit's own units, the part that is due to which were drawn does not count.
       sampling <- stats::weighted.mean(row$values[drawn], row$shares[drawn])
-      average(lapply(row$contrast, take_rows, drawn))$estimate - (target == "sample") * sampling
+      average(contrast_rows(row$contrast, drawn))$estimate - (target == "sample") * sampling
     }, 0))
   }
   again <- with_fixed_stream({

@@ -43,19 +43,20 @@
 #' average_effects(fit)
 #' @name twostep-effects
 #' @export
-average_effects.gfe_twostep <- function(fit, ..., effect = NULL,
+average_effects.gfe_twostep <- function(fit, ..., effect = NULL, at = NULL,
+                                        type = c("change", "level"),
                                         target = c("population", "sample"), level = 0.95,
                                         vcov = NULL, cluster = NULL, data = NULL) {
   check_dots_empty()
   fit <- check_fit(fit)
   target <- check_choice(target)
   level <- check_number(level, 0, 1, open = TRUE)
-  check_effect(effect, fit)
+  type <- check_choice(type)
+  regressors <- effect_contrasts(fit, effect, at, type)
   chosen <- choose_vcov(fit, vcov, cluster, data)
   design <- fit_cell_design(fit)
-  pieces <- variance_pieces(design, fit$step)
-  average <- effect_averager(c(fit, list(design = design)), fit$settings, effect, environment())
-  regressors <- if (is.null(effect)) effect_regressors(fit$panel) else list(effect = list)
+  pieces <- variance_pieces(design, averaged_step(fit$step))
+  average <- effect_averager(c(fit, list(design = design)), fit$settings, environment())
   repeatable <- chosen$type == "bootstrap" && !is.null(fit$bootstrap$seed)
   slope_variance <- if (!repeatable && chosen$type != "cluster") resolve_vcov(fit, vcov)$matrix
   rows <- lapply(regressors, function(regressor) {
@@ -68,66 +69,78 @@ average_effects.gfe_twostep <- function(fit, ..., effect = NULL,
     })
   })
   errors <- if (repeatable) {
-    bootstrap_effect_errors(fit, rows, effect, target)
+    bootstrap_effect_errors(fit, rows, target)
   } else {
     influence <- vapply(rows, `[[`, numeric(fit$panel$n_rows), "influence")
     influence_errors(fit, pieces, influence, chosen$clusters)
   }
-  tabulate_effects(rows, errors, chosen$df, level)
+  table <- tabulate_effects(rows, errors, chosen$df, level)
+  if (is.null(at)) {
+    return(table)
+  }
+  table <- cbind(table[1:2], at = as.double(at), table[-(1:2)])
+  structure(table, class = c("latentpanel_curve", "data.frame"))
 }
 
 #' A function that averages a partial effect over a sample, with the jackknife if it has halves
 #' @param estimate A list with `panel`, `design`, `step` and `halves`.
 #' @param settings A list from `twostep_settings()`.
-#' @param effect `NULL`, or the user's function.
 #' @param call The frame or call to blame.
-#' @return A function of a contrast from `effect_regressors()`. It returns the list of
+#' @return A function of a contrast from `effect_contrasts()`. It returns the list of
 #'   `row_effects()` with the fields that `tabulate_effects()` reads.
 #' @noRd
-effect_averager <- function(estimate, settings, effect, call) {
+effect_averager <- function(estimate, settings, call) {
   force(call)
   halves <- estimate$halves
-  whole <- list(design = estimate$design, step = estimate$step, rows = TRUE)
+  whole <- list(design = estimate$design, step = averaged_step(estimate$step), rows = TRUE)
   parts <- lapply(c(list(whole), halves), function(part) {
-    part$design <- part$design %||%
-      cell_design(panel_take_rows(estimate$panel, part$rows), part$block, settings)
+    part$panel <- estimate$panel
+    if (is.null(part$design)) {
+      part$panel <- panel_take_rows(estimate$panel, part$rows)
+      part$design <- cell_design(part$panel, part$block, settings)
+    }
     part$step$unidentified <- unidentified_slopes(part$design, part$step)
     part
   })
   function(contrast) {
     in_part <- function(part) {
-      if (!is.null(effect)) {
-        return(custom_effects(part$design, part$step, effect, call))
+      if (!is.null(contrast$effect)) {
+        return(custom_effects(part$design, part$step, part$panel, contrast$effect, call))
       }
-      own <- lapply(contrast, take_rows, part$rows)
-      row_effects(part$design, part$step, own, estimate$panel$aliased)
+      row_effects(part$design, part$step, contrast_rows(contrast, part$rows), part$panel$aliased)
     }
     whole <- in_part(parts[[1L]])
+    if (!is.null(parts[[1L]]$step$feedback)) {
+      rise <- whole$shares * whole$derivatives()$by_effect[, 1L]
+      whole$average <- whole$average - sum(feedback_bias(estimate$design, parts[[1L]]$step, rise))
+    }
     averages <- lapply(parts[-1L], function(part) in_part(part)$average)
     corrected <- jackknife_estimate(whole$average, averages, halves)
     c(whole, list(
-      type = c("average", "derivative", "difference")[length(contrast) + 1L],
+      type = contrast_type(contrast),
       estimate = if (is.na(corrected)) whole$average else corrected,
       partial = any(whole$shares == 0), missed = is.na(corrected)
     ))
   }
 }
 
-#' Check `effect`, which a fit with `loglik` needs and no other takes
-#' @param effect The value to check.
-#' @param fit A `gfe_twostep` fit.
-#' @param call The frame or call to blame.
-#' @return Nothing.
+#' The kind (a string) of a contrast from `effect_contrasts()`
 #' @noRd
-check_effect <- function(effect, fit, call = parent.frame()) {
-  if (is.null(fit$settings$loglik)) {
-    if (!is.null(effect)) abort_argument(effect, "NULL for a fit with a `family`", "effect", call)
-  } else if (!is.function(effect)) {
-    abort(c(
-      "A fit with {.arg loglik} has no mean, so {.arg effect} must say what to average.",
-      i = "Give a {.code function(theta, alpha, data)} that returns a value for each row."
-    ), class = "latentpanel_error_argument", call = call)
-  }
+contrast_type <- function(contrast) {
+  kinds <- c(effect = "average", change = "derivative", level = "level", to = "difference")
+  kinds[[intersect(names(kinds), names(contrast))[1L]]]
+}
+
+#' A contrast from `effect_contrasts()` on some of its rows (an integer vector, or `TRUE`)
+#' @noRd
+contrast_rows <- function(contrast, rows) {
+  if (isTRUE(rows) || !is.null(contrast$effect)) contrast else lapply(contrast, take_rows, rows)
+}
+
+#' The estimates at which a list from `fit_cells()` or `correct_step()` has its effects averaged
+#' @noRd
+averaged_step <- function(step) {
+  step$averaged %||% step
 }
 
 #' Make the table of average effects, and say which are not what was asked for
@@ -143,18 +156,18 @@ tabulate_effects <- function(rows, errors, df, level) {
     term = as.character(names(rows)), type = column("type", ""), estimate = column("estimate", 0),
     std.error = replace(unname(errors), is.na(column("estimate", 0)), NA)
   )
-  unknown <- table$term[is.na(table$estimate)]
+  unknown <- unique(table$term[is.na(table$estimate)])
   if (length(unknown) > 0L) {
     inform("The fit does not identify the average effect{?s} of {.var {unknown}}.")
   }
-  partial <- table$term[column("partial", NA) & !is.na(table$estimate)]
+  partial <- unique(table$term[column("partial", NA) & !is.na(table$estimate)])
   if (length(partial) > 0L) {
     inform(
       "The average effect{?s} of {.var {partial}} leave{?s/} out the groups whose slope is
        {.code NA}."
     )
   }
-  missed <- table$term[column("missed", NA) & !is.na(table$estimate)]
+  missed <- unique(table$term[column("missed", NA) & !is.na(table$estimate)])
   if (length(missed) > 0L) {
     warn(
       "The jackknife leaves the effect{?s} of {.var {missed}} uncorrected: a half of the sample does
@@ -167,11 +180,14 @@ tabulate_effects <- function(rows, errors, df, level) {
 
 #' Each row's partial effect
 #' @inheritParams known_rows
-#' @param contrast A list from a function of `effect_regressors()`, on the rows of `design`.
+#' @param contrast A list from a function of `effect_contrasts()`, on the rows of `design`.
 #' @return A list: `values`, their `shares` in the `average`, and `derivatives`, a function that
 #'   returns the matrices `by_slope` and `by_effect` of `sum_influence()` for the values.
 #' @noRd
 row_effects <- function(design, step, contrast, aliased) {
+  offset <- contrast$offset
+  level <- isTRUE(contrast$level[1L])
+  contrast[c("offset", "level")] <- NULL
   moved <- colSums((contrast$change %||% (contrast$to - contrast$from)) != 0, na.rm = TRUE) > 0L
   if (any(aliased)) contrast <- lapply(contrast, function(x) x[, !aliased, drop = FALSE])
   family <- design$family
@@ -181,9 +197,11 @@ row_effects <- function(design, step, contrast, aliased) {
   index <- replace(step$index, !open, mean(step$index[open]))
   if (is.null(contrast$change)) {
     ends <- lapply(contrast, function(x) index + rowSums((x - design$x) * slopes))
-    values <- family$linkinv(ends$to) - family$linkinv(ends$from)
+    ends$to <- ends$to + (offset %||% 0)
+    values <- family$linkinv(ends$to) - if (level) 0 else family$linkinv(ends$from)
     derivatives <- function() {
       rise <- lapply(ends, function(end) open * family$mu.eta(end))
+      if (level) rise$from <- 0
       list(
         by_slope = rise$to * contrast$to - rise$from * contrast$from,
         by_effect = matrix(rise$to - rise$from)
@@ -200,8 +218,10 @@ row_effects <- function(design, step, contrast, aliased) {
       list(by_slope = bend * design$x + rise * contrast$change, by_effect = matrix(bend))
     }
   }
-  known <- known_rows(design, step, moved, aliased)
-  c(average_rows(design, open * values, known), derivatives = derivatives)
+  # A counterfactual that changes no regressor needs no slope.
+  known <- known_rows(design, step, moved, aliased) | (!is.null(offset) && !any(moved))
+  values[!open] <- if (level) as.double(step$index[!open] > 0) else 0
+  c(average_rows(design, values, known), derivatives = derivatives)
 }
 
 #' The rows whose partial effect needs only slopes that are identified
@@ -234,37 +254,4 @@ average_rows <- function(design, values, kept) {
     values = values, shares = shares,
     average = if (any(kept)) nan_to_na(sum(shares * values)) else NA_real_
   )
-}
-
-#' Each row's value of a user's function of the parameters
-#' @inheritParams group_slopes
-#' @param effect A function of `theta`, `alpha` and `data`.
-#' @param call The frame or call to blame.
-#' @inherit row_effects return
-#' @noRd
-custom_effects <- function(design, step, effect, call) {
-  alpha <- step$alpha[row_cells(design, step$group), , drop = FALSE]
-  common <- seq_along(step$theta)
-  own <- length(common) + seq_len(ncol(alpha))
-  at <- function(move) {
-    moved <- alpha + rep(move[own], each = nrow(alpha))
-    values <- call_by_row(effect, design, step$theta + move[common], moved, call, "effect")
-    bad <- match(FALSE, is.finite(values))
-    if (!is.na(bad)) {
-      abort(
-        "{.arg effect} returned {values[bad]} for row {design$row[bad]} of the data.",
-        class = "latentpanel_error_loglik", call = call
-      )
-    }
-    values
-  }
-  derivatives <- function() {
-    widths <- difference_width * step$units
-    columns <- do.call(cbind, lapply(seq_along(widths), function(j) {
-      move <- widths * (seq_along(widths) == j)
-      (at(move) - at(-move)) / (2 * widths[j])
-    }))
-    list(by_slope = columns[, common, drop = FALSE], by_effect = columns[, own, drop = FALSE])
-  }
-  c(average_rows(design, at(0 * step$units), rep(TRUE, nrow(alpha))), derivatives = derivatives)
 }

@@ -10,6 +10,7 @@
 #' @noRd
 twostep_sample <- function(panel, settings, external = NULL, known = NULL) {
   n_blocks <- if (identical(settings$effects, "time")) panel$n_periods else settings$effects
+  if (has_factor(settings)) n_blocks <- 1L
   block <- as.integer(ceiling(seq_len(panel$n_periods) * as.double(n_blocks) / panel$n_periods))
   list(panel = panel, external = external, known = known, block = block)
 }
@@ -76,6 +77,9 @@ estimate_sample <- function(sample, first, settings, call) {
   }
   step <- iterated$step %||% step
   check_informative(design, step, call)
+  if (settings$bias == "analytic") {
+    step <- correct_step(design, step, feedback_lags(panel, settings), call)
+  }
   list(design = design, step = step, conditional = conditional, iteration = iterated[-1L])
 }
 

@@ -172,8 +172,9 @@ binomial_loglik <- function(design, step) {
   trials <- design$weights[inside] %||% 1
   # Outside compiled code the value is minus half the deviance, which lacks the saturated model's.
   saturated <- if (is.null(design$native)) sum(trials * (y * log(y) + (1 - y) * log1p(-y))) else 0
-  whole <- all(abs(trials * y - round(trials * y)) <= 1e-6)
-  step$value + saturated + if (whole) sum(lchoose(trials, round(trials * y))) else 0
+  n <- design$trials[inside] %||% trials
+  whole <- all(abs(n * y - round(n * y)) <= 1e-6)
+  step$value + saturated + if (whole) sum(trials / n * lchoose(n, round(n * y))) else 0
 }
 
 #' Words for a family

@@ -38,7 +38,8 @@ new_twostep_fit <- function(spec, sample, first, settings, call) {
       rows = if (any(infinite)) sum(infinite[row_cells(design, step$group)]) else 0L
     )
   )
-  fit$uncorrected <- by_coefficient(fit, step$slopes)
+  fit$uncorrected <- by_coefficient(fit, step$uncorrected %||% step$slopes)
+  if (has_factor(settings)) fit$factor <- stats::setNames(step$factor$loading, panel$time_labels)
   report_left_out(fit)
   fit
 }
@@ -75,7 +76,7 @@ upgrade_format_1.gfe_twostep <- function(fit) {
   fit$stats <- twostep_stats(fit$panel, design, step, -fit$objective, fit$fitted)
   # Format 1 gave a coefficient the variance and the draws of the first one of its name.
   if (any(repeated) && !is.null(fit$bootstrap)) fit$bootstrap$draws$coefficients[, repeated] <- NA
-  if (any(repeated)) set_variance(fit) else fit
+  if (any(repeated) || has_unit_groups(fit)) set_variance(fit) else fit
 }
 
 #' The sample of a fit, and the design of its second step
@@ -130,6 +131,10 @@ cells_by_period <- function(values, block) {
 #' @return A double matrix from `cells_by_period()`, with dimnames.
 #' @noRd
 effects_by_period <- function(panel, design, step, block, labels) {
+  if (!is.null(step[["factor"]])) {
+    values <- outer(seq_along(labels), seq_len(panel$n_periods), factor_effects, step = step)
+    return(structure(values, dimnames = list(labels, panel$time_labels)))
+  }
   names <- names(design$start$alpha)
   columns <- if (design$n_blocks == 1L) names %||% "(Intercept)" else panel$time_labels
   if (design$n_blocks > 1L && length(names) > 1L) {
@@ -158,7 +163,8 @@ effect_columns.gfe_twostep <- function(fit) {
 twostep_stats <- function(panel, design, step, loglik, fitted) {
   family <- design$family
   if (isTRUE(startsWith(family$family %||% "", "quasi"))) loglik <- NA_real_
-  rank <- sum(!is.na(step$slopes) | step$diverged) + sum(!is.na(step$effects))
+  rank <- sum(!is.na(step$slopes) | step$diverged) + sum(!is.na(step$effects)) +
+    factor_parameters(step)
   parameters <- rank + has_dispersion(family)
   left <- panel$n_rows - rank
   deviance <- if (!is.null(family)) {
@@ -185,8 +191,8 @@ report_left_out <- function(fit) {
       "The likelihood has no finite maximum"
     }
     inform(
-      "{cause} in {infinite} cell{?s}, so {?its effect is/their effects are} infinite, and left out
-       of the maximisation.",
+      "{cause} in {infinite} {cell_noun(fit)}{cli::qty(infinite)}{?s}, so
+       {?its effect is/their effects are} infinite, and left out of the maximisation.",
       class = "latentpanel_message_infinite"
     )
   }

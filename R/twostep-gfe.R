@@ -188,18 +188,19 @@ gfe_twostep <- function(formula, data, index, groups = "auto", ..., family = gau
                         moments = NULL, noise_lags = 0, effects = "constant", varying = NULL,
                         time_groups = NULL, first_step = c("kmeans", "conditional"),
                         basis = c("linear", "poly", "spline", "neural"), iterate = 0,
-                        bias = c("none", "jackknife"), loglik = NULL, start = NULL, weights, subset,
-                        cluster = NULL, control = search_control()) {
+                        bias = c("none", "jackknife", "analytic"), bias_lags = "auto",
+                        loglik = NULL, start = NULL, weights, subset, cluster = NULL,
+                        control = search_control()) {
   check_dots_empty()
   spec <- capture_call("gfe_twostep")
   first_step <- check_choice(first_step)
   basis <- check_choice(basis)
-  bias <- check_choice(bias)
+  bias <- check_choice(if (identical(bias, c("none", "jackknife"))) "none" else bias, arg = "bias")
   settings <- twostep_settings(list(
     groups = groups, family = family, has_family = !missing(family), gamma = gamma,
     noise_lags = noise_lags, effects = effects, varying = varying, time_groups = time_groups,
     first_step = first_step, basis = basis, iterate = iterate, bias = bias, loglik = loglik,
-    start = start, control = control
+    bias_lags = bias_lags, start = start, control = control
   ), parent.frame())
 
   averaged <- inherits(moments, "formula")
@@ -210,10 +211,17 @@ gfe_twostep <- function(formula, data, index, groups = "auto", ..., family = gau
     columns = if (!is.null(loglik) && !missing(data)) loglik_columns(data),
     outcome = outcome_kind(settings), ordered_time = needs_time_order(settings)
   )
+  own <- is.null(settings$groups) && max(panel_classes(panel, "groups")$code) == panel$n_units
+  check_unit_settings(settings, panel, own, varying)
+  # The rows of external moments may go by position, so their units all stay.
+  if (own && is.null(loglik) && panel$n_rows > panel$n_units && (is.null(moments) || averaged)) {
+    panel <- drop_singletons(panel)
+  }
   check_twostep_sizes(settings, panel)
   if (is.null(loglik)) {
     check_outcome_range(panel, settings$family)
     panel <- drop_collinear(panel, shared_effects(panel, settings))
+    if (is.null(moments)) panel <- drop_unit_constants(panel, settings)
     settings$varying <- term_columns(panel, varying)
   }
   known <- if (is.null(settings$groups)) panel_classes(panel, "groups")
@@ -243,6 +251,9 @@ shared_effects <- function(panel, settings) {
   if (identical(settings$effects, "time")) {
     return("time")
   }
+  if (has_factor(settings)) {
+    return(c("unit", "time"))
+  }
   block <- twostep_sample(panel, settings)$block
   if (max(block) > 1L) list(`sub-period` = block[panel$time]) else "intercept"
 }
@@ -252,5 +263,22 @@ shared_effects <- function(panel, settings) {
 #' @return A string, for `build_panel()`.
 #' @noRd
 outcome_kind <- function(settings) {
-  if (family_distribution(settings$family) %in% c("binomial", "")) "binary" else "vector"
+  distribution <- family_distribution(settings$family)
+  if (distribution == "binomial") "binomial" else if (distribution == "") "binary" else "vector"
+}
+
+#' Drop the regressors that are constant within units, if groups are formed on the outcome's mean
+#'
+#' Such groups take up whatever part of the mean the regressor explains, so its slope means nothing.
+#' @inheritParams shared_effects
+#' @return The panel, with `unit_constants`, the names of any that were dropped.
+#' @noRd
+drop_unit_constants <- function(panel, settings) {
+  if (is.null(settings$groups) || identical(settings$groups, 1L) || panel$n_rows == panel$n_units) {
+    return(panel)
+  }
+  before <- colnames(panel$x)
+  panel <- suppressMessages(drop_collinear(panel, "unit"), "latentpanel_message_collinear")
+  if (ncol(panel$x) < length(before)) panel$unit_constants <- setdiff(before, colnames(panel$x))
+  panel
 }

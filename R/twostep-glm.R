@@ -1,7 +1,7 @@
 # The second step at a given partition. A cell is a group in a block of periods, and is numbered
 # block + (group - 1) * n_blocks. The class of the design says how it is fitted: `cells_family` by
-# twostep-scoring.R, its subclass `cells_native` by compiled code, and `cells_loglik` by
-# twostep-loglik.R.
+# twostep-scoring.R, its subclass `cells_native` by compiled code, `cells_factor` by
+# twostep-factor.R, and `cells_loglik` by twostep-loglik.R.
 
 #' What the second step needs, apart from the partition
 #'
@@ -25,9 +25,12 @@ cell_design <- function(panel, block, settings) {
   varying <- settings$varying
   structure(c(design, list(
     native = native, family = settings$family, precision = 1e-11, terms = colnames(panel$x),
+    time = panel$time, steps = panel$time_steps, trials = panel$trials,
     varying = varying, own = panel$x[, varying, drop = FALSE],
     common = if (any(varying)) panel$x[, !varying, drop = FALSE] else panel$x
-  )), class = c(if (!is.null(native)) "cells_native", "cells_family"))
+  )), class = c(
+    if (has_factor(settings)) "cells_factor", if (!is.null(native)) "cells_native", "cells_family"
+  ))
 }
 
 #' A design as compiled code reads it

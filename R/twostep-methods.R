@@ -69,11 +69,15 @@ predict.gfe_twostep <- function(object, newdata = NULL, type = c("link", "respon
     return(by_row(fit$panel, if (type == "link") fit$step$index else fit$fitted))
   }
   design <- fit_cell_design(fit)
-  changing <- design$n_blocks > 1L
+  changing <- design$n_blocks > 1L || has_factor(fit$settings)
   rows <- panel_newdata(fit$panel, newdata, need = c("unit", if (changing) "time"))
   group <- fit$group[rows$unit]
   cell <- (group - 1L) * design$n_blocks + if (changing) fit$first$block[rows$time] else 1L
-  effect <- usable_effects(design, fit$step)[cell]
+  effect <- if (has_factor(fit$settings)) {
+    factor_effects(fit$step, group, rows$time)
+  } else {
+    usable_effects(design, fit$step)[cell]
+  }
   unknown <- sum(is.na(effect) & !is.na(cell))
   if (unknown > 0L) {
     warn(
@@ -176,6 +180,10 @@ update_shortcut.gfe_twostep <- function(fit, changes) {
   first <- fit$first
   only_groups <- identical(names(changes), "groups") && is_numbers(changes$groups)
   if (!only_groups || !changes$groups %in% first$units$groups) {
+    return(NULL)
+  }
+  # One group identifies the regressors that are constant within units.
+  if (changes$groups == 1 && !is.null(fit$panel$unit_constants)) {
     return(NULL)
   }
   first$units$chosen <- match(changes$groups, first$units$groups)

@@ -9,12 +9,17 @@ describe_result.gfe_twostep <- function(x, full) {
       Model = describe_family(settings$family), Groups = describe_twostep_groups(x),
       `First step` = describe_first_step(x), Effects = describe_cell_effects(x),
       Iteration = describe_iteration(x),
-      Bias = if (!is.null(x$halves)) describe_jackknife(x),
+      Bias = if (!is.null(x$halves)) describe_jackknife(x) else describe_correction(x),
       Objective = paste(format_number(x$objective, 7L), "(negative log-likelihood)")
     ),
     tables = if (full) {
       c(
-        list(`Before the jackknife` = jackknife_table(x), Moments = moments_table(x)),
+        list(
+          `Before the jackknife` = jackknife_table(x),
+          `Before the correction` = correction_table(x),
+          `Factor, by which each unit's effect is multiplied` = factor_table(x),
+          `What the units are grouped by` = moments_table(x)
+        ),
         report_groups(x)
       )
     },
@@ -41,6 +46,9 @@ variance_caveat.gfe_twostep <- function(fit, type) {
 #' @return A string, or `NULL` if there is nothing to say.
 #' @noRd
 describe_twostep_groups <- function(fit) {
+  if (has_unit_groups(fit)) {
+    return("one for each unit")
+  }
   units <- fit$first$units
   asked <- fit$settings$groups
   started <- started_groups(fit)
@@ -48,9 +56,9 @@ describe_twostep_groups <- function(fit) {
   how <- if (is.null(asked)) {
     "given"
   } else if (identical(asked, "auto") || length(asked) > 1L) {
-    paste(
-      if (units$met) "chosen by" else "too few for", "the rule with gamma =",
-      format_number(fit$settings$gamma)
+    paste0(
+      if (units$met) "the fewest that" else "too few to", " fit the moments within their noise",
+      if (fit$settings$gamma != 1) paste(" times", format_number(fit$settings$gamma))
     )
   }
   paste0(
@@ -81,6 +89,8 @@ describe_cell_effects <- function(fit) {
   n_blocks <- max(fit$time_group)
   kind <- if (!is.null(fit$first$periods)) {
     paste("by group, in", count_of(n_blocks, "group"), "of periods")
+  } else if (has_factor(fit$settings)) {
+    "by period, plus each unit's effect times a factor that changes over time"
   } else if (n_blocks == 1L) {
     "constant over time"
   } else if (n_blocks == fit$panel$n_periods) {
@@ -92,7 +102,7 @@ describe_cell_effects <- function(fit) {
     return(kind)
   }
   paste0(
-    kind, "; infinite in ", count_of(fit$infinite[["cells"]], "cell"),
+    kind, "; infinite in ", count_of(fit$infinite[["cells"]], cell_noun(fit)),
     if (is.null(fit$settings$loglik)) " with no variation in the outcome",
     " (", count_of(fit$infinite[["rows"]], "row"), ")"
   )
@@ -106,6 +116,24 @@ describe_jackknife <- function(fit) {
     if (is.null(fit$first$periods)) "half-panel" else "two-way", " jackknife, with ",
     paste(unique(range(counts)), collapse = " to "), " groups in the halves"
   )
+}
+
+#' @rdname describe_twostep_groups
+#' @noRd
+describe_correction <- function(fit) {
+  if (fit$settings$bias == "analytic") {
+    lags <- fit$step$lags
+    paste0(
+      "corrected analytically",
+      if (lags > 0L) paste(", with feedback to the regressors over", count_of(lags, "period"))
+    )
+  }
+}
+
+#' @rdname describe_twostep_groups
+#' @noRd
+cell_noun <- function(fit) {
+  if (max(fit$time_group) > 1L) "group-period" else if (has_unit_groups(fit)) "unit" else "group"
 }
 
 #' @rdname describe_twostep_groups
@@ -133,10 +161,27 @@ jackknife_table <- function(fit) {
 
 #' @rdname jackknife_table
 #' @noRd
+correction_table <- function(fit) {
+  if (fit$settings$bias == "analytic" && !identical(fit$uncorrected, fit$coefficients)) {
+    cbind(`Maximum likelihood` = fit$uncorrected)
+  }
+}
+
+#' @rdname jackknife_table
+#' @noRd
+factor_table <- function(fit) {
+  if (length(fit[["factor"]]) %in% 1:30) rbind(Factor = round(fit$factor, 2L))
+}
+
+#' @rdname jackknife_table
+#' @noRd
 moments_table <- function(fit) {
   moments <- fit$first$moments
   if (!is.null(fit$first$units) && length(moments$sd) <= 30L) {
-    table <- cbind(Mean = moments$centre, SD = moments$sd, `Share of signal` = moments$share)
+    table <- cbind(
+      Mean = moments$centre, `SD across units` = moments$sd,
+      `Share of variance not due to noise` = moments$share
+    )
     table[, if (is.null(fit$sample$external)) 1:3 else 1:2, drop = FALSE]
   }
 }

@@ -78,6 +78,13 @@ new_units <- function(fit, newdata) {
 
 #' @export
 classify_units.gfe_twostep <- function(fit, newdata, type) {
+  if (has_factor(fit$settings)) {
+    abort(c(
+      "With {.code effects = \"factor\"} each unit has its own effect, so there are no groups in
+       which to place new ones.",
+      i = "Fit the model again with those units."
+    ), class = "latentpanel_error_argument", call = NULL)
+  }
   new <- new_units(fit, newdata)
   group <- rep(NA_integer_, length(new$labels))
   if (new$n_rows > 0L) {
@@ -98,7 +105,7 @@ add_bootstrap.gfe_twostep <- function(fit, replicates = 499, ...) {
   fit <- check_fit(fit)
   # Known groups never change, and with one for each unit their shares would be units by units.
   recorded <- !keeps_known_groups(fit$settings) ||
-    as.double(fit$panel$n_units) * fit$step$n_groups <= 1e5
+    (as.double(fit$panel$n_units) * fit$step$n_groups <= 1e5 && !has_factor(fit$settings))
   average <- if (recorded) "membership" else character()
   if (is.null(globalenv()$.Random.seed)) stats::runif(1L)
   seed <- globalenv()$.Random.seed

@@ -6,8 +6,8 @@
 #' @param env The environment from which the user called.
 #' @param call The frame or call to blame.
 #' @return A list. `groups` is `"auto"`, increasing
-#'   integers, or `NULL` if they are known. `effects` is `"time"` or a number of sub-periods.
-#'   `family` is `NULL` with `loglik`.
+#'   integers, or `NULL` if they are known. `effects` is `"time"`, `"factor"` or a number of
+#'   sub-periods. `family` is `NULL` with `loglik`.
 #' @noRd
 twostep_settings <- function(given, env, call = parent.frame()) {
   known <- inherits(given$groups, "formula")
@@ -19,6 +19,7 @@ twostep_settings <- function(given, env, call = parent.frame()) {
       check_auto(given$time_groups, "time_groups", call)
     },
     noise_lags = check_auto(given$noise_lags, "noise_lags", call, min = 0),
+    bias_lags = check_auto(given$bias_lags, "bias_lags", call, min = 0),
     gamma = check_number(given$gamma, min = 0, open = TRUE, arg = "gamma", call = call),
     iterate = check_count(given$iterate, min = 0, infinite = TRUE, arg = "iterate", call = call),
     effects = check_cell_effects(given$effects, given$time_groups, call),
@@ -79,13 +80,14 @@ check_auto <- function(x, arg, call, min = 1, several = FALSE) {
 #' Check `effects`
 #' @param effects,time_groups The values of those arguments.
 #' @param call The frame or call to blame.
-#' @return `"time"`, or an integer scalar: the number of sub-periods, which is 1 for constant
-#'   effects.
+#' @return `"time"`, `"factor"`, or an integer scalar: the number of sub-periods, which is 1 for
+#'   constant effects.
 #' @noRd
 check_cell_effects <- function(effects, time_groups, call) {
   if (!is.numeric(effects)) {
-    effects <- check_choice(effects, c("constant", "time"), arg = "effects", call = call)
-    return(if (effects == "time" && is.null(time_groups)) "time" else 1L)
+    effects <- check_choice(effects, c("constant", "time", "factor"), arg = "effects", call = call)
+    overruled <- effects == "time" && !is.null(time_groups)
+    return(if (effects == "constant" || overruled) 1L else effects)
   }
   if (!is.null(time_groups)) {
     abort(c(
@@ -175,7 +177,8 @@ has_changing_effects <- function(settings) {
 #' @return A flag.
 #' @noRd
 needs_time_order <- function(settings) {
-  settings$bias == "jackknife" || !identical(settings$noise_lags, 0L) ||
+  settings$bias == "jackknife" || isTRUE(is.numeric(settings$bias_lags) && settings$bias_lags > 0L) ||
+    !identical(settings$noise_lags, 0L) ||
     (is.numeric(settings$effects) && settings$effects > 1L) ||
     (settings$first_step == "conditional" && has_changing_effects(settings))
 }

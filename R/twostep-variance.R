@@ -34,9 +34,10 @@ variance_pieces.cells_family <- function(design, step, rows = family_rows(design
   means <- sum_by(design$x, cell, length(totals), weights) / totals
   centred <- design$x - means[cell, , drop = FALSE]
   hessian <- slope_hessian(design, step, sqrt(weights) * centred)
+  score <- step$score %||% rows$score
   list(
-    scores = rows$score * centred, bread = invert_hessian(hessian, !is.na(step$slopes)),
-    own = matrix(rows$score / totals[cell]), shift = list(means), open = is.finite(step$index),
+    scores = score * centred, bread = invert_hessian(hessian, !is.na(step$slopes)),
+    own = matrix(score / totals[cell]), shift = list(means), open = is.finite(step$index),
     hessian = hessian
   )
 }
@@ -151,7 +152,13 @@ hessian_variance <- function(fit, clusters) {
 #' The number of finite slopes and effects in a list from `fit_cells()`
 #' @noRd
 finite_parameters <- function(step) {
-  sum(!is.na(step$slopes)) + sum(is.finite(step$effects))
+  sum(!is.na(step$slopes)) + sum(is.finite(step$effects)) + factor_parameters(step)
+}
+
+#' The effects of a list from `fit_cells()` that are each one unit's, less one for the intercept
+#' @noRd
+nested_parameters <- function(step) {
+  if (step$n_groups == length(step$group)) max(sum(is.finite(step$effects)) - 1L, 0L) else 0L
 }
 
 #' @export
@@ -172,7 +179,8 @@ cell_scores <- function(design, step, pieces = variance_pieces(design, step), by
     informative = if (by_row) open else tabulate(design$unit[open], design$n_units) > 0L,
     group = if (by_row) step$group[design$unit] else step$group,
     at = if (any(design$varying)) cell_positions(design, step$n_groups),
-    bread = pieces$bread, n_obs = sum(open), n_parameters = finite_parameters(step)
+    bread = pieces$bread, n_obs = sum(open), n_parameters = finite_parameters(step),
+    n_nested = nested_parameters(step)
   )
 }
 
@@ -182,7 +190,10 @@ fit_scores.gfe_twostep <- function(fit, by_row = FALSE, effects = FALSE) {
   step <- fit$step
   pieces <- variance_pieces(design, step)
   parts <- cell_scores(design, step, pieces, by_row)
-  if (effects) {
+  if (effects && has_factor(fit$settings)) {
+    # A unit's own effect has no clustered error.
+    parts$effects <- list(bread = NA * pieces$bread[0L, , drop = FALSE], at = NA_integer_)
+  } else if (effects) {
     number <- array(seq_along(step$effects), dim(step$effects))
     group <- (row(number) - 1L) %/% design$n_blocks + 1L
     at <- cell_positions(design, step$n_groups)
@@ -198,6 +209,9 @@ fit_scores.gfe_twostep <- function(fit, by_row = FALSE, effects = FALSE) {
 # The noise of a cell that lies in one cluster can't be measured.
 #' @export
 review_effect_errors.gfe_twostep <- function(fit, errors, chosen) {
+  if (has_factor(fit$settings)) {
+    return(errors)
+  }
   cell <- row_cells(fit_cell_design(fit), fit$group)
   effects <- fit$step$effects
   counts <- clusters_in_cells(cell, nrow(effects), clusters_by_row(chosen$clusters, fit$panel))
@@ -213,6 +227,9 @@ review_effect_errors.gfe_twostep <- function(fit, errors, chosen) {
 #'   `effects` at fixed slopes; and the sum's `gradient` in the slopes, as the effects follow them.
 #' @noRd
 sum_influence <- function(design, step, pieces, by_slope, by_effect) {
+  if (!is.null(pieces$project)) {
+    return(factor_influence(design, pieces, by_slope, by_effect))
+  }
   cell <- row_cells(design, step$group)
   group <- step$group[design$unit]
   for (j in seq_along(pieces$shift)) {

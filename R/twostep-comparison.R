@@ -1,0 +1,144 @@
+# The checks that concern an effect for each unit: the comparison of a fit with the corrected
+# fixed-effects estimator, and the limits of that estimator itself.
+
+#' Do the slopes agree with those of corrected fixed effects?
+#' @param fit A `gfe_twostep` fit.
+#' @return A result of `new_check()`, or `NULL` if the model has no such estimator.
+#' @noRd
+fixed_effects_check <- function(fit) {
+  settings <- fit$settings
+  panel <- fit$panel
+  comparable <- settings$bias != "analytic" && !is.null(native_family(settings$family)) &&
+    !any(settings$varying) && ncol(panel$x) > 0L && panel$n_rows > panel$n_units
+  if (!comparable) {
+    return(NULL)
+  }
+  found <- attempt(compare_with_units(fit))
+  if (inherits(found, "latentpanel_failure")) {
+    return(new_check(
+      "fixed_effects", NA, NA, "No comparison with an effect for each unit could be made. {found}"
+    ))
+  }
+  gap <- paste(
+    "The slope of {.var {found$term}} is {format_number(found$grouped, 3L)}, but",
+    "{format_number(found$corrected, 3L)} with an effect for each unit and its bias corrected:",
+    "{format_number(found$gap, 2L)} standard errors away{if (found$sampled) ', in a sample of units'}."
+  )
+  if (!found$apart || !isTRUE(found$persistent)) {
+    cause <- if (has_unit_groups(fit)) {
+      "That is the bias that an effect for each unit brings in a short panel."
+    } else {
+      "The groups do not capture how the units differ, so this fit is likely to be biased."
+    }
+    return(new_check(
+      "fixed_effects", !found$apart, found$gap, c(gap, cause, "Use {.code {corrected_call(fit)}}."),
+      "latentpanel_message_fixed_effects"
+    ))
+  }
+  # The reference is in doubt too. Moments or groups of the user's own may follow the changes.
+  usual <- !is.null(settings$groups) && is.null(panel$designs$moments %||% fit$sample$external)
+  new_check("fixed_effects", if (usual) FALSE else NA, found$gap, c(
+    gap, "But one factor does not describe how the effects change, so either may be biased.",
+    sub_period_advice
+  ), "latentpanel_message_fixed_effects")
+}
+
+sub_period_advice <- "Group the units by their means in several parts of the panel, as in
+  {.code moments = ~ (y + x):cut(time, 4)}, with {.code groups = 10, effects = \"time\"}."
+
+#' Whether each unit of a `gfe_twostep` fit has a known group of its own
+#' @noRd
+has_unit_groups <- function(fit) {
+  keeps_known_groups(fit$settings) && fit$step$n_groups == fit$panel$n_units
+}
+
+#' The call (a string) that turns a `gfe_twostep` fit into corrected fixed effects
+#' @noRd
+corrected_call <- function(fit) {
+  settings <- fit$settings
+  changes <- c(
+    if (!has_unit_groups(fit)) paste("groups =", unit_formula(fit$panel)), "bias = \"analytic\"",
+    if (has_changing_effects(settings) && !has_factor(settings)) "effects = \"factor\"",
+    if (!is.null(settings$time_groups)) "time_groups = NULL",
+    if (settings$first_step != "kmeans") "first_step = \"kmeans\"",
+    if (settings$iterate > 0) "iterate = 0"
+  )
+  paste0("update(fit, ", toString(changes), ")")
+}
+
+#' Set a fit's slopes beside those of corrected fixed effects
+#'
+#' Slopes are apart if their gap is over 1.5 of the corrected standard errors, and is significant at
+#' 5% over all slopes by its own error. A large panel is thinned, and the fit's slopes then take
+#' the one Newton step that those units ask for, so that the thinning adds no noise to the gap.
+#' @inheritParams fixed_effects_check
+#' @return A list that describes the slope with the largest `gap`: its `term`, the `grouped` and
+#'   `corrected` values, and the flags `apart`, `sampled` and `persistent` (has a factor left the
+#'   residuals correlated?).
+#' @noRd
+compare_with_units <- function(fit) {
+  panel <- fit$panel
+  step <- fit$step
+  settings <- fit$settings
+  changing <- max(fit$time_group) > 1L || has_factor(settings)
+  if (changing && panel$n_periods > 100L) abort("There are too many periods to try a factor.")
+  most <- max(300, (if (changing) 2e4 else 4e4) * panel$n_units / panel$n_rows)
+  sampled <- panel$n_units > most && !has_factor(settings)
+  if (sampled) {
+    units <- sort.int(order(spread_out(numeric(panel$n_units), 1))[seq_len(most)])
+    step$index <- step$index[sequence(diff(panel$unit_start)[units], panel$unit_start[units] + 1L)]
+    step$group <- step$group[units]
+    panel <- panel_take_units(panel, units)
+  }
+  grouped <- cell_scores(cell_design(panel, fit$first$block, settings), step)
+  settings$effects <- if (changing) "factor" else 1L
+  design <- cell_design(panel, rep(1L, panel$n_periods), settings)
+  plain <- if (has_factor(fit$settings)) step else fit_cells(design, seq_len(panel$n_units))
+  corrected <- correct_step(design, plain, feedback_lags(fit$panel, settings), NULL, FALSE)
+  own <- cell_scores(design, corrected)
+
+  influence <- function(parts) {
+    sum_by(parts$scores %*% parts$bread, panel$cluster, panel$n_clusters)
+  }
+  error <- function(x) sqrt(colSums(x^2) * nrow(x) / (nrow(x) - 1))
+  ours <- influence(grouped)
+  theirs <- influence(own)
+  slopes <- fit$coefficients[common_coefficients(fit)] + colSums(ours)
+  distance <- replace(abs(slopes - corrected$slopes), unidentified_slopes(design, plain), NA)
+  # An exact fit has only rounding error in both.
+  distance[distance <= 1e-8 * abs(slopes)] <- 0
+  gap <- distance / pmax(error(theirs), 1e-300)
+  if (all(is.na(gap))) abort("It identifies none of the slopes.")
+  critical <- stats::qt(1 - 0.025 / sum(!is.na(gap)), panel$n_clusters - 1)
+  apart <- gap > 1.5 & distance > critical * error(ours - theirs)
+  at <- order(!apart, -gap)[1L]
+  list(
+    term = names(slopes)[at], grouped = slopes[[at]], corrected = corrected$slopes[at],
+    gap = gap[[at]], apart = apart[[at]], sampled = sampled,
+    persistent = changing && apart[[at]] && residual_persistence(design, corrected)$clear
+  )
+}
+
+#' Has the factor settled and is one enough, and is the panel long enough for the correction?
+#' @inheritParams fixed_effects_check
+#' @return A list of results of `new_check()`.
+#' @noRd
+unit_effects_checks <- function(fit) {
+  step <- fit$step
+  checks <- list()
+  if (has_factor(fit$settings)) {
+    left <- residual_persistence(fit_cell_design(fit), step)
+    checks$settled <- new_check(
+      "convergence", step$factor$settled, step$factor$settled,
+      "The factor did not settle, so the units' effects may hardly differ. Use
+       {.code effects = \"constant\"}, with period dummies.",
+      "latentpanel_warning_convergence", warn
+    )
+    checks$factor <- new_check("one_factor", !left$clear, left$value, c(
+      "The residuals of adjacent periods have a correlation of {format_number(left$value, 2L)}, so
+       one factor may not describe how the effects change, and the slopes may be biased.",
+      sub_period_advice
+    ))
+  }
+  checks
+}
