@@ -19,29 +19,35 @@ fixed_effects_check <- function(fit) {
       "fixed_effects", NA, NA, "No comparison with an effect for each unit could be made. {found}"
     ))
   }
-  gap <- paste(
-    "The slope of {.var {found$term}} is {format_number(found$grouped, 3L)}, but",
-    "{format_number(found$corrected, 3L)} with an effect for each unit and its bias corrected:",
-    "{format_number(found$gap, 2L)} standard errors away{if (found$sampled) ', in a sample of units'}."
-  )
-  if (!found$apart || !isTRUE(found$persistent)) {
-    cause <- if (has_unit_groups(fit)) {
-      "That is the bias that an effect for each unit brings in a short panel."
-    } else {
-      "The groups do not capture how the units differ, so this fit is likely to be biased."
-    }
-    return(new_check(
-      "fixed_effects", !found$apart, found$gap, c(gap, cause, "Use {.code {corrected_call(fit)}}."),
-      "latentpanel_message_fixed_effects"
-    ))
+  gap <- if (found$apart) {
+    "The slope of {.var {found$term}} is {format_number(found$grouped, 3L)}, but
+     {format_number(found$corrected, 3L)} with an effect for each unit and its bias corrected:
+     {format_number(found$gap, 2L)} standard errors away{if (found$sampled) ' in a sample'}."
   }
-  # The reference is in doubt too. Moments or groups of the user's own may follow the changes.
-  usual <- !is.null(settings$groups) && is.null(panel$designs$moments %||% fit$sample$external)
-  new_check("fixed_effects", if (usual) FALSE else NA, found$gap, c(
-    gap, "But one factor does not describe how the effects change, so either may be biased.",
-    sub_period_advice
-  ), "latentpanel_message_fixed_effects")
+  doubt <- if (found$short) {
+    c("The units have so few periods that this fit and corrected fixed effects may both be biased.",
+      short_panel_advice)
+  } else if (found$persistent) {
+    c("But one factor does not describe how the effects change, so either may be biased.",
+      sub_period_advice)
+  }
+  cause <- if (has_unit_groups(fit)) {
+    "That is the bias that an effect for each unit brings in a short panel."
+  } else {
+    "The groups do not capture how the units differ, so this fit is likely to be biased."
+  }
+  # Where the reference is in doubt, moments or groups of the user's own may still be sound.
+  own <- (is.null(settings$groups) && !has_unit_groups(fit)) ||
+    !is.null(panel$designs$moments %||% fit$sample$external)
+  new_check(
+    "fixed_effects", if (is.null(doubt)) !found$apart else if (own) NA else FALSE, found$gap,
+    c(gap, doubt %||% c(cause, "Use {.code {corrected_call(fit)}}.")),
+    "latentpanel_message_fixed_effects"
+  )
 }
+
+short_panel_advice <- "Group the units by {.arg moments} from outside the panel, or use a
+  conditional logit such as {.fn survival::clogit}."
 
 sub_period_advice <- "Group the units by their means in several parts of the panel, as in
   {.code moments = ~ (y + x):cut(time, 4)}, with {.code groups = 10, effects = \"time\"}."
@@ -73,8 +79,8 @@ corrected_call <- function(fit) {
 #' the one Newton step that those units ask for, so that the thinning adds no noise to the gap.
 #' @inheritParams fixed_effects_check
 #' @return A list that describes the slope with the largest `gap`: its `term`, the `grouped` and
-#'   `corrected` values, and the flags `apart`, `sampled` and `persistent` (has a factor left the
-#'   residuals correlated?).
+#'   `corrected` values, and the flags `apart`, `sampled`, `short` (is the correction too large to
+#'   trust?) and `persistent` (has a factor left the residuals correlated?).
 #' @noRd
 compare_with_units <- function(fit) {
   panel <- fit$panel
@@ -94,7 +100,7 @@ compare_with_units <- function(fit) {
   settings$effects <- if (changing) "factor" else 1L
   design <- cell_design(panel, rep(1L, panel$n_periods), settings)
   plain <- if (has_factor(fit$settings)) step else fit_cells(design, seq_len(panel$n_units))
-  corrected <- correct_step(design, plain, feedback_lags(fit$panel, settings), NULL, FALSE)
+  corrected <- correct_step(design, plain, describe_feedback(fit$panel, settings), NULL)
   own <- cell_scores(design, corrected)
 
   influence <- function(parts) {
@@ -115,8 +121,24 @@ compare_with_units <- function(fit) {
   list(
     term = names(slopes)[at], grouped = slopes[[at]], corrected = corrected$slopes[at],
     gap = gap[[at]], apart = apart[[at]], sampled = sampled,
+    short = !shrinkage(corrected, error(theirs))$ok,
     persistent = changing && apart[[at]] && residual_persistence(design, corrected)$clear
   )
+}
+
+#' How much of the slopes the correction for curvature removes
+#'
+#' The correction is the first term of a series, and what it leaves grows like its square. In probit
+#' and logit designs that passes a standard error once it removes more than a third.
+#' @param step A list from `correct_step()`.
+#' @param errors A double vector, the standard errors of its slopes.
+#' @return A list of that `share`, in which precise slopes count most, and the flag `ok`.
+#' @noRd
+shrinkage <- function(step, errors) {
+  before <- averaged_step(step)$slopes / errors
+  after <- step$slopes / errors
+  share <- 1 - sum(before * after, na.rm = TRUE) / sum(before^2, na.rm = TRUE)
+  list(share = share, ok = !isTRUE(share > 1 / 3 && any(abs(before - after) > 2, na.rm = TRUE)))
 }
 
 #' Has the factor settled and is one enough, and is the panel long enough for the correction?
@@ -135,10 +157,30 @@ unit_effects_checks <- function(fit) {
       "latentpanel_warning_convergence", warn
     )
     checks$factor <- new_check("one_factor", !left$clear, left$value, c(
-      "The residuals of adjacent periods have a correlation of {format_number(left$value, 2L)}, so
-       one factor may not describe how the effects change, and the slopes may be biased.",
+      "The residuals of adjacent periods have a correlation of {format_number(left$value, 2L)}.
+       Either the errors persist, or one factor does not describe how the effects change. Both can
+       bias the slopes.",
       sub_period_advice
     ))
+  }
+  if (fit$settings$bias != "analytic" || all(is.na(step$slopes))) {
+    return(checks)
+  }
+  errors <- standard_errors(fit$vcov$cluster)[!is.na(fit$map$slope)]
+  if (fit$family$link %in% c("probit", "logit")) {
+    removed <- shrinkage(step, errors)
+    checks$short <- new_check("short_panel", removed$ok, removed$share, c(
+      "The correction removes {round(100 * removed$share)}% of the slopes. The units have too few
+       periods for it to be accurate, and it is likely to remove too much.", short_panel_advice
+    ))
+  } else if (step$lags > 0L && is.finite(step$lags)) {
+    moved <- max(abs(step$slopes - step$uncorrected) / errors, 0, na.rm = TRUE)
+    checks$feedback <- new_check(
+      "feedback", moved <= 2, moved,
+      "The correction follows a shock for {count_of(step$lags, 'period')}, and moves a slope by
+       {format_number(moved, 2L)} standard errors. If shocks last longer, much of the bias is left.
+       Compare with {.code bias = \"jackknife\"}."
+    )
   }
   checks
 }

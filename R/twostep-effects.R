@@ -175,7 +175,10 @@ tabulate_effects <- function(rows, errors, df, level) {
       class = "latentpanel_warning_jackknife"
     )
   }
-  tidy_estimates(table, df, TRUE, level)
+  table <- tidy_estimates(table, df, TRUE, level)
+  # A counterfactual that changes nothing has no test.
+  table[c("statistic", "p.value")] <- lapply(table[c("statistic", "p.value")], nan_to_na)
+  table
 }
 
 #' Each row's partial effect

@@ -78,7 +78,7 @@ estimate_sample <- function(sample, first, settings, call) {
   step <- iterated$step %||% step
   check_informative(design, step, call)
   if (settings$bias == "analytic") {
-    step <- correct_step(design, step, feedback_lags(panel, settings), call)
+    step <- correct_step(design, step, describe_feedback(panel, settings), call)
   }
   list(design = design, step = step, conditional = conditional, iteration = iterated[-1L])
 }

@@ -78,7 +78,7 @@ variance_pieces.cells_factor <- function(design, step, rows = family_rows(design
   centred <- design$x - rep(colMeans(design$x), each = length(weights))
   centred <- centred - project(weights * centred)
   hessian <- crossprod(sqrt(weights) * centred)
-  score <- step$score %||% rows$score
+  score <- step[["score"]] %||% rows$score
   list(
     scores = score * centred, bread = invert_hessian(hessian, !is.na(step$slopes)),
     open = is.finite(step$index), hessian = hessian, score = score, centred = centred,
@@ -110,7 +110,7 @@ factor_influence <- function(design, pieces, by_slope, by_effect) {
 #'
 #' It is net of the negative correlation that estimating the effects puts there.
 #' @inheritParams group_slopes
-#' @return A list of its `value`, and the flag `clear`: is it both above 0.05 and significant?
+#' @return A list of its `value`, and the flag `clear`: is it both above 0.02 and significant?
 #' @noRd
 residual_persistence <- function(design, step) {
   step <- averaged_step(step)
@@ -122,5 +122,5 @@ residual_persistence <- function(design, step) {
   before <- function(x) c(0, x[-length(x)]) * c(FALSE, diff(design$unit) == 0L)
   products <- by_unit(rows$score * before(rows$score) + dispersion * pull * before(pull) / totals)
   value <- sum(products) / (dispersion * sum(sqrt(rows$information * before(rows$information))))
-  list(value = value, clear = isTRUE(value > 0.05 && sum(products) > 3 * sqrt(sum(products^2))))
+  list(value = value, clear = isTRUE(value > 0.02 && sum(products) > 2.5 * sqrt(sum(products^2))))
 }

@@ -2,7 +2,7 @@
 
 #' The halves of a sample
 #'
-#' An odd number is split in both ways. Units have no order, so they are ranked by their means and
+#' Each unit's own periods are halved. Units have no order, so they are ranked by their means and
 #' dealt in turn: the halves then depend neither on their names nor on random numbers.
 #' @param panel A list from `build_panel()`.
 #' @param two_way A flag: split the units too?
@@ -10,15 +10,13 @@
 #'   estimate of the bias. The weights sum to 1 for each direction that is split.
 #' @noRd
 jackknife_halves <- function(panel, two_way) {
-  cuts <- unique(c(floor(panel$n_periods / 2), ceiling(panel$n_periods / 2)))
-  sides <- expand.grid(early = c(TRUE, FALSE), cut = cuts)
-  halves <- Map(function(early, cut) {
-    periods <- if (early) c(1L, cut) else c(cut + 1L, panel$n_periods)
-    list(
-      rows = which((panel$time <= cut) == early), weight = 1 / nrow(sides),
-      label = paste("periods", paste(panel$time_labels[periods], collapse = " to "))
-    )
-  }, sides$early, sides$cut)
+  halves <- unit_halves(panel$unit)
+  own <- c("first half", "second half")
+  if (length(halves) > 2L) own <- paste0(own, ", ", c("shorter", "longer", "longer", "shorter"))
+  halves <- Map(function(half, own) {
+    ends <- paste(panel$time_labels[range(panel$time[half$rows])], collapse = " to ")
+    c(half, label = if (panel$balanced) paste("periods", ends) else paste("each unit's", own))
+  }, halves, own)
   if (!two_way) {
     return(halves)
   }

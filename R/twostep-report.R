@@ -125,7 +125,8 @@ describe_correction <- function(fit) {
     lags <- fit$step$lags
     paste0(
       "corrected analytically",
-      if (lags > 0L) paste(", with feedback to the regressors over", count_of(lags, "period"))
+      if (lags == Inf) ", with the lags of the outcome",
+      if (lags %in% 1:1e3) paste(", with feedback to the regressors over", count_of(lags, "period"))
     )
   }
 }
@@ -154,7 +155,7 @@ describe_iteration <- function(fit) {
 jackknife_table <- function(fit) {
   if (length(fit$halves[[1L]]$slopes) > 0L) {
     halves <- do.call(cbind, lapply(fit$halves, `[[`, "slopes"))
-    colnames(halves) <- sub("^periods ", "", vapply(fit$halves, `[[`, "", "label"))
+    colnames(halves) <- sub("^(periods|each unit's) ", "", vapply(fit$halves, `[[`, "", "label"))
     cbind(`whole sample` = fit$uncorrected[common_coefficients(fit)], halves)
   }
 }

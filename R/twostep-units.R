@@ -63,8 +63,20 @@ feedback_lags <- function(panel, settings) {
     return(settings$bias_lags)
   }
   # An interaction or a function of a lag has no order on record.
-  shifted <- panel$lags$uses_outcome & grepl("lag(", colnames(panel$x), fixed = TRUE)
-  as.integer(max(outcome_lags(panel), any(shifted), na.rm = TRUE))
+  as.integer(max(outcome_lags(panel), any(uses_lagged_outcome(panel)), na.rm = TRUE))
+}
+
+#' Which regressors of a panel (a logical vector) are made from a lag of the outcome's columns
+#' @noRd
+uses_lagged_outcome <- function(panel) {
+  panel$lags$uses_outcome & grepl("lag(", colnames(panel$x), fixed = TRUE)
+}
+
+#' How shocks feed back to the regressors: a list of `lags` and `orders`, for `correct_step()`
+#' @inheritParams feedback_lags
+#' @noRd
+describe_feedback <- function(panel, settings) {
+  list(lags = feedback_lags(panel, settings), orders = autoregressive_orders(panel, settings))
 }
 
 #' Solve a model with an effect for each unit, from a nearby estimate
@@ -159,14 +171,18 @@ score_noise <- function(design, step) {
 
 #' Correct the maximum-likelihood estimates of a model with an effect for each unit
 #' @inheritParams group_slopes
-#' @param lags An integer scalar from `feedback_lags()`.
+#' @param feedback A list from `describe_feedback()`.
 #' @param call The frame or call to blame.
-#' @param averages A flag: prepare for average effects too?
-#' @return A list like `step`, with the `uncorrected` slopes, `lags`, and `averaged`, the estimates
-#'   at which effects are averaged. Those lack the correction for curvature, because in an average
-#'   the bias that it removes offsets the noise in the effects.
+#' @return A list like `step`, with the `uncorrected` slopes, `lags` (infinite if all count), and
+#'   perhaps `averaged`, the estimates at which effects are averaged. Those lack the correction for
+#'   curvature, because in an average the bias that it removes offsets the noise in the effects.
 #' @noRd
-correct_step <- function(design, step, lags, call, averages = TRUE) {
+correct_step <- function(design, step, feedback, call) {
+  exact <- if (!is.null(feedback$orders)) correct_autoregression(design, step, feedback$orders)
+  if (!is.null(exact)) {
+    return(c(exact, list(uncorrected = step$slopes, lags = Inf)))
+  }
+  lags <- feedback$lags
   solve <- function(from, correction) {
     found <- solve_units(design, from, correction = c(correction, lags = lags))
     if (!found$converged) {
@@ -181,7 +197,7 @@ correct_step <- function(design, step, lags, call, averages = TRUE) {
   # The mean of a linear model has no curvature, and that of a Poisson model cancels without a
   # factor.
   flat <- design$native == "gaussian" || (design$native == "poisson" && is.null(step[["factor"]]))
-  averaged <- if (lags > 0L && (averages || flat)) solve(step, list()) else step
+  averaged <- if (lags > 0L) solve(step, list()) else step
   corrected <- if (flat) averaged else solve(averaged, c(score_noise(design, step), curvature = TRUE))
   corrected$feedback <- NULL
   c(corrected, list(uncorrected = step$slopes, lags = lags, averaged = averaged))

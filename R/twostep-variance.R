@@ -34,9 +34,10 @@ variance_pieces.cells_family <- function(design, step, rows = family_rows(design
   means <- sum_by(design$x, cell, length(totals), weights) / totals
   centred <- design$x - means[cell, , drop = FALSE]
   hessian <- slope_hessian(design, step, sqrt(weights) * centred)
-  score <- step$score %||% rows$score
+  score <- step[["score"]] %||% rows$score
   list(
-    scores = score * centred, bread = invert_hessian(hessian, !is.na(step$slopes)),
+    scores = step[["scores"]] %||% (score * centred),
+    bread = invert_hessian(hessian, !is.na(step$slopes)),
     own = matrix(score / totals[cell]), shift = list(means), open = is.finite(step$index),
     hessian = hessian
   )

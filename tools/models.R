@@ -37,6 +37,9 @@ models <- expression(
   twostep_poisson = gfe_twostep(round(abs(y)) ~ x, data, index,
     groups = 2, family = poisson(), effects = "time", weights = weight
   ),
+  twostep_factor = gfe_twostep(I(y > 1) ~ x + lag(I(y > 1)), data, index,
+    groups = ~id, family = binomial(), effects = "factor", bias = "analytic", weights = weight
+  ),
   twostep_gaussian = gfe_twostep(y ~ x, data, index,
     varying = ~x, first_step = "conditional", bias = "jackknife"
   ),

@@ -5,8 +5,9 @@
 
 enum { MAX_ITERATIONS = 300, MAX_HALVINGS = 30, ROOT_HALVINGS = 8 };
 
-/* A factor's scale and the origin of the effects are arbitrary, and show as pivots below this. */
-static const double redundant = 1e-10;
+/* A factor's scale and the origin of the effects are arbitrary. A ridge keeps the steps out of
+ * those directions, where fixing one period would fail whenever its loading is near 0. */
+static const double ridge = 1e-7, singular = 1e-14;
 
 typedef struct {
   lp_units units;
@@ -21,8 +22,10 @@ typedef struct {
 
 static void factorise(solver *s) {
   const size_t n = s->profile->n_free, p = s->units.n_parameters;
-  for (size_t j = 0; j < n; j++) memcpy(s->root + j * n, s->units.hessian + j * p, n * sizeof(double));
-  lp_cholesky(s->root, n, redundant);
+  for (size_t j = 0; j < n; j++)
+    memcpy(s->root + j * n, s->units.hessian + j * p, n * sizeof(double));
+  for (size_t j = s->units.model->glm->n_common; j < n; j++) s->root[j + j * n] *= 1 + ridge;
+  lp_cholesky(s->root, n, singular);
 }
 
 /* Sets the residual from the last gradient, and returns its squared length. */

@@ -33,18 +33,19 @@ lp_status lp_units_init(const lp_run *run, lp_arena *arena, const lp_unit_model 
   const lp_glm *glm = model->glm;
   const size_t p = lp_unit_parameters(model);
   const size_t by_rows = lp_ranges(glm->n_rows + 1, RANGE_ROWS);
-  *units = (lp_units){.model = model,
-                      .state = state,
-                      .link = LP_NEW(arena, lp_link, 1),
-                      .avx2 = run->avx2,
-                      .n_parameters = p,
-                      .grain = lp_ranges(glm->n_units, by_rows < MOST_RANGES ? by_rows : MOST_RANGES),
-                      .first = LP_NEW(arena, size_t, glm->n_units + 1),
-                      .at = LP_NEW(arena, double, p),
-                      .moved = LP_NEW(arena, double, p),
-                      .means = LP_NEW2(arena, double, glm->n_common, glm->n_units),
-                      .gradient = LP_NEW(arena, double, p),
-                      .hessian = LP_NEW2(arena, double, p, p)};
+  *units =
+      (lp_units){.model = model,
+                 .state = state,
+                 .link = LP_NEW(arena, lp_link, 1),
+                 .avx2 = run->avx2,
+                 .n_parameters = p,
+                 .grain = lp_ranges(glm->n_units, by_rows < MOST_RANGES ? by_rows : MOST_RANGES),
+                 .first = LP_NEW(arena, size_t, glm->n_units + 1),
+                 .at = LP_NEW(arena, double, p),
+                 .moved = LP_NEW(arena, double, p),
+                 .means = LP_NEW2(arena, double, glm->n_common, glm->n_units),
+                 .gradient = LP_NEW(arena, double, p),
+                 .hessian = LP_NEW2(arena, double, p, p)};
   if (arena->failed) return LP_NO_MEMORY;
   for (size_t row = 0; row < glm->n_rows; row++) units->first[glm->unit[row]]++;
   for (size_t i = 1; i <= glm->n_units; i++) {

@@ -12,12 +12,12 @@ twostep_data <- function(model = "probit", n_units = 120, n_periods = 8, seed = 
   data
 }
 
-# gfe_twostep(), without the messages about infinite cells and iterating. All else gets through.
+# gfe_twostep(), without the messages about infinite cells and bias. All else gets through.
 quiet_twostep <- function(formula, data, ..., index = twostep_index) {
   call <- match.call()
   call[[1]] <- quote(gfe_twostep)
   call$index <- index
-  quiet <- c("latentpanel_message_infinite", "latentpanel_message_iteration")
+  quiet <- paste0("latentpanel_message_", c("infinite", "iteration", "fixed_effects"))
   suppressMessages(eval(call, parent.frame()), classes = quiet)
 }
 

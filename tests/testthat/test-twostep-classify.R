@@ -138,7 +138,7 @@ test_that("an impractical number of groups is said, with the remedies", {
     gfe_twostep(
       y ~ x1 + x2 + x3 + x4, data, twostep_index, control = search_control(1, patience = 0)
     ),
-    "impractical.*conditional.*iterate"
+    "impractical.*analytic"
   )
 })
 

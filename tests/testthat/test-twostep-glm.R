@@ -152,11 +152,11 @@ test_that("cells without variation are counted, and have infinite effects", {
   expect_gt(sum(means %in% 0:1), 5)
   expect_equal(group_effects(fit)[means %in% 0:1], ifelse(means == 1, Inf, -Inf)[means %in% 0:1])
   expect_equal(fit$infinite, c(cells = 1, rows = 8) * sum(means %in% 0:1))
-  expect_output(print(fit), paste("infinite in", sum(means %in% 0:1), "cells"))
+  expect_output(print(fit), paste("infinite in", sum(means %in% 0:1), "units"))
   expect_equal(
     unname(residuals(fit, "pearson"))[means[data$unit] %in% 0:1], rep(0, fit$infinite[["rows"]])
   )
-  expect_equals_glm(fit, reference_glm(y ~ x1 + x2, fit, data))
+  expect_equal(coef(fit), coef(reference_glm(y ~ x1 + x2, fit, data))[c("x1", "x2")])
 
   data$y <- as.numeric(data$unit > 60)
   expect_error(

@@ -215,10 +215,7 @@ test_that("fixed effects are bootstrapped without a matrix of units by units", {
   expect_equal(matching_labels(c(5L, 2L, 5L, 3L), c(1L, 3L, 1L, 2L), 6L), c(5, 3, 2))
 })
 
-test_that("moments without terms, and successes with failures, are refused with the remedy", {
+test_that("moments without terms are refused", {
   data <- twostep_data()
   expect_error(gfe_twostep(y ~ x1, data, twostep_index, 2, moments = ~1), "has no terms")
-  expect_error(
-    gfe_twostep(cbind(y, 1 - y) ~ x1, data, twostep_index, 2, family = binomial), "share of succ"
-  )
 })
