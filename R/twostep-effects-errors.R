@@ -34,7 +34,7 @@ average_influence <- function(fit, design, pieces, effects, target, variance) {
 influence_errors <- function(fit, pieces, influence, clusters) {
   parts <- list(
     scores = influence, informative = pieces$open, n_obs = sum(pieces$open),
-    n_parameters = finite_parameters(fit$step), n_nested = nested_parameters(fit$step)
+    n_parameters = finite_parameters(fit$step), n_nested = nested_effects(fit$step)
   )
   standard_errors(cluster_sandwich(parts, clusters_by_row(clusters, fit$panel)))
 }

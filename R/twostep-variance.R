@@ -158,7 +158,7 @@ finite_parameters <- function(step) {
 
 #' The effects of a list from `fit_cells()` that are each one unit's, less one for the intercept
 #' @noRd
-nested_parameters <- function(step) {
+nested_effects <- function(step) {
   if (step$n_groups == length(step$group)) max(sum(is.finite(step$effects)) - 1L, 0L) else 0L
 }
 
@@ -181,7 +181,7 @@ cell_scores <- function(design, step, pieces = variance_pieces(design, step), by
     group = if (by_row) step$group[design$unit] else step$group,
     at = if (any(design$varying)) cell_positions(design, step$n_groups),
     bread = pieces$bread, n_obs = sum(open), n_parameters = finite_parameters(step),
-    n_nested = nested_parameters(step)
+    n_nested = nested_effects(step)
   )
 }
 

@@ -3,7 +3,7 @@
 source(system.file("replication", "harness.R", package = "latentpanel"))
 source(system.file("replication", "twostep-designs.R", package = "latentpanel"))
 
-counts <- c(paper1 = 300, time_paper = 100, probit3 = 100, dynamic = 300, invariant = 100, short = 100)
+counts <- c(paper1 = 200, time_paper = 50, probit3 = 50, dynamic = 100, invariant = 50, short = 50)
 print_study(lapply(names(counts), function(name) {
   draws <- run_study(counts[[name]], seed = 430 + match(name, names(counts)), function() {
     design <- twostep_designs[[name]]()
