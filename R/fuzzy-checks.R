@@ -5,7 +5,7 @@ fit_checks.fcm_reg <- function(fit) {
   solution <- fit$solutions[[fit$taken]]
   f <- fit$first_stage$f
   classes <- c("weak", "untested")[c(any(f < 10, na.rm = TRUE), anyNA(f))]
-  list(
+  solver <- list(
     new_check(
       "convergence", solution$converged, NA,
       "The solver did not converge: the gradient is not zero at these estimates. Try fewer groups,
@@ -27,6 +27,7 @@ fit_checks.fcm_reg <- function(fit) {
     fcm_exact_check(fit),
     fcm_small_group_check(fit, unlist(solution$merged))
   )
+  c(solver, fcm_bias_checks(fit))
 }
 
 #' The check that no groups coincide

@@ -205,7 +205,7 @@ variance_caveat.fcm_reg <- function(fit, type) {
       "With m so near 1, these errors are too small if groups overlap: use add_bootstrap(). "
     },
     "Tests are about the estimator's large-sample value, which is not the true slope where groups ",
-    "overlap. See ?fcm_reg."
+    "overlap. For that, use mix_reg(). See ?fcm_reg."
   )
 }
 

@@ -64,13 +64,12 @@ mix_leaders <- function(maxima, n) {
 #' @noRd
 mix_search <- function(problem, control) {
   n_groups <- problem$n_groups
-  small <- length(problem$y) * problem$size^2 < 2e6
   effort <- search_effort(control,
-    starts = min(5 * n_groups, 50), max_starts = min(n_groups, 10) * if (small) 40 else 15,
-    agree = 3, patience = if (n_groups > 2L) min(6 * n_groups, control$starts, 60) else 0
+    starts = 5 * min(n_groups, 10), max_starts = 15 * min(n_groups, 10), agree = 3,
+    patience = min(8 * n_groups, control$starts, 80)
   )
   maxima <- mix_maxima(problem, mix_climb(problem, effort))
-  for (round in seq_len(if (effort$patience > 0) 20L else 0L)) {
+  for (round in seq_len(if (effort$patience > 0 && length(maxima$hits) > 1L) 20L else 0L)) {
     before <- maxima
     jumps <- mix_climb(problem, effort$patience, mix_leaders(maxima, 3L), jump = TRUE)
     maxima <- mix_maxima(problem, maxima, jumps)

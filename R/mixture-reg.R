@@ -50,7 +50,7 @@
 #'
 #' @section Search and number of groups:
 #' Each start takes a few steps of EM and then Newton steps. By default there are five starts for
-#' each group, and more while fewer than three agree. With three or more groups, the search then
+#' each group, and more while fewer than three agree. Unless they all agree, the search then
 #' jumps from the best maxima until `patience` jumps in a row have failed. With over 20,000 rows it
 #' runs on a sample of the units, and its best maxima are climbed again on all of them.
 #'

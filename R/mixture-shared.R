@@ -221,3 +221,8 @@ report_mixture <- function(fit, full) {
   }
   list(facts = facts, tables = tables)
 }
+
+#' @export
+group_probabilities.latentpanel_mixture <- function(fit) {
+  list(membership = fit$membership, posterior = mixture_posterior(fit), parts = fit_scores(fit))
+}
