@@ -9,10 +9,11 @@
 posterior_influence <- function(posterior, parts, statistic) {
   still <- numeric(nrow(parts$all))
   value <- statistic(posterior(still))
-  slopes <- vapply(seq_along(still), function(j) {
+  free <- which(!rowSums(abs(parts$all)) %in% 0)
+  slopes <- vapply(free, function(j) {
     (statistic(posterior(replace(still, j, 1e-6))) - value) / 1e-6
   }, value)
-  tcrossprod(parts$scores, matrix(slopes, length(value)) %*% parts$all)
+  tcrossprod(parts$scores, matrix(slopes, length(value)) %*% parts$all[free, , drop = FALSE])
 }
 
 #' A double matrix on a panel's units, shared equally among their rows if `by_row`

@@ -63,15 +63,12 @@ group_profile <- function(fit, formula, data = NULL, ..., adjust = TRUE, level =
   posterior <- doubt$membership %||% group_indicators(fit$group, length(labels))
   weight <- unit_weight_shares(fit$panel)
   own <- vapply(names(values), function(term) all(all.vars(str2lang(term)) %in% doubt$own), NA)
-  means <- function(posterior, influence = FALSE) {
-    Map(function(z, own) {
-      profile_means(z, posterior, weight, doubt$controls, own, influence)
-    }, values, own)
-  }
-  found <- means(posterior, TRUE)
+  found <- Map(profile_means, values, own, MoreArgs = list(posterior, weight, doubt$controls))
   sizes <- vapply(found, function(term) length(term$estimate), 1L)
   through <- if (!is.null(doubt)) {
-    posterior_influence(doubt$posterior, doubt$parts, function(moved) unlist(means(moved)))
+    posterior_influence(doubt$posterior, doubt$parts, function(moved) {
+      unlist(lapply(found, function(term) term$change(moved - posterior)), use.names = FALSE)
+    })
   }
   clusters <- fit_clusters(fit)
   table <- do.call(rbind, unname(Map(function(term, end) {
@@ -114,11 +111,11 @@ unit_values <- function(values, name, panel, call) {
 #' @param weight A double vector over the units.
 #' @param controls A double matrix over the units, or `NULL`.
 #' @param own A flag: is the variable a function of the data on which the probabilities rest?
-#' @param influence A flag: give more than the estimates?
-#' @return The `estimate`, groups by columns; or a list of it, `overall`, `units`, each group's `df`,
-#'   and the matrices of the units' `influence` at given probabilities, as it is and `if_equal`.
+#' @return A list: the `estimate`, groups by columns; `overall`; `units`; each group's `df`; the
+#'   matrices of the units' `influence` at given probabilities, as it is and `if_equal`; and
+#'   `change`, the function that gives the estimate's change from a small one in the probabilities.
 #' @noRd
-profile_means <- function(z, posterior, weight, controls, own, influence) {
+profile_means <- function(z, own, posterior, weight, controls) {
   weight <- weight * !is.na(z[, 1L])
   weight <- weight / sum(weight)
   z[is.na(z)] <- 0
@@ -135,16 +132,23 @@ profile_means <- function(z, posterior, weight, controls, own, influence) {
   }
   gap <- crossprod(fit$loads, z)
   estimate <- replace(gap + rep(overall, each = nrow(gap)), fit$lost, NA)
-  if (!influence) {
-    return(estimate)
+  explained <- crossprod(plain, fit$explained)
+  change <- function(step) {
+    moved <- weight * step
+    direct <- (crossprod(moved, fit$explained) - colSums(moved) * explained) / pmax(shares, 1e-300)
+    if (own) {
+      return(direct)
+    }
+    direct + fit$inverse %*% crossprod(moved, fit$residuals) -
+      crossprod(fit$loads, step) %*% fit$levels
   }
   g <- c(row(gap))
   j <- c(col(gap))
   across <- function(x) plain[, g, drop = FALSE] * rep(c(x), each = nrow(z))
-  known <- plain[, g, drop = FALSE] * fit$explained[, j] - across(crossprod(plain, fit$explained))
+  known <- plain[, g, drop = FALSE] * fit$explained[, j] - across(explained)
   noise <- fit$loads[, g, drop = FALSE] * fit$residuals[, j]
   list(
-    estimate = estimate, overall = overall, units = sum(weight > 0),
+    estimate = estimate, overall = overall, units = sum(weight > 0), change = change,
     df = colSums(fit$loads^2)^2 / colSums(fit$loads^4) - 1,
     influence = known + noise / sqrt(pmax(1 - fit$leverage, 1e-8)),
     if_equal = known + noise + across(gap)
@@ -155,8 +159,9 @@ profile_means <- function(z, posterior, weight, controls, own, influence) {
 #' @inheritParams profile_means
 #' @param plain A double matrix, units by groups: the weights of probability-weighted means.
 #' @return A list: `loads`, like `plain`, the weights of the corrected means; the `residuals`, and
-#'   the part `explained` by the controls, both like `z`; the units' `leverage`; and `lost`, a flag
-#'   for each group whose mean is not determined.
+#'   the part `explained` by the controls, both like `z`; the units' `leverage`; the `levels`, the
+#'   coefficients of the probabilities; `inverse`, the derivative of the means in those columns'
+#'   products with `z`; and `lost`, a flag for each group whose mean is not determined.
 #' @noRd
 regress_on_posterior <- function(z, posterior, weight, controls, plain) {
   groups <- seq_len(ncol(posterior))
@@ -170,8 +175,10 @@ regress_on_posterior <- function(z, posterior, weight, controls, plain) {
   explained <- x[, kept, drop = FALSE] %*% (slopes * !kept %in% groups)
   # A group that is absent costs only its own mean. Groups that can't be told apart cost all.
   absent <- colSums(plain) == 0
+  aim <- crossprod(root, target[kept, , drop = FALSE])
+  pick <- 1 * outer(groups, kept, "==")
   list(
-    loads = weight * basis %*% crossprod(root, target[kept, , drop = FALSE]),
+    loads = weight * basis %*% aim, levels = pick %*% slopes, inverse = t(pick %*% root %*% aim),
     residuals = z - x[, kept, drop = FALSE] %*% slopes, explained = explained,
     leverage = weight * rowSums(basis^2), lost = absent | !all(groups[!absent] %in% kept)
   )

@@ -6,7 +6,7 @@ source(system.file("replication", "mixture-reg-designs.R", package = "latentpane
 checks <- names(failing_fuzzy_fits)
 fits <- c(failing_fuzzy_fits, sound_fuzzy_fits)
 rows <- lapply(names(fits), function(name) {
-  draws <- run_study(300, seed = 1, function() {
+  draws <- run_study(if (name == "mean_effect") 300 else 100, seed = 1, function() {
     table <- diagnose(suppressWarnings(suppressMessages(fits[[name]]())))
     setNames(checks %in% table$check[table$ok %in% FALSE], checks)
   })

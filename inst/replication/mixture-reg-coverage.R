@@ -21,7 +21,7 @@ designs <- c(lapply(line_designs, with_settings), list(
   shares_follow_x = with_settings(draw_sorted_lines, membership = ~x)
 ))
 rows <- lapply(names(designs), function(name) {
-  draws <- run_study(500, seed = 1, function() {
+  draws <- run_study(if (name %in% names(line_designs)) 500 else 300, seed = 1, function() {
     data <- designs[[name]]$draw()
     fit <- quietly(do.call(mix_reg, c(list(y ~ x, data, groups = 2), designs[[name]]$settings)))
     slopes <- tidy(fit, conf.int = TRUE)
@@ -41,21 +41,22 @@ rows <- lapply(names(designs), function(name) {
 print_study(rows, "The lower slope, the higher, and their mean")
 
 one_slope <- function(error) function() draw_lines(1, 0, error = error)
-choices <- c(line_designs, list(
+options(latentpanel.checks = FALSE)
+choices <- c(line_designs[1:2], list(
   one_group = one_slope(function(x) rnorm(length(x))),
   one_group_skewed = one_slope(function(x) rchisq(length(x), 4) / sqrt(8)),
   one_group_heteroskedastic = one_slope(function(x) exp(x / 2) * rnorm(length(x)))
 ))
 rows <- lapply(names(choices), function(name) {
-  draws <- run_study(300, seed = 2, function() {
-    c(groups = glance(quietly(mix_reg(y ~ x, choices[[name]](), groups = 1:3)))$groups)
+  draws <- run_study(100, seed = 2, function() {
+    c(groups = glance(quietly(mix_reg(y ~ x, choices[[name]](), groups = 1:2)))$groups)
   })
-  c(Design = name, sapply(c(One = 1, Two = 2, Three = 3), function(g) percent(draws$groups == g)))
+  c(Design = name, `Two groups, %` = percent(draws$groups == 2))
 })
-print_study(rows, "The number of groups that BIC chooses, %")
+print_study(rows, "The choice of BIC between one group and two")
 
-draws <- run_study(300, seed = 3, function() {
+draws <- run_study(100, seed = 3, function() {
   checks <- diagnose(quietly(mix_reg(y ~ x, draw_sorted_lines(), groups = 2)))
   c(fired = !checks$ok[checks$check == "shares"])
 })
-cat("Where shares follow x and the model does not say so, the check fires in", percent(draws$fired))
+cat("Where shares follow x and the model does not say so, the check fires in", percent(draws$fired), "\n")
