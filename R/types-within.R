@@ -167,9 +167,12 @@ types_persistence_check <- function(fit) {
 #'
 #' One type can't stand for a unit's slopes and also for an unrelated level. That shows in two ways:
 #' the mean slopes move when unit effects are added, or the types then follow differences in the
-#' slopes that the fit has missed.
+#' slopes that the fit has missed. A large panel lends the check a sample of its units.
 #' @noRd
 types_unit_effects_check <- function(fit) {
+  units <- types_sample(list(scores = as.matrix(fit$types)))
+  fit$panel <- panel_take_units(fit$panel, units)
+  fit$types <- fit$types[units]
   lagged <- which(outcome_lags(fit$panel) > 0L & !is_endogenous(fit$panel))
   table <- if (length(lagged) > 0L) two_way_table(fit)
   if (!is.null(table)) {
@@ -224,13 +227,12 @@ lagged_levels_check <- function(table, panel) {
   )
 }
 
-#' A quick fit with unit effects, on at most 2,000 of the units of a `tfe` fit that lacks them
+#' A quick fit with unit effects, on the panel of a `tfe` fit that lacks them
 #' @return A list: the mean `slopes`; `two_way`, from `two_way_slopes()`; the `agreement` of the two
 #'   fits' types, an absolute correlation; and the `panel` and its `varying` columns.
 #' @noRd
 fit_within <- function(fit) {
-  units <- types_sample(list(scores = as.matrix(fit$types)))
-  panel <- within_panel(fit$panel, fit$panel$unit %in% units)
+  panel <- within_panel(fit$panel)
   two_way <- two_way_slopes(panel)
   varying <- fit$varying[match(colnames(panel$x), colnames(fit$panel$x))]
   design <- types_design(panel, varying, unit_effects = TRUE)
