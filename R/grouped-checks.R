@@ -11,7 +11,8 @@ fit_checks.latentpanel_grouped <- function(fit) {
          the groups found.", "latentpanel_message_collinear"
       ),
       small_group_check(fit), group_slopes_check(fit), nickell_check(fit), range_check(fit),
-      selection_check(fit), grouped_instruments_check(fit), halves_check(fit)
+      selection_check(fit), unit_effects_check(fit),
+      grouped_instruments_check(fit), halves_check(fit)
     ),
     if (!inherits(fit, "gfe")) reweighting_checks(fit)
   )

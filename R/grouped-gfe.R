@@ -54,6 +54,7 @@
 #' | `instruments` | they are weak, or the search missed the groups | the least F |
 #' | `range` | the number of groups was chosen at the edge of the range | that number |
 #' | `selection` | the criteria disagree, or one more group moves a slope | the move, in errors |
+#' | `unit_effects` | an effect for each unit would move a slope clearly | the move, in errors |
 #' | `collapse` | `wgfe()` or `ggfe()` fits a group exactly | such groups |
 #' | `convergence` | their reweighting did not converge | |
 #' | `weight` | groups with almost no noise take over half their weight | that share |

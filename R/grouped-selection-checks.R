@@ -65,19 +65,6 @@ selection_check <- function(fit) {
   ), "latentpanel_message_selection")
 }
 
-#' The standard error (a double vector) of each regressor's mean slope in a grouped fit
-#' @noRd
-mean_slope_errors <- function(fit) {
-  terms <- fit_terms(fit)
-  at <- terms$at[, match(seq_len(ncol(fit$panel$x)), terms$column), drop = FALSE]
-  variance <- fit$vcov$cluster
-  vapply(seq_len(ncol(at)), function(j) {
-    share <- fit$estimates$weight * !is.na(fit$coefficients[at[, j]])
-    own <- at[share > 0, j]
-    sqrt(max(sum(variance[own, own] * tcrossprod(share[share > 0] / sum(share))), 0))
-  }, 0)
-}
-
 #' Whether the data give more groups some support
 #'
 #' Spurious groups pick up the errors. That moves the slope of a lagged outcome, and in a large

@@ -33,7 +33,8 @@ fit_checks.mgfe <- function(fit) {
        probabilities of the groups are too sharp, and the standard errors may be too small.",
       "Use fewer groups, or in a long panel {.fn gfe}."
     )),
-    if (estimated) one_group_check(fit), nickell_check(fit), mgfe_range_check(fit)
+    if (estimated) one_group_check(fit), nickell_check(fit), unit_effects_check(fit),
+    mgfe_range_check(fit)
   )
 }
 

@@ -6,9 +6,9 @@
 #' joint test that all groups have the same one.
 #'
 #' The groups were estimated to differ. If the data have fewer groups than the fit, these tests
-#' reject far too often, so they can't show that groups exist. Given that the groups are real, they
-#' say which coefficients set them apart. In a short panel, prefer `vcov = "bootstrap"` or
-#' `"fixed_t"` to errors that take the groups as known.
+#' reject far too often, so they can't show that groups exist: [homogeneity_test()] can. Given that
+#' the groups are real, they say which coefficients set them apart. In a short panel, prefer
+#' `vcov = "bootstrap"` or `"fixed_t"` to errors that take the groups as known.
 #'
 #' @param fit A fit with group-specific coefficients: from [fcm_reg()], or from another estimator
 #'   with `varying`.
@@ -64,7 +64,26 @@ pairwise_test.default <- function(fit, term, ..., terms = NULL, vcov = NULL, adj
   structure(pairs,
     joint = do.call(rbind, lapply(tests, `[[`, "joint")),
     facts = c(`Std. errors` = variance$label, `P-values` = if (adjust != "none") adjust),
-    class = c("latentpanel_pairwise", "data.frame")
+    note = pairwise_note(fit), class = c("latentpanel_pairwise", "data.frame")
+  )
+}
+
+#' What the tests between a fit's groups can't show: a string, or `NULL` if the groups are known
+#' @noRd
+pairwise_note <- function(fit) {
+  if (groups_are_known(fit)) {
+    return(NULL)
+  }
+  paste(
+    "The groups were estimated, so they differ even when the units do not: these tests cannot show",
+    "that groups exist.",
+    if (fit$panel$cross_section) {
+      "homogeneity_test() can, but it needs a panel."
+    } else if (fit$estimator == "gfe_twostep") {
+      "In a linear model, homogeneity_test() of a fit from gfe() can."
+    } else {
+      "For that, use homogeneity_test(fit, \"slopes\")."
+    }
   )
 }
 
@@ -114,6 +133,7 @@ compare_slopes <- function(term, slopes, variance, labels, df) {
 #' @export
 print.latentpanel_pairwise <- function(x, ...) {
   tables <- list(Pairs = as.data.frame(x), `All groups equal (F test)` = attr(x, "joint"))
-  print(new_report("Wald tests of equal coefficients", attr(x, "facts"), tables), ...)
+  title <- "Wald tests of equal coefficients"
+  print(new_report(title, attr(x, "facts"), tables, attr(x, "note")), ...)
   invisible(x)
 }
