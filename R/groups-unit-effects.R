@@ -118,7 +118,7 @@ level_contrast <- function(fit, lagged) {
   problem <- partition_problem(panel, fit$settings)
   own <- regress_net(problem, group, panel$y, panel$x, panel[["z"]])
   if (lagged) {
-    past <- earlier_mean(own$residuals, panel)
+    past <- earlier_mean(own$residuals, panel, 2)
     z <- if (!is.null(panel[["z"]])) cbind(panel$z, past)
     other <- regress_net(problem, group, panel$y, cbind(panel$x, past), z)
   } else {
@@ -163,12 +163,17 @@ contrast_p_value <- function(shift, statistic, influence, at) {
   min(p, stats::pf(wald * (n - k) / (n * k), k, n - k, lower.tail = FALSE))
 }
 
-#' The mean of each row's earlier `values` (a double vector) in its unit of `panel`, shrunk to 0
+#' The sum (a double vector) of each row's earlier `values` in its unit of `panel`
 #' @noRd
-earlier_mean <- function(values, panel) {
+earlier_sum <- function(values, panel) {
   before <- cumsum(values) - values
-  first <- panel$unit_start[panel$unit] + 1L
-  (before - before[first]) / (seq_along(values) - first + 2)
+  before - before[panel$unit_start[panel$unit] + 1L]
+}
+
+#' Their mean, as if `prior` zeros, a number, had gone before
+#' @noRd
+earlier_mean <- function(values, panel, prior) {
+  earlier_sum(values, panel) / pmax(seq_along(values) - panel$unit_start[panel$unit] - 1 + prior, 1)
 }
 
 #' Each cluster's influence on the coefficients of `regress_net()`: a double matrix
