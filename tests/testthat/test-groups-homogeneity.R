@@ -83,7 +83,9 @@ test_that("it says why it can't be used", {
   set.seed(6)
   panel <- simulate_gfe(40, 6, 2)
   index <- c("unit", "time")
-  refused <- function(fit, text, ...) expect_error(homogeneity_test(suppressMessages(fit), ...), text)
+  refused <- function(fit, text, ...) {
+    expect_error(homogeneity_test(suppressWarnings(suppressMessages(fit)), ...), text)
+  }
   refused(gfe(y ~ x1, panel, index, ~group), "known")
   refused(fcm_reg(y ~ x1, panel, groups = 2), "needs a panel")
   refused(fcm_reg(cbind(y, x1) ~ 1, panel, index, 2), "one outcome")
