@@ -26,11 +26,13 @@ fit_checks.rc_bounds <- function(fit) {
       "latentpanel_warning_periods", warn
     ),
     relaxation_check(fit),
+    if (fit$settings$conditions != "auto") overfit_check(fit),
+    if (fit$settings$conditions != "auto") precision_check(fit),
     found(
       "empty", "empty",
       "The set is empty: no distribution of the coefficients meets all the conditions in this
-       sample, so the bounds are NA. Sampling noise alone can cause that, and confint() still
-       works."
+       sample, so the bounds are NA. Sampling noise alone can cause that. confint() still works,
+       and `conditions = \"auto\"` gives bounds."
     ),
     found(
       "convergence", "not converged",
@@ -60,9 +62,12 @@ conditions_check <- function(design) {
   saturated <- unlist(lapply(design$equations, function(equation) {
     which(tabulate(equation$period %||% integer(), ncol(seen)) >= colSums(seen))
   }))
-  advice <- if (most > nrow(seen)) {
+  advice <- if (most > nrow(seen) && length(instrumented_equations(design)) == 0L) {
     "There are more conditions than the units can bear: {most} for {nrow(seen)} units. The bounds
-     are biased inward. Lower `max_lag`, or set `conditions = \"pooled\"`."
+     are too narrow. Use fewer terms."
+  } else if (most > nrow(seen)) {
+    "There are more conditions than the units can bear: {most} for {nrow(seen)} units. The bounds
+     are too narrow. Set `conditions = \"auto\"`, which uses fewer."
   } else if (length(saturated) > 0L) {
     "Period {design$time_labels[saturated[1L]]} has more conditions than its units can bear: their
      errors are forced to zero. Leave it out with `subset`, or lower `max_lag`."
@@ -80,11 +85,48 @@ relaxation_check <- function(fit) {
   owner <- if (length(fit$formulas) > 1L) paste0(" of ", fit$formulas[relaxed$equation])
   new_check("relaxation", nrow(relaxed) == 0L, max(0, relaxed$delta), c(
     escape_braces(paste0(
-      "The conditions", owner, " cannot all hold in this sample, so they were relaxed. Each may ",
+      "The conditions", owner, " cannot all hold in this sample, so they were relaxed: each may ",
       "miss zero by delta = ", format_number(relaxed$delta), ", which is ",
       format_number(fit$settings$relax, 7L), " times the least amount that works."
     )),
-    "A relaxed set is not a confidence set: its width is made by `relax`, not by the data. Use
-     confint() for inference."
-  ), "latentpanel_message_relaxed")
+    "Relaxed bounds often miss the true value: their width is made by `relax`, not by the data. Set
+     `conditions = \"auto\"`, or use confint()."
+  ), "latentpanel_warning_relaxed", warn)
+}
+
+#' The check that many conditions have not narrowed a set by fitting the sample's noise
+#' @inheritParams relaxation_check
+#' @noRd
+overfit_check <- function(fit) {
+  solved <- fit$relaxation$equation[fit$relaxation$delta %in% 0]
+  numbers <- Filter(function(number) {
+    equation <- fit$design$equations[[number]]
+    too_many_conditions(equation$period, equation$seen)
+  }, intersect(solved, instrumented_equations(fit$design)))
+  share <- max(0, vapply(numbers, overfit_share, 0, fit$design))
+  new_check(
+    "overfit", share <= overfit_limit, share,
+    "So many conditions fit the noise of this sample, which makes the bounds about
+     {round(100 * (1 - sqrt(1 - share)))}% too narrow. Set `conditions = \"auto\"`, or use
+     confint().",
+    "latentpanel_message_overfit"
+  )
+}
+
+#' The check that the bounds on each mean that is not identified are wider than their sampling error
+#' @inheritParams relaxation_check
+#' @noRd
+precision_check <- function(fit) {
+  bounds <- fit$bounds[fit$bounds$target == "mean", ]
+  bounds <- bounds[!vapply(fit$design$forms[bounds$term], is_identified, NA, fit$design), ]
+  varying <- vapply(fit$design$forms[bounds$term], function(form) any(form$weights != 0), NA)
+  bounds <- bounds[varying, ]
+  ratio <- 4 * midpoint_errors(bounds, fit$design) / (bounds$upper - bounds$lower)
+  narrow <- bounds$term[which(ratio > 1)]
+  new_check(
+    "precision", length(narrow) == 0L, max(0, ratio, na.rm = TRUE),
+    "The bounds on the mean of {.var {narrow}} are narrower than their sampling error, so they may
+     well miss the true value. Use confint().",
+    "latentpanel_message_precision"
+  )
 }

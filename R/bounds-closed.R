@@ -7,7 +7,8 @@
 #' sets aside those in which no coefficient appears, which hold in the sample or do not.
 #'
 #' @param equation A result of `whiten_equation()`.
-#' @param forms A list of forms, with `weights`, `common` (weights too) and `shift`.
+#' @param forms A list of forms, with `weights`, `common` (weights too) and `shift`, and perhaps
+#'   `error`, as in `error_form()`.
 #' @return A list. `loadings` has a row for each unit and coordinate. `terms` is a named list of
 #'   matrices with a row for each unit, whose means the formulas need. `consistent` is a flag: do
 #'   the conditions that were set aside hold? `forms` go with those terms.
@@ -20,7 +21,11 @@ closed_form_terms <- function(equation, forms) {
   common <- lapply(equation$common, project_units, equation$q)
   rests <- lapply(common, `[[`, "rest")
   outside <- lapply(rests, instrument_products, equation = equation)
-  slopes <- lapply(forms, function(form) combine_units(equation$inverse, form$weights))
+  # Given the quadratic condition, the squared errors sum to y'y less y times the fitted values.
+  error <- vapply(forms, function(form) form[["error"]] %||% 0, 0)
+  slopes <- Map(function(form, size) {
+    combine_units(equation$inverse, form$weights) - size * equation$b
+  }, forms, error)
   products <- function(a, b) {
     cells <- lapply(b, function(right) lapply(a, function(left) rowSums(left * right)))
     matrix(as.double(unlist(cells, use.names = FALSE)), n)
@@ -30,6 +35,7 @@ closed_form_terms <- function(equation, forms) {
   space <- condition_space(stacked / sqrt(n), common_loadings(outside, products(rests, rests)))
   reduce <- function(parts) matrix(as.double(unlist(lapply(unname(parts), `%*%`, space$range))), n)
   aside <- q %*% space$null
+  outcome <- products(rests, list(equation$y))
   list(
     loadings = stacked %*% space$range, forms = net$forms,
     consistent = all(abs(colMeans(aside)) <= 1e-8 * colMeans(abs(q) %*% abs(space$null))),
@@ -38,8 +44,10 @@ closed_form_terms <- function(equation, forms) {
       fit = as.matrix(rowSums(equation$b^2)), estimate = products(slopes, list(equation$b)),
       squares = flatten_units(lapply(slopes, function(slope) rowSums(slope^2))),
       outside = reduce(outside), gram = products(rests, rests),
-      outcome = products(rests, list(equation$y)),
-      absorbed = products(lapply(common, `[[`, "amounts"), slopes)
+      outcome = outcome, level = outer(rowSums(equation$y^2), unname(error)),
+      absorbed = do.call(cbind, Map(function(slope, size) {
+        if (size > 0) size * outcome else products(lapply(common, `[[`, "amounts"), list(slope))
+      }, slopes, error))
     )
   )
 }
@@ -153,7 +161,8 @@ closed_form <- function(closed, weights = rep(1, nrow(closed$terms$q))) {
   left <- diag(inner) - diag(cut)
   left[abs(left) <= 1e-13 * diag(inner)] <- 0
   cbind(
-    centre = vapply(closed$forms, `[[`, 0, "shift") + (inner[f, last] + cut[f, last]) / 2,
+    centre = vapply(closed$forms, `[[`, 0, "shift") + means$level +
+      (inner[f, last] + cut[f, last]) / 2,
     e = pmax(left[f], 0), d = left[last]
   )
 }

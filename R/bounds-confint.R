@@ -55,27 +55,38 @@
 #' confint(fit, method = "inequalities")
 #' @export
 confint.rc_bounds <- function(object, parm, level = 0.95, ...,
-                              method = c("auto", "stoye", "inequalities"), replicates = 499) {
+                              method = c("auto", "stoye", "inequalities", "mean_group"),
+                              replicates = 499) {
   check_dots_empty()
   object <- check_fit(object)
   alpha <- 1 - check_number(level, 0.5, 1, open = c(FALSE, TRUE))
-  method <- check_choice(method)
+  method <- if (identical(method, c("auto", "stoye", "inequalities"))) "auto" else check_choice(method)
   replicates <- check_count(replicates, min = 20)
   rows <- if (missing(parm)) seq_along(object$requests) else bounds_rows(object$bounds, parm)
   quantities <- needed_quantities(object$requests[rows])
-  kinds <- interval_kinds(quantities, object$design, method)
+  kinds <- interval_kinds(quantities, object$design, method, object$settings$conditions == "auto")
   of_kind <- function(kind) quantities[kinds == kind]
   intervals <- c(
     lapply(of_kind("observed"), observed_interval),
+    mean_group_intervals(of_kind("mean_group"), object$design),
     stoye_intervals(of_kind("stoye"), object$design, replicates),
     inequality_intervals(of_kind("inequalities"), object$design, replicates)
   )
-  rejected <- character()
+  rejected <- noisy <- character()
   table <- request_ranges(object$requests[rows], function(quantity, count) {
     ends <- intervals[[quantity$label]](alpha / count)
+    name <- sub("^E\\[(.*)]$", "\\1", quantity$label)
+    if (isTRUE(attr(ends, "noise"))) noisy <<- union(noisy, name)
     if (ends[1L] > ends[2L]) rejected <<- union(rejected, quantity$label)
-    if (ends[1L] > ends[2L]) c(NA_real_, NA_real_) else ends
+    if (ends[1L] > ends[2L]) c(NA_real_, NA_real_) else as.vector(ends)
   })
+  if (length(noisy) > 0L) {
+    inform(
+      "With so many conditions for these units, the interval is mostly noise for
+       {.var {noisy}}. That of {.code conditions = \"pooled\"} is given instead.",
+      class = "latentpanel_message_noise"
+    )
+  }
   if (length(rejected) > 0L) {
     warn(c(
       "The data reject the conditions: the interval is empty for {.code {rejected}}, and is NA.",
@@ -83,7 +94,10 @@ confint.rc_bounds <- function(object, parm, level = 0.95, ...,
     ), class = "latentpanel_warning_rejected")
   }
   estimate <- object$bounds[rows, ]
-  sure <- estimate$status == "solved"
+  points <- vapply(object$requests[rows], function(request) {
+    request$target == "mean" && any(request$needs$mean$label %in% names(of_kind("mean_group")))
+  }, NA)
+  sure <- estimate$status == "solved" & !points
   table$lower[sure] <- pmin(table$lower, estimate$lower)[sure]
   table$upper[sure] <- pmax(table$upper, estimate$upper)[sure]
   if (is.unsorted(rows)) table else monotone_ranges(table, tighten = FALSE)
@@ -108,16 +122,26 @@ bounds_rows <- function(bounds, parm, call = parent.frame()) {
 #' @param quantities A list of quantities.
 #' @param design A result of `bounds_design()`.
 #' @param method A string.
+#' @param automatic A flag: were the conditions "auto"?
 #' @inheritParams bounds_rows
-#' @return A character vector of "observed", "stoye" and "inequalities".
+#' @return A character vector of "observed", "mean_group", "stoye" and "inequalities".
 #' @noRd
-interval_kinds <- function(quantities, design, method, call = parent.frame()) {
+interval_kinds <- function(quantities, design, method, automatic, call = parent.frame()) {
   observed <- vapply(quantities, function(quantity) !is.null(quantity[["values"]]), NA)
   closed <- vapply(quantities, has_closed_form, NA, design)
+  identified <- vapply(quantities, function(quantity) {
+    has_closed_form(quantity, list(closed = TRUE)) && is_identified(quantity$forms[[1L]], design)
+  }, NA)
+  if (method == "mean_group" && !all(identified)) {
+    abort(c(
+      "The mean-group interval is for means, in a model whose regressors are all strictly exogenous.",
+      i = "Leave {.arg method} at {.val auto}."
+    ), class = "latentpanel_error_argument", call = call)
+  }
   if (method == "stoye" && !all(closed)) {
     abort(c(
-      "Stoye's interval needs the closed form: a mean, at degree 2, under the {.val history} or
-       {.val pooled} conditions.",
+      "Stoye's interval needs the closed form: a mean or the error variance, at degree 2, and not
+       under the {.val full} conditions.",
       i = "Leave {.arg method} at {.val auto}."
     ), class = "latentpanel_error_argument", call = call)
   }
@@ -129,11 +153,13 @@ interval_kinds <- function(quantities, design, method, call = parent.frame()) {
   }
   if (length(design$units) < 10L) {
     abort(
-      "Confidence intervals need at least 10 units, not {length(model$units)}.",
+      "Confidence intervals need at least 10 units, not {length(design$units)}.",
       class = "latentpanel_error_data", call = call
     )
   }
-  ifelse(observed, "observed", ifelse(closed & method != "inequalities", "stoye", "inequalities"))
+  kinds <- ifelse(closed & method != "inequalities", "stoye", "inequalities")
+  kinds[identified & (method == "mean_group" || (method == "auto" && automatic))] <- "mean_group"
+  replace(kinds, observed, "observed")
 }
 
 #' The interval for the mean of an observed variable
@@ -155,12 +181,8 @@ observed_interval <- function(quantity) {
 #' @return A design, or `NULL` if `design` is that one already.
 #' @noRd
 pooled_design <- function(design) {
-  if (design$degree == 4 || !is.null(design$equations[[1L]]$instruments)) {
-    design$degree <- 2
-    design$equations <- lapply(design$equations, utils::modifyList, list(
-      instruments = NULL, period = NULL, by_period = FALSE
-    ))
-    design
+  if (design$degree == 4 || length(instrumented_equations(design)) > 0L) {
+    pool_equations(replace(design, "degree", 2), seq_along(design$equations))
   }
 }
 
@@ -176,23 +198,51 @@ stoye_intervals <- function(quantities, design, replicates) {
   owners <- vapply(quantities, function(quantity) quantity$forms[[1L]]$equation, 0L)
   draws <- list()
   for (number in unique(owners)) {
-    draws[[number]] <- lapply(Filter(length, list(design, pooled_design(design))), function(one) {
-      closed <- closed_form_terms(one$equations[[number]], equation_forms(one, number))
+    own <- if (number %in% instrumented_equations(design)) list(design)
+    draws[[number]] <- lapply(c(own, list(pool_equations(design, number))), function(one) {
+      closed <- closed_form_terms(one$equations[[number]], closed_forms(one, number))
       closed_form_draws(closed, replicates, call = NULL)
     })
   }
   Map(function(quantity, number) {
     parts <- lapply(draws[[number]], `[[`, form_position(quantity, design))
+    equation <- design$equations[[number]]
     function(alpha) {
+      pooled <- stoye_interval(parts[[length(parts)]], alpha)
       if (length(parts) == 1L) {
-        return(stoye_interval(parts[[1L]], alpha))
+        return(pooled)
       }
-      own <- stoye_interval(parts[[1L]], 0.9 * alpha)
-      pooled <- stoye_interval(parts[[2L]], 0.1 * alpha)
-      both <- c(max(own[1L], pooled[1L]), min(own[2L], pooled[2L]))
-      if (both[1L] < both[2L]) both else own
+      both <- trusted_overlap(
+        stoye_interval(parts[[1L]], 0.9 * alpha), stoye_interval(parts[[2L]], 0.1 * alpha), equation
+      )
+      both %||% structure(pooled, noise = TRUE)
     }
   }, quantities, owners)
+}
+
+#' The overlap of the intervals under an equation's own and the pooled conditions
+#'
+#' The set of the first lies within that of the second. So an interval that is mostly outside the
+#' pooled one is noise, as is any from conditions that the units cannot bear at all.
+#'
+#' @param own,pooled Double vectors of two ends.
+#' @param equation An equation that has instruments.
+#' @return Another, or `NULL` if `own` is noise.
+#' @noRd
+trusted_overlap <- function(own, pooled, equation) {
+  both <- c(max(own[1L], pooled[1L]), min(own[2L], pooled[2L]))
+  crowded <- sum(1 / colSums(equation$seen)[equation$period]) > 1
+  if (!crowded && isTRUE(diff(both) >= 0.5 * min(diff(own), diff(pooled)))) both
+}
+
+#' @rdname stoye_intervals
+#' @noRd
+mean_group_intervals <- function(quantities, design) {
+  forms <- lapply(quantities, function(quantity) quantity$forms[[1L]])
+  found <- form_estimates(forms, design, mean_group_estimates)
+  lapply(stats::setNames(seq_along(forms), names(forms)), function(j) {
+    observed_interval(list(values = found$estimate[[j]] + found$influence[, j]))
+  })
 }
 
 #' @rdname stoye_intervals

@@ -1,8 +1,8 @@
 # From an equation's panel to matrices of units by periods, its instruments and its coefficients.
 
-#' The most conditions, and the most moments of one unit, that a program may have
+#' The most conditions, and moments of one unit, in a program; the most conditions of "auto"
 #' @noRd
-bounds_limits <- list(conditions = 2000, moments = 250)
+bounds_limits <- list(conditions = 2000, moments = 250, automatic = 200)
 
 #' An equation's variables as matrices of units by periods, zero where a unit is not seen
 #'
@@ -110,9 +110,13 @@ drop_absorbed_common <- function(equation) {
 #' @param part Its panel.
 #' @param max_lag A number of steps.
 #' @param call The frame to blame.
-#' @return A list: `instruments`, units by conditions, and the `period` of each.
+#' @param most A number of instruments, beyond which the result is `NULL`.
+#' @return A list: `instruments`, units by conditions; the `period` of each; and `max_lag`.
 #' @noRd
-history_instruments <- function(equation, part, max_lag, call) {
+history_instruments <- function(equation, part, max_lag, call, most = Inf) {
+  if (part$n_periods > most) {
+    return(NULL)
+  }
   seen <- equation$seen > 0
   terms <- Filter(function(x) {
     values <- x[seen]
@@ -130,13 +134,16 @@ history_instruments <- function(equation, part, max_lag, call) {
     kept <- qr(candidates, tol = 1e-10)
     by_period[[t]] <- candidates[, kept$pivot[seq_len(kept$rank)], drop = FALSE]
     count <- count + kept$rank
+    if (count > most) {
+      return(NULL)
+    }
     check_limit(count, bounds_limits$conditions, "or more moment conditions", remedy, call)
     check_memory(
       40 * nrow(seen) * count * length(equation$x), "The set of conditions", remedy, call
     )
   }
   list(
-    instruments = do.call(cbind, by_period),
+    instruments = do.call(cbind, by_period), max_lag = max_lag,
     period = rep(seq_along(by_period), vapply(by_period, ncol, 0L))
   )
 }
@@ -167,6 +174,28 @@ coefficient_forms <- function(equation, part, number) {
   stats::setNames(forms, paste0(part$prefix, terms))
 }
 
+#' The form of an equation's error variance: `error` times a unit's sum of squared errors
+#'
+#' @param equation An equation of a design.
+#' @param number An integer, the equation's.
+#' @noRd
+error_form <- function(equation, number) {
+  list(
+    equation = number, weights = numeric(length(equation$x)),
+    common = numeric(length(equation$common)), shift = 0,
+    error = equation$constants[[2L, 1L]]^2 / mean(rowSums(equation$seen))
+  )
+}
+
+#' The number of conditions (a vector) in each of a list of `equations`, at a `degree`
+#' @noRd
+count_conditions <- function(equations, degree) {
+  vapply(equations, function(equation) {
+    linear <- length(equation$period %||% c(equation$x, equation$common))
+    linear + degree / 2 * if (equation$by_period) ncol(equation$y) else 1
+  }, 0)
+}
+
 #' The design, as the closed form and the programs take it
 #'
 #' @inheritParams screen_units
@@ -180,17 +209,18 @@ bounds_design <- function(parts, settings, call = parent.frame()) {
   equations <- Map(function(equation, part) {
     equation <- drop_absorbed_common(whiten_equation(equation))
     equation$by_period <- settings$conditions == "full"
-    c(equation, if (settings$conditions != "pooled") {
+    equation$static <- !any(part$lags$predetermined)
+    c(equation, switch(settings$conditions,
+      pooled = NULL,
+      # Without a predetermined regressor, no sample meets the conditions of each period.
+      auto = if (!equation$static) bearable_instruments(equation, part, settings$max_lag, call),
       history_instruments(equation, part, settings$max_lag, call)
-    })
+    ))
   }, screened$equations, screened$parts)
-  n_conditions <- vapply(equations, function(equation) {
-    linear <- length(equation$period %||% c(equation$x, equation$common))
-    linear + settings$degree / 2 * if (equation$by_period) ncol(equation$y) else 1
-  }, 0)
   forms <- do.call(c, unname(Map(coefficient_forms, equations, parts, seq_along(parts))))
   list(
-    equations = equations, degree = settings$degree, n_conditions = n_conditions,
+    equations = equations, degree = settings$degree,
+    n_conditions = count_conditions(equations, settings$degree),
     forms = stats::setNames(forms, make.unique(names(forms))),
     closed = settings$degree == 2 && settings$conditions != "full",
     predetermined = unlist(lapply(parts, function(part) {

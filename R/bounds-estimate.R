@@ -11,7 +11,22 @@ equation_forms <- function(design, number) {
   Filter(function(form) identical(form$equation, number), design$forms)
 }
 
-#' Whether a quantity is the mean of one coefficient, in a model whose means have the closed form
+#' The forms of an equation that its closed form bounds: with its error variance, if that is wanted
+#'
+#' @inheritParams equation_forms
+#' @noRd
+closed_forms <- function(design, number) {
+  c(equation_forms(design, number), design[["errors"]][number])
+}
+
+#' The equations (a sorted integer vector) that a list of quantities involve
+#' @noRd
+needed_equations <- function(quantities) {
+  forms <- do.call(c, lapply(unname(quantities), `[[`, "forms"))
+  sort(unique(vapply(forms, `[[`, 0L, "equation")))
+}
+
+#' Whether a quantity is one mean or an error variance, in a model that has the closed form
 #'
 #' @param quantity A quantity.
 #' @inheritParams equation_forms
@@ -28,7 +43,7 @@ has_closed_form <- function(quantity, design) {
 #' @noRd
 form_position <- function(quantity, design) {
   form <- quantity$forms[[1L]]
-  Position(function(other) identical(other, form), equation_forms(design, form$equation))
+  Position(function(other) identical(other, form), closed_forms(design, form$equation))
 }
 
 #' One line on how a solve ended
@@ -51,7 +66,7 @@ solve_record <- function(problem, solution) {
 #' @noRd
 settle_equation <- function(number, design, relax) {
   equation <- design$equations[[number]]
-  forms <- equation_forms(design, number)
+  forms <- closed_forms(design, number)
   build <- function() bounds_program(design, list(forms = forms[1L]))
   feasibility <- list(status = "solved", least = 0, delta = 0)
   program <- NULL
@@ -160,8 +175,7 @@ map_quantities <- function(quantities, fun, ...) {
 #' @noRd
 estimate_bounds <- function(requests, design, relax) {
   quantities <- needed_quantities(requests)
-  forms <- do.call(c, lapply(unname(quantities), `[[`, "forms"))
-  needed <- sort(unique(vapply(forms, `[[`, 0L, "equation")))
+  needed <- needed_equations(quantities)
   settled <- vector("list", length(design$equations))
   settled[needed] <- lapply(needed, settle_equation, design, relax)
   results <- map_quantities(quantities, bound_quantity, design, settled)
@@ -182,37 +196,4 @@ estimate_bounds <- function(requests, design, relax) {
       delta = vapply(settled[needed], `[[`, 0, "delta")
     )
   )
-}
-
-#' The estimates that an applied study would otherwise report
-#'
-#' @inheritParams equation_forms
-#' @return A double matrix with a row for each of the equation's coefficients: pooled least squares,
-#'   the within estimator, and the mean of the units' own least-squares estimates.
-#' @noRd
-usual_estimates <- function(number, design) {
-  equation <- design$equations[[number]]
-  seen <- c(equation$seen > 0)
-  x <- flatten_units(c(equation$x, equation$common))[seen, , drop = FALSE]
-  y <- equation$y[seen]
-  least_squares <- function(x, y) unname(qr.coef(qr(x), y))
-  pooled <- least_squares(x, y)
-  within <- rep(NA_real_, ncol(x))
-  if (names(equation$x)[1L] == "(Intercept)") {
-    centred <- demean(cbind(y, x[, -1L]), list(row(equation$y)[seen]))
-    slopes <- least_squares(centred[, -1L, drop = FALSE], centred[, 1L])
-    within <- c(mean(y - x[, -1L, drop = FALSE] %*% slopes), slopes)
-  }
-  common <- lapply(equation$common, project_units, equation$q)
-  shared <- if (length(common) > 0L) {
-    least_squares(flatten_units(lapply(common, `[[`, "rest")), c(equation$y))
-  }
-  fit <- combine_units(
-    c(list(equation$b), lapply(common, `[[`, "amounts")), c(1, -as.double(shared))
-  )
-  own <- vapply(equation$inverse, function(row) mean(rowSums(row * fit)), 0)
-  estimates <- cbind(pooled = pooled, within = within, `mean group` = c(own, shared))
-  t(vapply(equation_forms(design, number), function(form) {
-    form$shift + drop(c(form$weights, form$common) %*% estimates)
-  }, numeric(3L)))
 }

@@ -134,16 +134,19 @@
 #' plot(shares)
 #' @export
 rc_bounds <- function(formula, data, index, ...,
-                      target = c("mean", "second_moment", "variance", "correlation", "cdf"),
+                      target = c(
+                        "mean", "second_moment", "variance", "correlation", "cdf", "error_variance"
+                      ),
                       terms = NULL, at = NULL, predetermined = NULL, common = NULL,
-                      conditions = c("history", "pooled", "full"), degree = 2, standardize = TRUE,
-                      relax = 1.01, trim = 0, max_lag = Inf, subset) {
+                      conditions = c("auto", "history", "pooled", "full"), degree = 2,
+                      standardize = TRUE, relax = 1.01, trim = 0, max_lag = Inf, subset) {
   check_dots_empty()
   if (missing(formula) || missing(data)) build_panel()
   spec <- capture_call("rc_bounds")
+  given <- c(relax = !missing(relax), max_lag = !missing(max_lag))
   settings <- list(
     target = if (missing(target)) "mean" else unique(check_choice(target, several = TRUE)),
-    conditions = check_choice(conditions), degree = check_degree(degree),
+    conditions = check_conditions(conditions, given), degree = check_degree(degree),
     standardize = check_flag(standardize), relax = check_relax(relax),
     trim = check_number(trim, 0, 1, open = c(FALSE, TRUE)),
     max_lag = check_count(max_lag, min = 0, infinite = TRUE)
@@ -165,16 +168,30 @@ rc_bounds <- function(formula, data, index, ...,
   parts <- equation_parts(panel, labels, predetermined, common)
   design <- bounds_design(parts, settings)
   design$observed <- observed_values(panel, names(observed), design)
-  terms <- match_terms(terms, design, parts, names(design$observed))
-  requests <- do.call(c, lapply(settings$target, target_requests, terms, at, design, environment()))
+  matched <- match_terms(terms, design, parts, names(design$observed))
+  design$forms <- matched$forms
+  if ("error_variance" %in% settings$target) {
+    design$errors <- Map(error_form, design$equations, seq_along(parts))
+    names(design$errors) <- vapply(parts, function(part) {
+      if (nzchar(part$prefix)) sub(":$", "", part$prefix) else part$outcome_name
+    }, "")
+  }
+  requests <- lapply(settings$target, target_requests, matched$terms, at, design, environment())
+  requests <- do.call(c, requests)
 
-  fields <- c(spec, estimate_bounds(requests, design, settings$relax), list(
+  found <- if (settings$conditions == "auto") {
+    automatic_bounds(requests, design)
+  } else {
+    c(estimate_bounds(requests, design, settings$relax), list(design = design))
+  }
+  fields <- c(spec, found, list(
     formula = given_formulas(panel, labels, common),
     formulas = vapply(parts, function(part) deparse1(part$formula), ""),
     usual = do.call(rbind, lapply(seq_along(parts), usual_estimates, design)),
-    dropped = design$dropped, settings = settings, requests = requests, design = design,
-    panel = panel
+    dropped = design$dropped, settings = settings, requests = requests, panel = panel
   ))
+  fallback <- describe_fallback(fields)
+  if (!is.null(fallback)) inform("{fallback}", class = "latentpanel_message_fallback")
   add_checks(new_result(fields, "rc_bounds"))
 }
 
@@ -240,12 +257,12 @@ check_settings <- function(settings, at, common, call = parent.frame()) {
       i = "Set {.code target = \"cdf\"}, or leave {.arg at} out."
     ), class = "latentpanel_error_argument", call = call)
   }
-  closed <- identical(settings$target, "mean") && settings$conditions != "full" &&
-    settings$degree == 2
+  closed <- all(settings$target %in% c("mean", "error_variance")) &&
+    settings$conditions != "full" && settings$degree == 2
   if (!is.null(common) && !closed) {
     abort(c(
-      "{.arg common} works only for means, with {.code degree = 2} and the {.val history} or
-       {.val pooled} conditions.",
+      "{.arg common} works only for means and the error variance, with {.code degree = 2} and
+       not with the {.val full} conditions.",
       i = "For anything else, partial those terms out first: regress each variable on them, and use
            the residuals."
     ), class = "latentpanel_error_argument", call = call)

@@ -71,8 +71,11 @@ observed_formulas <- function(terms, formulas, data) {
   labels <- unlist(lapply(formulas, function(formula) {
     attr(stats::terms(expand_dot(formula, names(data))), "term.labels")
   }))
+  # In a stack, a term's coefficient has a prefix, as in y:x.
+  is_term <- function(name) any(name == labels | endsWith(name, paste0(":", labels)))
   found <- Filter(function(expression) {
     length(all.vars(expression)) > 0L && all(all.vars(expression) %in% names(data)) &&
+      is.null(combination_weights(deparse1(expression), is_term)) &&
       !is_call_to(expression, ":") && !deparse1(expression, backtick = TRUE) %in% labels
   }, found)
   lapply(found, new_formula, lhs = NULL, env = environment(formulas[[1L]]))

@@ -2,7 +2,8 @@
 #
 # A quantity is a list. `forms` holds one or two combinations of coefficients, each a list of
 # `equation`, `weights` and `shift`. It is the mean over units of their product, times `multiplier`
-# if there is one; or, if it has `at`, the share of units whose one form is at most that.
+# if there is one; or, if it has `at`, the share of units whose one form is at most that. A
+# form that has `error` stands for that multiple of a unit's sum of squared errors.
 
 #' The coefficients of fitted^power * error, a polynomial in a unit's coordinates
 #'
@@ -78,6 +79,16 @@ product_polynomial <- function(factors, exponents) {
   out
 }
 
+#' Each unit's sum of squared errors, as a polynomial like those of `product_polynomial()`
+#'
+#' @inheritParams error_polynomial
+#' @noRd
+squared_errors <- function(equation, exponents) {
+  least <- rowSums((equation$y - combine_units(equation$q, equation$b))^2)
+  is_square <- rowSums(exponents) == 2 & rowSums(exponents == 2) == 1
+  cbind(least, outer(rep(equation$spread^2, length(least)), is_square), deparse.level = 0L)
+}
+
 #' The units' blocks for a quantity, without their conditions
 #'
 #' @param cones A result of `moment_cones()`.
@@ -133,7 +144,8 @@ bounds_program <- function(design, quantity) {
   owners <- vapply(quantity$forms, `[[`, 0L, "equation")
   used <- unique(owners)
   equations <- lapply(quantity$forms[match(used, owners)], function(form) {
-    align_equation(design$equations[[form$equation]], form$weights)
+    equation <- design$equations[[form$equation]]
+    if (is.null(form[["error"]])) align_equation(equation, form$weights) else equation
   })
   sizes <- vapply(equations, function(equation) length(equation$q), 0L)
   coordinates <- unname(split(seq_len(sum(sizes)), rep(seq_along(sizes), sizes)))
@@ -148,6 +160,8 @@ bounds_program <- function(design, quantity) {
     affine
   }, quantity$forms, match(owners, used))
   blocks <- quantity_blocks(cones, factors, quantity)
+  error <- quantity$forms[[1L]][["error"]]
+  if (!is.null(error)) blocks$objective <- error * squared_errors(equations[[1L]], cones$exponents)
 
   owner <- rep(seq_along(used), times = 1 + design$degree / 2)
   degree <- rep(unique(c(design$degree, 2, 1)), each = length(used))

@@ -4,33 +4,21 @@
 # quantities (see bounds-program.R). Each quantity has a `label`, by which requests share it. One
 # that has `values` in place of `forms` is the mean of an observed variable.
 
-#' Match the user's terms to coefficients and observed variables
+#' Match the user's terms to coefficients, their linear combinations and observed variables
 #'
 #' @param terms A character vector, or `NULL` for all coefficients.
 #' @param design A result of `bounds_design()`.
 #' @param parts A result of `equation_parts()`.
 #' @param observed A character vector: the names of observed variables.
 #' @param call The frame to blame.
-#' @return A character vector.
+#' @return A list: the character vector `terms`, and the design's `forms` with the combinations'.
 #' @noRd
 match_terms <- function(terms, design, parts, observed, call = parent.frame()) {
-  known <- names(design$forms)
-  names <- do.call(rbind, lapply(parts, function(part) {
-    intercept <- if (part$intercept) "(Intercept)"
-    # A column that was dropped answers to its own name only, not to its term's.
-    labels <- replace(names(part$aliased), !part$aliased, part$term_labels[part$assign])
-    cbind(part$prefix, c(intercept, names(part$aliased)), c(intercept, labels))
-  }))
-  in_equation <- paste0(names[, 1L], names[, 3L])
-  unique(unlist(lapply(terms %||% known, function(term) {
-    if (is.null(terms) || term %in% observed) {
-      return(term)
-    }
-    found <- known[known == term | in_equation == term]
-    if (length(found) == 0L) {
-      same <- matrix(term_spelling(names[, 2:3]) == term_spelling(term), ncol = 2L)
-      found <- known[rowSums(same) > 0]
-    }
+  forms <- design$forms
+  known <- names(forms)
+  lookup <- coefficient_lookup(known, parts)
+  find <- function(term) {
+    found <- lookup(term)
     if (length(found) == 0L) {
       abort(c(
         "{.arg terms} names {.var {term}}, which is not a coefficient of the model.",
@@ -41,7 +29,45 @@ match_terms <- function(terms, design, parts, observed, call = parent.frame()) {
       ), class = "latentpanel_error_argument", call = call)
     }
     found
-  })))
+  }
+  matched <- as.list(terms)
+  for (i in which(!terms %in% observed)) {
+    weights <- combination_weights(terms[[i]], function(name) length(lookup(name)) > 0L)
+    if (is.null(weights)) {
+      matched[[i]] <- find(terms[[i]])
+      next
+    }
+    label <- setdiff(c(names(terms)[i], terms[[i]]), c("", NA))[1L]
+    if (label %in% c(names(forms), observed) && !identical(label, terms[[i]])) {
+      abort(
+        "{.arg terms} gives a combination the name {.var {label}}, which is taken.",
+        class = "latentpanel_error_argument", call = call
+      )
+    }
+    forms[label] <- list(combination_form(terms[[i]], weights, find, design$forms, call))
+    matched[[i]] <- label
+  }
+  list(terms = unique(unlist(matched, use.names = FALSE)) %||% known, forms = forms)
+}
+
+#' A function of a string that gives the coefficients which it names, if any
+#'
+#' @param known A character vector: the names of the coefficients.
+#' @inheritParams match_terms
+#' @noRd
+coefficient_lookup <- function(known, parts) {
+  names <- do.call(rbind, lapply(parts, function(part) {
+    intercept <- if (part$intercept) "(Intercept)"
+    # A column that was dropped answers to its own name only, not to its term's.
+    labels <- replace(names(part$aliased), !part$aliased, part$term_labels[part$assign])
+    cbind(part$prefix, c(intercept, names(part$aliased)), c(intercept, labels))
+  }))
+  in_equation <- paste0(names[, 1L], names[, 3L])
+  spellings <- matrix(term_spelling(names[, 2:3]), ncol = 2L)
+  function(term) {
+    found <- known[known == term | in_equation == term]
+    if (length(found) > 0L) found else known[rowSums(spellings == term_spelling(term)) > 0]
+  }
 }
 
 #' Terms (strings) without backticks, and with the variables of an interaction in one order
@@ -118,7 +144,7 @@ cdf_points <- function(at, form, design) {
 #' The requests for one target
 #'
 #' @param target A string.
-#' @param terms A result of `match_terms()`.
+#' @param terms The `terms` of `match_terms()`.
 #' @param at A double vector, or `NULL`.
 #' @inheritParams product_quantity
 #' @param call The frame to blame.
@@ -130,6 +156,11 @@ target_requests <- function(target, terms, at, design, call) {
   }
   product <- function(...) product_quantity(c(...), design)
   coefficients <- setdiff(terms, names(design$observed))
+  if (target == "error_variance") {
+    return(unname(Map(function(form, name) {
+      request(name, square = list(label = paste("the error variance of", name), forms = list(form)))
+    }, design$errors, names(design$errors))))
+  }
   if (target == "correlation") {
     if (length(terms) < 2L || length(coefficients) == 0L) {
       abort(c(
@@ -216,6 +247,7 @@ request_ranges <- function(requests, ends_of) {
     })
     switch(request$target,
       mean = ends$mean,
+      error_variance = ,
       second_moment = pmax(ends$square, 0),
       variance = variance_range(ends$mean, ends$square),
       correlation = correlation_range(ends),

@@ -1,6 +1,7 @@
 # Bounds that were saved in an earlier format.
 
-# Format 1 calls the design `model`, and has a stack's names only in those of its coefficients.
+# Format 1 calls the design `model`, and has a stack's names only in those of its coefficients. Its
+# default conditions were "history".
 #' @export
 upgrade_format_1.rc_bounds <- function(fit) {
   names(fit)[names(fit) == "model"] <- "design"
@@ -14,5 +15,12 @@ upgrade_format_1.rc_bounds <- function(fit) {
     if (label == parts[[number]]$outcome_name) "" else label
   }, "")
   fit$formula <- given_formulas(fit$panel, labels, fit$arguments[["common"]])
+  if (is.null(fit$arguments[["conditions"]])) {
+    fit$arguments$conditions <- fit$call$conditions <- fit$settings$conditions
+  }
+  for (number in seq_along(parts)) {
+    own <- names(equation_forms(fit$design, number))
+    fit$design$equations[[number]]$static <- !any(own %in% fit$design$predetermined)
+  }
   fit
 }

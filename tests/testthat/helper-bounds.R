@@ -10,13 +10,16 @@ rc_panel <- function(seed, ...) {
   simulate_rc_bounds(...)
 }
 
-# The lower and upper bounds, a row for each.
-rc_ends <- function(formula, data, ...) {
-  fit <- suppressMessages(
-    rc_bounds(formula, data, bounds_index, ...), classes = "latentpanel_message_relaxed"
-  )
-  unname(as.matrix(as.data.frame(fit)[c("lower", "upper")]))
+# A fit under named conditions, which may be relaxed or too narrow without a word.
+rc_named <- function(formula, data, ..., conditions = "history") {
+  rc_bounds(formula, data, bounds_index, ..., conditions = conditions) |>
+    suppressWarnings(classes = "latentpanel_warning_relaxed") |>
+    suppressMessages(classes = c("latentpanel_message_overfit", "latentpanel_message_precision"))
 }
+
+# The lower and upper bounds of a fit, or of one from rc_named(): a row for each.
+ends_of <- function(fit) unname(as.matrix(as.data.frame(fit)[c("lower", "upper")]))
+rc_ends <- function(...) ends_of(rc_named(...))
 
 # Each unit's y, regressors R and instrument matrix S for y ~ lag(y) (+ x), written out one unit at
 # a time from the definitions. Unseen values are zeros.

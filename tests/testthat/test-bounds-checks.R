@@ -10,7 +10,7 @@ test_that("a sound fit passes every check, in silence", {
 
 test_that("relaxed and empty sets are said when fitted and when printed", {
   wages <- wage_panel()
-  expect_snapshot(rc_bounds(w ~ lag(w), wages, bounds_index))
+  expect_snapshot(rc_bounds(w ~ lag(w), wages, bounds_index, conditions = "history"))
   expect_warning(
     fit <- rc_bounds(w ~ lag(w), wages, bounds_index, relax = NA),
     class = "latentpanel_warning_empty"
@@ -26,9 +26,26 @@ test_that("each doubtful model fails its own check", {
       suppressWarnings() |>
       suppressMessages()
   }
-  expect_identical(failing(pooled(y ~ diff(y), data)), "endogenous")
+  expect_identical(failing(pooled(y ~ diff(y), data))[1L], "endogenous")
   expect_identical(failing(pooled(list(y ~ 1, z ~ I(z^2)), cbind(data, z = data$y))), "endogenous")
   expect_identical(failing(pooled(y ~ lag(y), data[data$time <= 2, ])), "periods")
   expect_identical(failing(pooled(y ~ lag(y) + alpha, data)), "identified")
-  expect_identical(failing(pooled(y ~ lag(y), data[data$unit <= 2, ])), "conditions")
+  expect_identical(failing(pooled(y ~ lag(y), data[data$unit <= 2, ]))[1L], "conditions")
+})
+
+test_that("a relaxed set warns, and its tables say that it is relaxed", {
+  expect_warning(
+    fit <- rc_bounds(w ~ lag(w), wage_panel(), bounds_index, conditions = "history"),
+    class = "latentpanel_warning_relaxed"
+  )
+  expect_identical(c(as.data.frame(fit)$status, tidy(fit)$status), rep("relaxed", 4L))
+})
+
+test_that("a set that many conditions have nearly emptied is named", {
+  data <- rc_panel(1, 200, 6)
+  expect_message(
+    fit <- rc_bounds(y ~ lag(y), data, bounds_index, conditions = "history"),
+    class = "latentpanel_message_overfit"
+  )
+  expect_identical(failing(fit), "overfit")
 })

@@ -7,7 +7,7 @@ test_that("the wage data give the reference values", {
   )
   parts <- function(standardize) {
     expect_warning(
-      fit <- rc_bounds(w ~ lag(w), wages, bounds_index, standardize = standardize, relax = NA),
+      fit <- rc_named(w ~ lag(w), wages, standardize = standardize, relax = NA),
       class = "latentpanel_warning_empty"
     )
     unname(settle_equation(1L, fit$design, NA)$closed[2L, c("centre", "d")])
@@ -15,7 +15,7 @@ test_that("the wage data give the reference values", {
   expect_equal(parts(FALSE), c(0.4691463, -0.0612994), tolerance = 1e-6)
   expect_equal(parts(TRUE), c(0.4691463, -0.3381411), tolerance = 1e-6)
 
-  full <- rc_bounds(w ~ lag(w), wages, bounds_index,
+  full <- rc_named(w ~ lag(w), wages,
     terms = "lag(w)", conditions = "full", standardize = FALSE
   )
   expect_identical(glance(full)$conditions, 63)
@@ -58,7 +58,7 @@ test_that("the solver agrees with the closed form", {
   data <- rc_panel(3, 300, 6, slope = c(0, 1))
   for (conditions in c("pooled", "history")) {
     for (term in c("(Intercept)", "lag(y)", "x")) {
-      fit <- rc_bounds(y ~ lag(y) + x, data, bounds_index, conditions = conditions, terms = term)
+      fit <- rc_named(y ~ lag(y) + x, data, conditions = conditions, terms = term)
       expect_null(fit$certificates)
       program <- first_program(fit)
       solved <- c(
@@ -99,11 +99,11 @@ test_that("a singular V empties the set only if q leaves its range", {
   data <- rc_panel(5, 200, 4, persistence = c(0, 0), slope = c(0, 1))
   expect_warning(ends <- rc_ends(y ~ x, data, relax = NA), class = "latentpanel_warning_empty")
   expect_true(all(is.na(ends)))
-  expect_gt(glance(rc_bounds(y ~ x, data, bounds_index))$delta, 0)
+  expect_gt(glance(rc_named(y ~ x, data))$delta, 0)
 
   # Without errors, the true coefficients meet every condition.
   data$y <- data$alpha + data$beta * data$x
-  fit <- rc_bounds(y ~ x, data, bounds_index, terms = "x")
+  fit <- rc_named(y ~ x, data, terms = "x")
   expect_identical(fit$bounds$status, "solved")
   expect_true(fit$bounds$lower <= mean(data$beta) && mean(data$beta) <= fit$bounds$upper)
   expect_equal(minimise_program(first_program(fit), 0)$value, fit$bounds$lower, tolerance = 1e-6)
@@ -128,8 +128,8 @@ test_that("the closed form survives a distant origin and a perfect fit", {
 test_that("weights on units act as repeats", {
   data <- rc_panel(7, 120, 5, slope = c(0.5, 0.5), sd_intercept = 2)
   closed <- function(data) {
-    design <- rc_bounds(
-      y ~ lag(y), data, bounds_index, common = ~x, standardize = FALSE, conditions = "pooled"
+    design <- rc_named(
+      y ~ lag(y), data, common = ~x, standardize = FALSE, conditions = "pooled"
     )$design
     closed_form_terms(design$equations[[1L]], design$forms)
   }

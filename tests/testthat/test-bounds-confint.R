@@ -19,8 +19,8 @@ test_that("Stoye's interval joins its two parts", {
 test_that("the jackknife is the leave-one-out one when there are few units", {
   data <- rc_panel(1, 30, 5)
   closed <- function(data) {
-    design <- rc_bounds(
-      y ~ lag(y), data, bounds_index, conditions = "pooled", standardize = FALSE
+    design <- rc_named(
+      y ~ lag(y), data, conditions = "pooled", standardize = FALSE
     )$design
     closed_form_terms(design$equations[[1L]], design$forms)
   }
@@ -49,8 +49,8 @@ test_that("a unit's multipliers do not depend on its own fold, nor two folds' on
   data <- rc_panel(3, 100, 5)
   fold <- rep(1:5, 20)
   minima <- function(data) {
-    fit <- rc_bounds(
-      y ~ lag(y), data, bounds_index, terms = "lag(y)", conditions = "pooled", standardize = FALSE
+    fit <- rc_named(
+      y ~ lag(y), data, terms = "lag(y)", conditions = "pooled", standardize = FALSE
     )
     program <- first_program(fit)
     expect_lte(
@@ -67,7 +67,7 @@ test_that("a unit's multipliers do not depend on its own fold, nor two folds' on
 
 test_that("intervals hold the bounds and the truth, and widen with the level", {
   data <- rc_panel(4, 400, 6)
-  fit <- rc_bounds(y ~ lag(y), data, bounds_index,
+  fit <- rc_named(y ~ lag(y), data,
     target = c("mean", "variance", "cdf"), terms = "lag(y)", at = 1.5, max_lag = 0
   )
   interval <- function(...) {
@@ -94,7 +94,7 @@ test_that("intervals hold the bounds and the truth, and widen with the level", {
 test_that("an empty set has an interval, whatever the relaxation", {
   interval <- function(...) {
     fit <- suppressWarnings(
-      rc_bounds(w ~ lag(w), wage_panel(), bounds_index, terms = "lag(w)", ...)
+      rc_named(w ~ lag(w), wage_panel(), terms = "lag(w)", ...)
     )
     expect_true(fit$bounds$status %in% c("empty", "relaxed"))
     set.seed(1)
@@ -109,7 +109,7 @@ test_that("an empty set has an interval, whatever the relaxation", {
 
 test_that("degree 4 and correlations have intervals", {
   data <- rc_panel(5, 100, 8)
-  fit <- rc_bounds(y ~ lag(y), data, bounds_index,
+  fit <- rc_named(y ~ lag(y), data,
     target = c("second_moment", "correlation"), terms = c("lag(y)", "alpha"),
     conditions = "pooled", degree = 4
   )
@@ -120,7 +120,7 @@ test_that("degree 4 and correlations have intervals", {
 
 test_that("conditions that the data reject give no interval from the inequalities", {
   data <- transform(rc_panel(6, 300, 5), y = y + 3 * (time %% 2))
-  fit <- rc_bounds(y ~ 1, data, bounds_index, conditions = "full")
+  fit <- rc_named(y ~ 1, data, conditions = "full")
   expect_warning(interval <- confint(fit, replicates = 49), class = "latentpanel_warning_rejected")
   expect_identical(interval$lower, NA_real_)
 })

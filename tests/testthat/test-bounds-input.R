@@ -13,7 +13,7 @@ test_that("row order, unit names and the kind of table do not matter", {
   )
   skip_if_not_installed("plm")
   fit <- rc_bounds(y ~ lag(y) + x, plm::pdata.frame(data, bounds_index))
-  expect_equal(fit$bounds$lower, clean[, 1L])
+  expect_equal(ends_of(fit), ends_of(rc_bounds(y ~ lag(y) + x, data, bounds_index)))
 })
 
 test_that("a ready-made lag, a lead as outcome and an offset mean what they say", {
@@ -35,7 +35,7 @@ test_that("a term built on a ready-made lag is predetermined, as it is with lag(
   data <- transform(data, y1 = earlier(y), x1 = earlier(x), level1 = exp(earlier(y)))
   same <- function(ready, spelt) {
     fits <- lapply(list(ready, spelt), function(formula) {
-      rc_bounds(formula, data, bounds_index, max_lag = 0, standardize = FALSE)
+      rc_named(formula, data, max_lag = 0, standardize = FALSE)
     })
     expect_identical(glance(fits[[1L]])$conditions, glance(fits[[2L]])$conditions)
     expect_equal(fits[[1L]]$bounds$lower, fits[[2L]]$bounds$lower, tolerance = 1e-5)
@@ -45,7 +45,7 @@ test_that("a term built on a ready-made lag is predetermined, as it is with lag(
   same(diff(y) ~ y1, diff(y) ~ lag(y))
   same(y ~ log(level1) + level1, y ~ lag(y) + exp(lag(y)))
   same(list(y ~ y1 + x1, x ~ y1), list(y ~ lag(y) + lag(x), x ~ lag(y)))
-  fit <- rc_bounds(list(y ~ y1 + x, x ~ x1), data, bounds_index, conditions = "pooled")
+  fit <- rc_named(list(y ~ y1 + x, x ~ x1), data, conditions = "pooled")
   expect_identical(fit$design$predetermined, c("y:y1", "x:x1"))
 })
 
@@ -62,14 +62,14 @@ test_that("a regressor that holds the present outcome is named", {
 
 test_that("a subset and missing values give the result of data without those rows", {
   data <- rc_panel(3, 90, 7, slope = c(0, 1))
-  fit <- rc_bounds(y ~ lag(y) + x, data, bounds_index, subset = unit > 10 & time > 1)
-  expected <- rc_bounds(y ~ lag(y) + x, data[data$unit > 10 & data$time > 0, ], bounds_index)
+  fit <- rc_named(y ~ lag(y) + x, data, subset = unit > 10 & time > 1)
+  expected <- rc_named(y ~ lag(y) + x, data[data$unit > 10 & data$time > 0, ])
   expect_equal(as.data.frame(fit), as.data.frame(expected))
 })
 
 test_that("repeated instruments are left out", {
   data <- rc_panel(4, 200, 6)
-  count <- function(...) glance(rc_bounds(..., data = data, index = bounds_index))$conditions
+  count <- function(...) glance(rc_named(..., data = data))$conditions
   # Five periods, with a constant and 2 to 6 earlier outcomes, and the quadratic condition.
   expect_identical(count(y ~ lag(y) + lag(y, 2)), 5 + sum(2:6) + 1)
   expect_identical(count(y ~ lag(y), common = ~ factor(time)), 6 + sum(1:6) + 1)
@@ -82,7 +82,7 @@ test_that("collinear and short units are dropped and counted", {
   clean <- rc_ends(y ~ lag(y), data[data$unit > 3, ])
   data$y[data$unit <= 2] <- 1.5
   data <- data[data$unit != 3 | data$time <= 1, ]
-  fit <- rc_bounds(y ~ lag(y), data, bounds_index)
+  fit <- rc_named(y ~ lag(y), data)
   expect_equal(cbind(fit$bounds$lower, fit$bounds$upper), clean)
   expect_identical(fit$dropped$collinear, c("1", "2", "3"))
   expect_identical(nobs(fit), 57L * 5L)
@@ -92,7 +92,7 @@ test_that("collinear and short units are dropped and counted", {
 test_that("trim drops the units of least eigenvalue", {
   data <- rc_panel(6, 105, 5)
   least <- vapply(plain_units(data, "pooled"), function(u) min(eigen(crossprod(u$r))$values), 0)
-  fit <- rc_bounds(y ~ lag(y), data, bounds_index, trim = 0.1, standardize = FALSE)
+  fit <- rc_named(y ~ lag(y), data, trim = 0.1, standardize = FALSE)
   expect_setequal(fit$dropped$trimmed, names(sort(least))[1:10])
   kept <- data[!data$unit %in% fit$dropped$trimmed, ]
   expect_equal(fit$bounds$upper, rc_ends(y ~ lag(y), kept, standardize = FALSE)[, 2L])
@@ -106,7 +106,7 @@ test_that("a term that is not identified is dropped by name, and has no bounds",
   expect_message(expect_equal(pooled(y ~ lag(y) + x + alpha), clean), "alpha")
   expect_message(expect_equal(pooled(y ~ lag(y) + x, common = ~alpha), clean), "alpha")
   expect_message(expect_equal(pooled(y ~ lag(y) + x, common = ~ I(x * rho)), clean), "absorbed")
-  fit <- suppressMessages(rc_bounds(y ~ lag(y) + alpha, data, bounds_index, terms = "alpha"))
+  fit <- suppressMessages(rc_named(y ~ lag(y) + alpha, data, terms = "alpha"))
   expect_identical(tidy(fit)$status, "not identified")
   expect_output(print(fit), "unbounded")
   expect_identical(confint(fit)$lower, NA_real_)
@@ -119,7 +119,7 @@ test_that("a sample that is too thin is named", {
     rc_ends(y ~ lag(y), data[data$time <= 2, ], conditions = "pooled"),
     class = "latentpanel_warning_periods"
   )
-  expect_warning(fit <- rc_bounds(y ~ lag(y), data, bounds_index), "more conditions than the units")
+  expect_warning(fit <- rc_named(y ~ lag(y), data), "more conditions than the units")
   expect_output(print(fit), "more conditions")
   expect_error(rc_ends(y ~ x + I(x * rho), data), class = "latentpanel_error_collinear")
   expect_error(rc_ends(y ~ 0, data), "no coefficient")
@@ -133,8 +133,8 @@ test_that("a failed solve is named, and gives no number", {
   data <- rc_panel(9, 200, 5)
   for (conditions in c("pooled", "full")) {
     expect_warning(
-      fit <- rc_bounds(
-        y ~ lag(y), data, bounds_index, target = "variance", conditions = conditions
+      fit <- rc_named(
+        y ~ lag(y), data, target = "variance", conditions = conditions
       ),
       class = "latentpanel_warning_not_converged"
     )

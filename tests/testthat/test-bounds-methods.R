@@ -29,7 +29,7 @@ test_that("every method works on a saved fit of format 1", {
   fit <- readRDS(test_path("fixtures", "rc_bounds-v1.rds"))
   expect_output(print(fit), "Distribution function")
   expect_output(print(summary(fit)), "duality gap")
-  expect_named(as.data.frame(fit), c("target", "term", "at", "lower", "upper", "delta"))
+  expect_named(as.data.frame(fit), c("target", "term", "at", "lower", "upper", "delta", "status"))
   expect_identical(glance(fit)$nobs, 40L * 6L)
   data <- panel_data(fit$panel)
   units <- plain_units(data, "pooled")

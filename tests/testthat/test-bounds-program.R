@@ -1,7 +1,7 @@
 test_that("a program's polynomials are the conditions and the target at any coefficients", {
   data <- rc_panel(1, 60, 5, slope = c(0, 1))
   for (conditions in c("pooled", "full")) {
-    fit <- rc_bounds(y ~ lag(y) + x, data, bounds_index, conditions = "pooled", standardize = FALSE)
+    fit <- rc_named(y ~ lag(y) + x, data, conditions = "pooled", standardize = FALSE)
     design <- fit$design
     design$degree <- 4
     if (conditions == "full") {
@@ -42,8 +42,8 @@ test_that("programs of each kind agree with CSDP", {
   )
   compared <- relaxed <- 0
   for (case in cases) {
-    defaults <- list(formula = y ~ lag(y), data = data, index = bounds_index, terms = "lag(y)")
-    fit <- do.call(rc_bounds, utils::modifyList(defaults, case))
+    defaults <- list(formula = y ~ lag(y), data = data, terms = "lag(y)")
+    fit <- do.call(rc_named, utils::modifyList(defaults, case))
     program <- first_program(fit)
     constants <- colSums(program$constants)
     k <- length(constants)
@@ -83,7 +83,7 @@ test_that("the distribution function agrees with the dual of Lee (2019, Example 
     }, 0))
   }
   for (case in list(c(at = 0.9, sign = 1), c(at = -0.3, sign = -1))) {
-    fit <- rc_bounds(y ~ lag(y), data, bounds_index,
+    fit <- rc_named(y ~ lag(y), data,
       target = "cdf", terms = "lag(y)", at = case[["at"]],
       conditions = "pooled", standardize = FALSE
     )
@@ -103,7 +103,7 @@ test_that("the distribution function agrees with the dual of Lee (2019, Example 
 
 test_that("a quartic Lagrangian's minimum is that of a direct search", {
   data <- rc_panel(4, 12, 5)
-  fit <- rc_bounds(y ~ lag(y), data, bounds_index,
+  fit <- rc_named(y ~ lag(y), data,
     target = "second_moment", terms = "lag(y)", conditions = "pooled",
     degree = 4, standardize = FALSE
   )
@@ -120,7 +120,7 @@ test_that("a quartic Lagrangian's minimum is that of a direct search", {
 test_that("unrelaxed sets nest, and hold the truth", {
   data <- rc_panel(5, 1000, 4)
   bounds <- function(conditions, degree = 2) {
-    fit <- rc_bounds(y ~ lag(y), data, bounds_index,
+    fit <- rc_named(y ~ lag(y), data,
       target = c("mean", "second_moment", "variance", "cdf"), terms = "lag(y)", at = c(-0.5, 1.2),
       conditions = conditions, degree = degree
     )
@@ -142,7 +142,7 @@ test_that("the outcome's units and origin do not matter once it is standardised"
   cases <- list(list(), list(conditions = "full", degree = 4), list(target = "cdf", at = 0.3))
   for (case in cases) {
     fit <- function(data) {
-      do.call(rc_bounds, c(list(y ~ lag(y), data, bounds_index, terms = "lag(y)"), case))
+      do.call(rc_named, c(list(y ~ lag(y), data, terms = "lag(y)"), case))
     }
     clean <- as.data.frame(fit(data))
     expect_gt(clean$delta, 0)
@@ -156,7 +156,7 @@ test_that("standardising is that of the columns, over all rows", {
   spread <- function(x) sqrt(mean((x - mean(x))^2))
   scaled <- transform(data, y = (y - mean(y)) / spread(y), x = (x - mean(x)) / spread(x))
   expected <- rc_ends(y ~ lag(y) + x, scaled, standardize = FALSE, terms = c("lag(y)", "x"))
-  fit <- rc_bounds(y ~ lag(y) + x, data, bounds_index, terms = c("lag(y)", "x"))
+  fit <- rc_named(y ~ lag(y) + x, data, terms = c("lag(y)", "x"))
   expect_gt(fit$bounds$delta[1L], 0)
   expect_equal(
     fit$bounds$lower, expected[, 1L] * c(1, spread(data$y) / spread(data$x)), tolerance = 1e-6

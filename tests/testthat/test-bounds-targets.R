@@ -40,7 +40,7 @@ two_equations <- function(n = 40) {
 test_that("cross moments have their derived bounds", {
   data <- two_equations()
   first <- data[data$time == 1L, ]
-  fit <- rc_bounds(list(y ~ 0 + x, z ~ 0 + x), data, bounds_index,
+  fit <- rc_named(list(y ~ 0 + x, z ~ 0 + x), data,
     target = "correlation", terms = c("y:x", "z:x", "size"), conditions = "pooled"
   )
   expect_identical(fit$bounds$term, c("y:x, z:x", "y:x, size", "z:x, size"))
@@ -70,7 +70,7 @@ test_that("correlations contain the truth, within and across equations", {
   data <- two_equations()
   first <- data[data$time == 1L, ]
   for (degree in c(2, 4)) {
-    fit <- rc_bounds(list(one = y ~ x, two = z ~ x), data, bounds_index,
+    fit <- rc_named(list(one = y ~ x, two = z ~ x), data,
       target = "correlation", terms = ~ one:x + two:x + size, conditions = "pooled", degree = degree
     )
     truth <- c(cor(first$a, first$b), cor(first$size, first$a), cor(first$size, first$b))
@@ -83,12 +83,12 @@ test_that("correlations contain the truth, within and across equations", {
 test_that("each equation of a stack has the bounds and the relaxation that it has alone", {
   data <- rc_panel(2, 80, 6)
   data$z <- rc_panel(3, 80, 6)$y
-  stack <- as.data.frame(rc_bounds(list(y ~ lag(y), z ~ lag(z)), data, bounds_index))
+  stack <- as.data.frame(rc_named(list(y ~ lag(y), z ~ lag(z)), data))
   expect_identical(stack$term, c("y:(Intercept)", "y:lag(y)", "z:(Intercept)", "z:lag(z)"))
-  alone <- lapply(c(y ~ lag(y), z ~ lag(z)), rc_bounds, data, bounds_index)
+  alone <- lapply(c(y ~ lag(y), z ~ lag(z)), rc_named, data)
   expect_equal(stack[-2L], do.call(rbind, lapply(alone, as.data.frame))[-2L])
-  both <- rc_bounds(
-    list(y ~ lag(z), z ~ lag(z)), data, bounds_index, conditions = "pooled", terms = "lag(z)"
+  both <- rc_named(
+    list(y ~ lag(z), z ~ lag(z)), data, conditions = "pooled", terms = "lag(z)"
   )
   expect_identical(both$design$predetermined, c("y:lag(z)", "z:lag(z)"))
   expect_identical(both$bounds$term, c("y:lag(z)", "z:lag(z)"))
@@ -104,8 +104,8 @@ test_that("a variance combines the mean and the second moment", {
 
 test_that("the default points span the units' estimates, in order", {
   data <- rc_panel(4, 100, 6)
-  bounds <- rc_bounds(
-    y ~ lag(y), data, bounds_index, target = "cdf", terms = "lag(y)", conditions = "pooled"
+  bounds <- rc_named(
+    y ~ lag(y), data, target = "cdf", terms = "lag(y)", conditions = "pooled"
   )$bounds
   own <- vapply(split(data$y, data$unit), function(y) coef(lm(y[-1L] ~ y[-7L]))[[2L]], 0)
   expect_gt(mean(own > min(bounds$at) & own < max(bounds$at)), 0.9)
