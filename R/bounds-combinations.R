@@ -70,7 +70,7 @@ combination_form <- function(term, weights, find, forms, call) {
   found <- lapply(names(weights)[!constant], find)
   several <- unlist(found[lengths(found) > 1L])
   if (length(several) > 0L) {
-    refuse(x = "One of its names stands for several coefficients.", i = "Name one of {.var {several}}.")
+    refuse(x = "A name in it stands for several coefficients.", i = "Use one of {.var {several}}.")
   }
   forms <- forms[unlist(found)]
   if (any(lengths(forms) == 0L)) {

@@ -4,7 +4,7 @@
 #' relaxation, so they work when the sample's set is empty.
 #'
 #' @section Methods:
-#' `"stoye"` is for means under the `"pooled"` and `"history"` conditions at degree 2. It is the
+#' `"stoye"` is for means and error variances under `"pooled"` or `"history"` at degree 2. It is the
 #' interval of Stoye (2020) around the closed form, whose inward bias is first removed by a
 #' jackknife, with standard errors from a bootstrap over units. It covers the true mean at the
 #' stated level, and is never empty. So if the model is wrong, it can be short: it then surrounds
@@ -19,14 +19,21 @@
 #'
 #' Many conditions can add more noise than information, so both methods also consult the `"pooled"`
 #' conditions, which the others imply. The first spends a tenth of its error rate on their interval
-#' and keeps the overlap. The second adds their inequalities to its own.
+#' and keeps the overlap. If that is under half of the shorter interval, or instruments outnumber
+#' units, it gives the pooled interval alone, with a message. The second adds their inequalities to
+#' its own.
 #'
-#' `"auto"` takes the first where it applies. A variance or a correlation combines intervals for the
+#' `"mean_group"` is for means that are identified, because every regressor is strictly exogenous.
+#' It is the t interval around the mean of the units' own estimates, and is usually far shorter than
+#' the bounds.
+#'
+#' `"auto"` takes `"mean_group"` where it applies if the fit's conditions were `"auto"`, and
+#' otherwise the first method that does. A variance or a correlation combines intervals for the
 #' moments that it needs, each at a Bonferroni share of the error rate. Intervals for a distribution
-#' function hold at each point, not at all points together. Every interval is widened, if need be,
-#' to hold the estimated bounds, unless those were relaxed.
+#' function hold at each point, not at all points together. Every interval but the mean-group one is
+#' widened, if need be, to hold the estimated bounds, unless those were relaxed.
 #'
-#' Both methods draw random numbers, so use [set.seed()] to repeat a result. Units must be
+#' The first two methods draw random numbers, so use [set.seed()] to repeat a result. Units must be
 #' independent. With few periods the units' contributions have heavy tails, and the intervals reach
 #' the ends of the population's set less often than they cover the true value.
 #'
@@ -35,7 +42,7 @@
 #'   default is all.
 #' @param level A number between 0.5 and 1, the confidence level.
 #' @param ... Must be empty.
-#' @param method A string: `"auto"`, `"stoye"` or `"inequalities"`.
+#' @param method A string: `"auto"`, `"stoye"`, `"inequalities"` or `"mean_group"`.
 #' @param replicates A whole number of bootstrap samples, at least 20.
 #' @return A data frame with `target`, `term`, `at`, `lower` and `upper`.
 #' @references Lee, W. (2019). Identification and estimation of dynamic random coefficient models.
@@ -60,7 +67,8 @@ confint.rc_bounds <- function(object, parm, level = 0.95, ...,
   check_dots_empty()
   object <- check_fit(object)
   alpha <- 1 - check_number(level, 0.5, 1, open = c(FALSE, TRUE))
-  method <- if (identical(method, c("auto", "stoye", "inequalities"))) "auto" else check_choice(method)
+  if (identical(method, c("auto", "stoye", "inequalities"))) method <- "auto"
+  method <- check_choice(method)
   replicates <- check_count(replicates, min = 20)
   rows <- if (missing(parm)) seq_along(object$requests) else bounds_rows(object$bounds, parm)
   quantities <- needed_quantities(object$requests[rows])
@@ -134,7 +142,7 @@ interval_kinds <- function(quantities, design, method, automatic, call = parent.
   }, NA)
   if (method == "mean_group" && !all(identified)) {
     abort(c(
-      "The mean-group interval is for means, in a model whose regressors are all strictly exogenous.",
+      "The mean-group interval is for means, where every regressor is strictly exogenous.",
       i = "Leave {.arg method} at {.val auto}."
     ), class = "latentpanel_error_argument", call = call)
   }

@@ -3,8 +3,10 @@
 #' In a short panel with a lagged outcome, the distribution of unit-specific coefficients is not
 #' identified, and neither is its mean. `rc_bounds()` finds the range of values that the data and
 #' the model allow for their means, second moments, variances, correlations and distribution
-#' functions (Lee 2019). It assumes nothing about how the coefficients are distributed, or about how
-#' they relate to the regressors and the first observation.
+#' functions, and for the variance of the errors (Lee 2019). It assumes nothing about how the
+#' coefficients are distributed, or about how they relate to the regressors and the first
+#' observation. If every regressor is strictly exogenous the mean is identified, and its estimate is
+#' [reported first][rc_bounds-methods].
 #'
 #' @section Model:
 #' Unit \eqn{i} has coefficients \eqn{v_i} of its own on the regressors \eqn{r_{it}}{r[it]}, which
@@ -34,17 +36,32 @@
 #' adds the cube of the fitted value times the error, which mostly tightens second moments.
 #'
 #' A bound is the least or greatest value over all distributions of the coefficients, given the
-#' data, that meet the conditions. For a mean under `"pooled"` or `"history"` it has a closed form.
-#' Otherwise it solves a semidefinite program, and is reported only if the duality gap and the
-#' residuals are below 1e-6 (the solver aims for 1e-8). The bounds on means, second moments and
-#' distribution functions are the tightest that the conditions allow, except that at degree 4 they
-#' may be wider with more than two coefficients, or for a distribution function.
+#' data, that meet the conditions. For a mean or the error variance under `"pooled"` or `"history"`
+#' it has a closed form. Otherwise it solves a semidefinite program, and is reported only if the
+#' duality gap and the residuals are below 1e-6 (the solver aims for 1e-8). The bounds on means,
+#' second moments and distribution functions are the tightest that the conditions allow, except that
+#' at degree 4 they may be wider with more than two coefficients, or for a distribution function.
+#'
+#' @section The default conditions:
+#' Each condition also fits some of the sample's noise, so too many give bounds that miss the truth.
+#' For each equation, `"auto"` takes `"history"` at the largest `max_lag` whose \eqn{K} instruments
+#' have \eqn{2 K^2 \le N}{2 K^2 <= N} for \eqn{N} units, up to 200 instruments. If there is none, or
+#' no regressor is predetermined, it takes `"pooled"`. Periods with few units lower the limit.
+#'
+#' It never relaxes the conditions. If the set is empty or nearly so, it gives the pooled bounds and
+#' says so. Those always allow a variance of zero, so they cannot show that units differ.
+#'
+#' With few units and many periods, the bounds on a mean can be narrow beside their sampling error.
+#' `"auto"` then moves each end out by two standard errors of the midpoint, but no further than four
+#' from it, and `print()` says so. The result is still no confidence interval: a true value at the
+#' very edge of the set, as when all units are identical, is missed more often than 5% of the time.
 #'
 #' @section When the conditions cannot all hold:
 #' As with the overidentifying restrictions of GMM, a sample often admits no distribution that meets
-#' every condition, even if the model is right. `rc_bounds()` then finds the least amount by which
-#' every condition must be allowed to miss zero, multiplies it by `relax`, and reports the product
-#' as `delta`. It is measured on the standardised variables, and each equation has its own.
+#' every condition, even if the model is right. Under conditions that you name, `rc_bounds()` then
+#' warns, finds the least amount by which every condition must be allowed to miss zero, multiplies
+#' it by `relax`, and reports the product as `delta`, with the `status` `"relaxed"`. It is measured
+#' on the standardised variables, and each equation has its own.
 #'
 #' **A relaxed set is not a confidence set.** It shows where the conditions come nearest to holding.
 #' Its width is made by `relax`, and shrinks to a point or nearly so at 1. Use
@@ -59,11 +76,13 @@
 #' | `"conditions"` | conditions outnumber units, in all or in one period | conditions per unit |
 #' | `"periods"` | no unit has more periods than coefficients | the most that one has to spare |
 #' | `"relaxation"` | the conditions were relaxed | the largest `delta` |
+#' | `"overfit"` | fitting noise takes over half the squared width of a mean's set | that share |
+#' | `"precision"` | a mean's bounds span under four standard errors | four errors over the width |
 #' | `"empty"`, `"convergence"`, `"unbounded"`, `"identified"` | a bound was not found | how many |
 #'
+#' `"overfit"` and `"precision"` are for conditions that you name, since `"auto"` deals with both.
+#'
 #' @section Limits:
-#' * With many conditions and few units, the bounds are biased inward and the set is often empty.
-#'   `max_lag` and `"pooled"` reduce the conditions. More conditions than units give a warning.
 #' * Variances and correlations come from the bounds on first and second moments by interval
 #'   arithmetic, so they are not the tightest possible. Where a variance may be zero, a correlation
 #'   usually spans -1 to 1.
@@ -87,10 +106,13 @@
 #'   brings its own.
 #' @param ... Must be empty.
 #' @param target A character vector: one or more of `"mean"` (the default), `"second_moment"`,
-#'   `"variance"`, `"correlation"` and `"cdf"`.
+#'   `"variance"`, `"correlation"`, `"cdf"` and `"error_variance"`. The last is the mean squared
+#'   error over all units and periods, and ignores `terms`.
 #' @param terms A character vector of coefficients, a one-sided formula of them, or `NULL` for all.
-#'   A correlation is bounded for each pair. For correlations, it may also name numeric variables of
-#'   `data` that are constant within each unit.
+#'   An element may be a linear combination of one equation's coefficients, with a name if you like:
+#'   `c(total = "lag(y) + lag(y, 2)")`, or in a formula `~ I(x - 2 * z)`. A correlation is bounded
+#'   for each pair. For correlations, `terms` may also name numeric variables of `data` that are
+#'   constant within each unit.
 #' @param at A numeric vector: the points at which to bound the distribution function. `NULL` takes
 #'   about ten round numbers that span most units' least-squares estimates.
 #' @param predetermined A one-sided formula, or `NULL`: terms that may respond to past errors. Terms
@@ -98,7 +120,8 @@
 #' @param common A one-sided formula, or `NULL`: terms with one coefficient for all units, such as
 #'   `~ factor(year)`. They need not be in `formula`. They are for the closed form only, and an
 #'   empty set is then not relaxed.
-#' @param conditions A string: `"history"`, `"pooled"` or `"full"`.
+#' @param conditions A string: `"auto"`, `"history"`, `"pooled"` or `"full"`. Giving `relax` or
+#'   `max_lag` without it means `"history"`.
 #' @param degree 2 or 4: the highest power of the coefficients in the conditions.
 #' @param standardize A flag: first centre each variable, if there is an intercept, and divide it by
 #'   its standard deviation? A lag uses its variable's constants, and results are in the data's own
@@ -108,7 +131,7 @@
 #' @param trim A number below 1: the share of units to drop, those whose regressors' cross product
 #'   has the smallest least eigenvalue.
 #' @param max_lag A whole number or `Inf`: how many periods back the predetermined regressors serve
-#'   as instruments. With 0, each serves in its own period only.
+#'   as instruments. With 0, each serves in its own period only. For `"auto"` it is a ceiling.
 #' @param subset An expression that picks rows, as in [lm()]. Lags are taken first.
 #' @return An object of class `rc_bounds`, with [methods][rc_bounds-methods] for `print()`,
 #'   `summary()`, `as.data.frame()`, `tidy()`, `glance()`, [confint()][confint.rc_bounds] and
@@ -118,20 +141,22 @@
 #'   Working paper.
 #' @seealso [simulate_rc_bounds()], and `vignette("bounds", package = "latentpanel")`.
 #' @examples
-#' # The persistence of wages, net of each year's mean
-#' wages <- transform(earnings, w = lnwg - ave(lnwg, year))
-#' index <- c("id", "year")
-#' rc_bounds(w ~ lag(w), wages, index, conditions = "pooled")
-#'
-#' # More conditions: in this sample they cannot all hold, so read the confidence interval
-#' fit <- rc_bounds(w ~ lag(w), wages, index, terms = "lag(w)")
+#' # How cigarette sales respond to the price, in the average state
+#' states <- transform(cigarettes, s = log(sales), p = log(price / cpi))
+#' index <- c("state", "year")
+#' fit <- rc_bounds(s ~ lag(s) + p, states, index, target = c("mean", "error_variance"))
 #' fit
 #' set.seed(1)
-#' confint(fit)
+#' confint(fit, replicates = 199)
 #'
-#' # The distribution of persistence across men
-#' shares <- rc_bounds(w ~ lag(w), wages, index, target = "cdf", terms = "lag(w)", max_lag = 0)
-#' plot(shares)
+#' # The effect of this year's and last year's price together
+#' rc_bounds(s ~ lag(s) + p + lag(p), states, index, terms = c(total = "p + lag(p)"))
+#'
+#' # The distribution of the response across states
+#' plot(update(fit, target = "cdf", terms = "p"))
+#'
+#' # Without a lag, the mean is identified
+#' coef(rc_bounds(diff(s) ~ diff(p), states, index))
 #' @export
 rc_bounds <- function(formula, data, index, ...,
                       target = c(

@@ -3,8 +3,8 @@
 #' Each term has a panel. The bounds on a mean are drawn beside the pooled, within and mean-group
 #' estimates. Those on a distribution function are drawn as a band, with the distribution of the
 #' units' own least-squares estimates, which estimation error spreads out. Between two points the
-#' band shows only what follows from the function's rising. Second moments, variances and
-#' correlations share one panel for each target.
+#' band shows only what follows from the function's rising. Each other target has one panel
+#' for all its terms.
 #'
 #' @param x A result of [rc_bounds()].
 #' @param type A string: one of the targets of `x`. The default is its first.
@@ -121,7 +121,7 @@ mean_bounds_panel <- function(rows, x) {
   )
 }
 
-#' The bounds on second moments, variances or correlations, from the `rows` of one target
+#' The bounds on any other target, from its `rows`
 #' @noRd
 moment_bounds_panel <- function(rows) {
   ranges_panel(

@@ -34,7 +34,7 @@ describe_result.rc_bounds <- function(x, full) {
         paste(toString(x$design$predetermined), "(may respond to past errors)")
       },
       Common = if (length(common) > 0L) {
-        paste(toString(names(common), width = 120L), "(one coefficient for all units)")
+        paste(first_few(names(common)), "(one coefficient for all units)")
       },
       Conditions = describe_conditions(x), Solver = if (full) describe_certificates(x$certificates)
     ),
@@ -44,6 +44,15 @@ describe_result.rc_bounds <- function(x, full) {
     ),
     notes = bounds_notes(x, !is.null(means), full)
   )
+}
+
+#' The first of some `terms` (strings) and a count of the rest, as a string
+#' @noRd
+first_few <- function(terms) {
+  if (length(terms) <= 5L) {
+    return(toString(terms))
+  }
+  paste(toString(terms[1:3]), "and", length(terms) - 3L, "more")
 }
 
 #' What follows each of `target_titles` above its table
@@ -113,7 +122,7 @@ bounds_notes <- function(x, identified, full) {
     },
     if (length(x[["widened"]]) > 0L) {
       paste(
-        "The bounds on the mean of", toString(x$widened, width = 120L), "were narrow beside their",
+        "The bounds on the mean of", first_few(x$widened), "were narrow beside their",
         "sampling error, and have been widened by up to two standard errors."
       )
     },

@@ -13,9 +13,9 @@ bench_header("Bounds for random coefficients")
 # alone: the least relaxation and the two bounds.
 wages <- transform(earnings, w = lnwg - ave(lnwg, year))
 fit_wages <- function() {
-  rc_bounds(w ~ lag(w), wages, c("id", "year"),
+  suppressWarnings(rc_bounds(w ~ lag(w), wages, c("id", "year"),
     terms = "lag(w)", conditions = "full", standardize = FALSE
-  )
+  ))
 }
 fit <- fit_wages()
 ours <- seconds(fit_wages(), times = 9L)
@@ -55,8 +55,8 @@ growth <- function(label, units, ...) {
 }
 growth("Mean, full conditions", 532L, conditions = "full")
 growth("Mean, full conditions", 5000L, conditions = "full")
-growth("Variance, degree 4", 1000L, target = "variance", degree = 4)
-growth("Distribution function at a point", 2000L, target = "cdf", at = 0.6)
+growth("Variance, degree 4", 1000L, target = "variance", conditions = "history", degree = 4)
+growth("Distribution function at a point", 2000L, target = "cdf", at = 0.6, conditions = "history")
 
 set.seed(1)
 panel <- simulate_rc_bounds(1000, 8, slope = c(0, 1))

@@ -16,7 +16,9 @@ designs <- list(
 
 fit_design <- function(design, units) {
   panel <- do.call(simulate_rc_bounds, c(list(units), design[-1L]))
-  suppressWarnings(rc_bounds(design[[1L]], panel, index, terms = design[[1L]][-2L], relax = NA))
+  suppressMessages(suppressWarnings(rc_bounds(design[[1L]], panel, index,
+    terms = design[[1L]][-2L], conditions = "history", relax = NA
+  )))
 }
 
 ends_of <- function(table) c(lower = table$lower, upper = table$upper)
@@ -37,7 +39,7 @@ for (name in names(designs)) {
   for (units in c(500, 2000)) {
     draws <- run_study(300, seed = units, function() {
       fit <- fit_design(designs[[name]], units)
-      interval <- function(...) ends_of(suppressWarnings(confint(fit, ...)))
+      interval <- function(...) ends_of(suppressMessages(suppressWarnings(confint(fit, ...))))
       c(
         empty = tidy(fit)$status == "empty", stoye = interval(replicates = 99),
         inequalities = interval(method = "inequalities", replicates = 199)

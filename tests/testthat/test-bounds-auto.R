@@ -57,10 +57,11 @@ test_that("an empty set gives way to the pooled one, and is never relaxed", {
 })
 
 test_that("conditions of degree 4 that cannot hold are given up", {
-  # Lone spikes: a fit that is orthogonal to its errors cannot have a cube that is.
+  # Slopes are all but fixed at least squares, whose errors are correlated with the fit's cube.
   data <- data.frame(unit = rep(1:12, each = 4L), time = 1:4, x = c(1, 1, 1, 3))
   data$y <- c(1, 1, 1, 0) + data$unit / 1000
-  named <- suppressWarnings(rc_named(y ~ 0 + x, data, conditions = "pooled", degree = 4, relax = NA))
+  named <- rc_named(y ~ 0 + x, data, conditions = "pooled", degree = 4, relax = NA) |>
+    suppressWarnings()
   expect_identical(named$bounds$status, "empty")
   expect_message(fit <- automatic(data, formula = y ~ 0 + x, degree = 4), "degree = 2")
   expect_identical(fit$bounds$status, "solved")

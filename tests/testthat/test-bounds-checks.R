@@ -42,7 +42,7 @@ test_that("a relaxed set warns, and its tables say that it is relaxed", {
 })
 
 test_that("a set that many conditions have nearly emptied is named", {
-  data <- rc_panel(1, 200, 6)
+  data <- rc_panel(1, 250, 6)
   expect_message(
     fit <- rc_bounds(y ~ lag(y), data, bounds_index, conditions = "history"),
     class = "latentpanel_message_overfit"

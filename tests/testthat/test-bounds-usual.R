@@ -91,7 +91,7 @@ test_that("the error variance is the same by the solver, and its intervals hold 
   set.seed(1)
   for (method in c("stoye", "inequalities")) {
     interval <- confint(fit, method = method, replicates = 49)
-    expect_true(2 < interval$lower && interval$lower < 4 && 4 < interval$upper && interval$upper < 7)
+    expect_false(is.unsorted(c(2, interval$lower, 4, interval$upper, 7)))
   }
   expect_plots(plot(fit, intervals = interval))
   stack <- rc_named(list(a = y ~ lag(y), I(2 * y) ~ lag(y)), data,
