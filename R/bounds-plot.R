@@ -85,18 +85,19 @@ bounds_label <- function(rows) {
 #' @param y_ticks A named numeric vector, whose first elements say where the rows go.
 #' @param also A numeric vector of other values that must fit.
 #' @param ... Further arguments of `new_panel()`.
+#' @param line_at A numeric vector: where the intervals go, if not with the bounds.
 #' @noRd
-ranges_panel <- function(rows, y_ticks, also, ...) {
+ranges_panel <- function(rows, y_ticks, also, ..., line_at = NULL) {
   y <- y_ticks[seq_len(nrow(rows))]
   xlim <- finite_range(c(also, unlist(rows[c("lower", "upper", "low", "high")])))
   key <- if (all(is.na(rows$low))) c(NA, NA) else 1:2
   lost <- is.na(rows$lower + rows$upper) & !rows$status %in% "unbounded"
   new_panel(
     ...,
-    marks("interval", NA, y, rows$low, rows$high,
+    marks("interval", NA, line_at %||% y, rows$low, rows$high,
       across = TRUE, series = "Confidence interval", key = key[2L], lty = "solid", lwd = 1.5
     ),
-    marks("points", c(rows$low, rows$high), y, pch = utf8ToInt("|")),
+    marks("points", c(rows$low, rows$high), line_at %||% y, pch = utf8ToInt("|")),
     marks("bars", NA, y, rows$lower, rows$upper,
       across = TRUE, width = 0.28, series = bounds_label(rows), key = key[1L], lty = "solid"
     ),
@@ -114,10 +115,12 @@ mean_bounds_panel <- function(rows, x) {
   usual <- stats::setNames(x$usual[rows$term, ], c("Pooled", "Within", "Mean group"))
   usual <- usual[!is.na(usual)]
   y <- stats::setNames((length(usual) + 1L):1, c(bounds_label(rows), names(usual)))
+  around_estimate <- is_identified(x$design$forms[[rows$term]], x$design) &&
+    isTRUE(all.equal((rows$low + rows$high) / 2, usual[["Mean group"]]))
   ranges_panel(
     rows, y, usual, marks("band", NA, c(0, y[1L]), rows$lower, rows$upper, across = TRUE),
     marks("points", usual, y[-1L], series = names(usual), style = seq_along(usual) + 1L, cex = 1.3),
-    xlab = "Mean coefficient", main = rows$term, grid = "xy"
+    xlab = "Mean coefficient", main = rows$term, grid = "xy", line_at = if (around_estimate) 1
   )
 }
 
