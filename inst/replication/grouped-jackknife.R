@@ -32,7 +32,8 @@ print_study(lapply(c(3, 5, 10), function(size) {
     panel$x <- rnorm(nrow(panel))
     panel$y <- panel$y + c(2, 1, 0)[panel$group] * panel$x + rnorm(nrow(panel))
     fit <- gfe(y ~ x, panel, index, 3, varying = ~x, control = light)
-    sapply(c("cluster", "jackknife"), covers, fit = fit, term = group_membership(fit)[[1]], 2)
+    own <- group_membership(fit)[[1]]
+    c(covers(fit, own, 2), covers(fit, own, 2, "jackknife"))
   })
   c(Units = size, `Clustered, %` = percent(draws[[1]]), `Jackknife, %` = percent(draws[[2]]))
 }), "The slope of a small group")
