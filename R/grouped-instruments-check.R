@@ -40,7 +40,8 @@ grouped_first_stage <- function(piece, labels) {
 #' `first_stage_f()` for columns that are weighted and net of effects, and may be collinear
 #' @inheritParams fit_first_stage
 #' @inheritParams first_stage_f
-#' @return A double vector over the endogenous regressors, 0 if the instruments are too few.
+#' @return A double vector over the endogenous regressors, 0 if the instruments are too few, and
+#'   `NA` if the clusters are.
 #' @noRd
 net_first_stage_f <- function(x, z, endogenous, cluster) {
   independent <- function(x) {
@@ -51,6 +52,10 @@ net_first_stage_f <- function(x, z, endogenous, cluster) {
   x <- cbind(x[, endogenous, drop = FALSE], independent(x[, !endogenous, drop = FALSE]))
   if (ncol(z) < ncol(x)) {
     return(numeric(sum(endogenous)))
+  }
+  # Two clusters' scores mirror each other, and vanish if they share their period effects.
+  if (sum(tabulate(cluster) > 0L) < 3L) {
+    return(rep(NA_real_, sum(endogenous)))
   }
   stage <- fit_first_stage(x, z, seq_len(ncol(x)) <= sum(endogenous), level_frame(nrow(x)))
   first_stage_f(stage, cluster)

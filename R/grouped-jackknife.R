@@ -175,13 +175,11 @@ leave_out_columns <- function(piece, net, code) {
   problem <- partition_problem(panel, piece$settings)
   weights <- regression_weights(piece)
   cell <- effect_cells(piece)
-  by_unit <- function(x) all(x == x[panel$unit_start[-1L]][panel$unit])
-  nested <- by_unit(code)
-  even <- problem$n_cells == 1L || (panel$balanced && by_unit(weights))
-  if (length(problem$absorb) > 0L || (problem$unit_effects && !(nested && even))) {
-    codes <- c(list(cell), problem$absorb, if (problem$unit_effects && !nested) list(panel$unit))
-    swept <- if (problem$unit_effects && nested) panel$unit
-    return(leave_out_levels(net, code, codes, weights, swept))
+  swept <- problem$unit_effects & is_unit_constant(panel, code)
+  even <- problem$n_cells == 1L | (panel$balanced & is_unit_constant(panel, weights))
+  if (length(problem$absorb) > 0L || (problem$unit_effects && !all(swept, even))) {
+    codes <- c(list(cell), problem$absorb, list(panel$unit)[problem$unit_effects & !swept])
+    return(leave_out_levels(net, code, codes, weights, if (swept) panel$unit))
   }
   # Each effect is a mean of its own cell.
   part <- code_values(cell + as.double(max(cell)) * code)$code
@@ -189,6 +187,12 @@ leave_out_columns <- function(piece, net, code) {
   left <- held - sum_by(weights, part, max(part))[part]
   sums <- sum_by(net, part, max(part), sqrt(weights))[part, , drop = FALSE]
   net + sums * ifelse(left > 1e-10 * held, sqrt(weights) / left, 0)
+}
+
+#' Whether a vector on a panel's rows is constant within each unit
+#' @noRd
+is_unit_constant <- function(panel, x) {
+  all(x == x[panel$unit_start[-1L]][panel$unit])
 }
 
 #' `leave_out_columns()` for any effects

@@ -142,10 +142,7 @@ path_panels <- function(paths, fit, units = FALSE, rows = NULL, panels = NULL) {
   }
   names <- group_names(fit)
   if (length(shown) == 0L) {
-    if (check_flag(panels %||% (length(names) %in% 6:25), arg = "panels")) {
-      return(small_path_panels(paths, panel, names))
-    }
-    return(list(time_panel(panel, paths$y, lower, upper, names, ylab = paths$label)))
+    return(bare_path_panels(paths, panel, names, panels))
   }
   at <- time_positions(panel)
   kept <- which(panel$unit %in% shown)
@@ -166,14 +163,17 @@ path_panels <- function(paths, fit, units = FALSE, rows = NULL, panels = NULL) {
   })
 }
 
-#' A panel for each group's path, on one scale, with the other groups' paths in grey behind it
+#' The paths without their units: together, or each on one scale with the others in grey behind it
 #' @inheritParams path_panels
 #' @param panel A list from `build_panel()`.
 #' @param names A character vector, the titles.
 #' @noRd
-small_path_panels <- function(paths, panel, names) {
+bare_path_panels <- function(paths, panel, names, panels) {
   lower <- paths$y - paths$margin
   upper <- paths$y + paths$margin
+  if (!check_flag(panels %||% (length(names) %in% 6:25), arg = "panels")) {
+    return(list(time_panel(panel, paths$y, lower, upper, names, ylab = paths$label)))
+  }
   lapply(seq_along(names), function(g) {
     others <- t(paths$y[-g, , drop = FALSE])
     behind <- marks("guide", time_positions(panel), others,

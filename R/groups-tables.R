@@ -218,5 +218,5 @@ tidy_effects <- function(fit, request) {
   )
   term <- match(columns$term, columns$term)
   rows <- if (length(term) > 0L) order(term, row(errors)) else order(row(errors))
-  structure(list2DF(lapply(table, `[`, rows)), df = chosen$group_df[row(errors)[rows]] %||% chosen$df)
+  structure(list2DF(lapply(table, `[`, rows)), df = with_group_df(chosen, row(errors)[rows])$df)
 }

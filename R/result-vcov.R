@@ -21,7 +21,8 @@
 #'   or `NULL` for the fit's own clusters. They need not hold whole units. [tfe()] has no sandwich,
 #'   and does not take it.
 #' @param data A data frame with the rows that were fitted, for a column of `cluster` that the fit
-#'   has not kept. Without it, the data are looked for as [update()][update.latentpanel_result] does.
+#'   has not kept. Without it, the data are looked for as
+#'   [update()][update.latentpanel_result] does.
 #' @details
 #' Two ways of clustering give the sum of their variances less that of their intersection (Cameron,
 #' Gelbach and Miller 2011), each with the small-sample factor of [sandwich::vcovCL()]. Unit effects
@@ -98,28 +99,14 @@ choose_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, arg = "vc
   if (is.function(vcov)) vcov <- vcov(fit)
   methods <- vcov_methods(fit)
   type <- if (is.matrix(vcov)) "user" else check_vcov_type(vcov, names(methods), fit, arg, call)
-  method <- methods[[type]]
-  if (!is.null(cluster) && !isTRUE(method$clustered)) {
-    what <- if (type == "user") "A variance matrix" else "The {.val {type}} variance"
-    abort(c(
-      paste(what, "can't be clustered afterwards."),
-      i = if (length(methods) == 0L) "A fit from {.fn {fit$estimator}} has no sandwich.",
-      i = if (type == "bootstrap") "The bootstrap draws the units or clusters that were fitted."
-    ), class = "latentpanel_error_argument", call = call)
-  }
+  if (!is.null(cluster)) check_reclustering(type, methods, fit, call)
   clusters <- fit_clusters(fit, cluster, data, env, call)
-  if (isTRUE(method$whole_units) && clusters$by_row) {
-    if (!is.null(vcov)) {
-      abort(c(
-        "The {.val {type}} variance of {.fn {fit$estimator}} needs clusters of whole units.",
-        i = "Use the {.val cluster} variance."
-      ), class = "latentpanel_error_argument", call = call)
-    }
-    type <- "cluster"
-    method <- methods[[type]]
-  }
-  if (isTRUE(method$leaves_out)) method$scores <- function(...) {
-    methods[[type]]$scores(..., clusters = clusters)
+  if (clusters$by_row) type <- type_across_units(type, methods, is.null(vcov), fit, call)
+  method <- methods[[type]]
+  group_df <- NULL
+  if (isTRUE(method$leaves_out)) {
+    method$scores <- function(...) methods[[type]]$scores(..., clusters = clusters)
+    group_df <- pmax(clusters_in_groups(fit, clusters) - 1, 1)
   }
   label <- switch(type,
     user = "from the matrix supplied",
@@ -129,8 +116,36 @@ choose_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, arg = "vc
   list(
     type = type, label = label, df = clusters$df, clusters = clusters, own = is.null(cluster),
     method = method, matrix = if (type == "user") check_user_vcov(vcov, fit, arg, call),
-    group_df = if (isTRUE(method$leaves_out)) pmax(clusters_in_groups(fit, clusters) - 1, 1)
+    group_df = group_df
   )
+}
+
+#' Refuse clusters for a `type` (a string) of variance that takes none, given `vcov_methods()`
+#' @noRd
+check_reclustering <- function(type, methods, fit, call) {
+  if (!isTRUE(methods[[type]]$clustered)) {
+    what <- if (type == "user") "A variance matrix" else "The {.val {type}} variance"
+    abort(c(
+      paste(what, "can't be clustered afterwards."),
+      i = if (length(methods) == 0L) "A fit from {.fn {fit$estimator}} has no sandwich.",
+      i = if (type == "bootstrap") "The bootstrap draws the units or clusters that were fitted."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+}
+
+#' The `type` of variance for clusters that cut across units. Only a `default` (a flag) gives way.
+#' @noRd
+type_across_units <- function(type, methods, default, fit, call) {
+  if (!isTRUE(methods[[type]]$whole_units)) {
+    return(type)
+  }
+  if (!default) {
+    abort(c(
+      "The {.val {type}} variance of {.fn {fit$estimator}} needs clusters of whole units.",
+      i = "Use the {.val cluster} variance."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  "cluster"
 }
 
 #' The variance of the coefficients that a user asks for
@@ -151,17 +166,23 @@ resolve_vcov <- function(fit, vcov = NULL, cluster = NULL, data = NULL, required
     dimnames(chosen$matrix) <- rep(list(names(fit$coefficients)), 2L)
   } else if (chosen$own && !is.null(fit$vcov[[chosen$type]])) {
     chosen$matrix <- fit$vcov[[chosen$type]]
-  } else if (!is.null(method) && is.null(method$compute)) {
-    if (!chosen$own) warn_one_cluster(fit, chosen$clusters)
-    parts <- method$scores(fit, chosen$clusters$by_row)
-    chosen$matrix <- by_coefficient(fit, cluster_sandwich(parts, chosen$clusters))
-  } else if (!is.null(method)) {
+  } else if (!is.null(method$compute)) {
     found <- method$compute(fit, chosen$clusters)
     chosen$matrix <- by_coefficient(fit, found$matrix)
     if (!is.null(found$df)) chosen$df <- unname(by_coefficient(fit, found$df))
+  } else if (!is.null(method)) {
+    if (!chosen$own) warn_one_cluster(fit, chosen$clusters)
+    parts <- method$scores(fit, chosen$clusters$by_row)
+    chosen$matrix <- by_coefficient(fit, cluster_sandwich(parts, chosen$clusters))
   }
-  if (!is.null(chosen$group_df) && !all(is.na(fit$map$group))) {
-    chosen$df <- ifelse(is.na(fit$map$group), chosen$df, chosen$group_df[fit$map$group])
+  with_group_df(chosen, fit$map$group)
+}
+
+#' Give a list from `choose_vcov()` a `df` for each coefficient, if some `group`'s differs
+#' @noRd
+with_group_df <- function(chosen, group) {
+  if (!is.null(chosen$group_df) && !all(is.na(group))) {
+    chosen$df <- ifelse(is.na(group), chosen$df, chosen$group_df[group])
   }
   chosen
 }
@@ -202,7 +223,8 @@ derived_errors <- function(fit, chosen, name, influence, call = parent.frame()) 
 #' @noRd
 check_vcov_type <- function(type, types, fit, arg, call) {
   types <- c(types, "bootstrap")
-  if (is.character(type) && isTRUE(type %in% setdiff(c("cluster", "fixed_t", "jackknife"), types))) {
+  lacking <- setdiff(c("cluster", "fixed_t", "jackknife"), types)
+  if (is.character(type) && isTRUE(type %in% lacking)) {
     abort(c(
       "A fit from {.fn {fit$estimator}} has no {.val {type}} variance.",
       i = "It has {.val {types}}."
