@@ -22,6 +22,10 @@ models <- expression(
   gfe = gfe(y ~ x + lag(y), data, index, groups = 2),
   gfe_range = gfe(y ~ x, data, index, groups = 1:3, effects = "constant", weights = weight),
   gfe_units = gfe(y ~ x + z, data, index, groups = 2, unit_effects = TRUE, varying = ~x),
+  gfe_absorb = tidy(what = "effects", gfe(y ~ x + z, data, index,
+    groups = 2, absorb = ~ I((7 * id + t^2) %% 37), unit_effects = TRUE, varying = ~x
+  ))$std.error,
+  gfe_common = wgfe(y ~ x, data, index, groups = 2, effects = "common", start = ~ I(id %% 2)),
   gfe_fixed_t = vcov(gfe(y ~ x, data, index, groups = 2), type = "fixed_t"),
   gfe_bootstrap = vcov(add_bootstrap(gfe(y ~ x, data, index, groups = 2), 5), type = "bootstrap"),
   gfe_long_ids = fit_objective(gfe(y ~ 1, with_long_ids(data), index, groups = 2)),
