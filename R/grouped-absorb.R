@@ -231,6 +231,17 @@ fill_absorbed <- function(estimates, whole) {
   estimates
 }
 
+#' The check that the absorbed effects of a fit from `gfe()` were solved for, or `NULL` without any
+#' @noRd
+absorption_check <- function(fit) {
+  if (has_absorbed(fit)) {
+    new_check("convergence", fit$estimates$converged, NA, c(
+      "The absorbed effects did not converge, so the slopes are approximate.",
+      "The factors are barely connected. Absorb fewer of them, or merge rare levels."
+    ), "latentpanel_warning_convergence", warn)
+  }
+}
+
 #' Words for the factors in a grouped fit's `absorb`: a string, or `NULL`
 #' @noRd
 describe_absorbed <- function(fit) {

@@ -14,7 +14,7 @@ fit_checks.latentpanel_grouped <- function(fit) {
       selection_check(fit), unit_effects_check(fit),
       grouped_instruments_check(fit), halves_check(fit)
     ),
-    if (!inherits(fit, "gfe")) reweighting_checks(fit)
+    if (inherits(fit, "gfe")) list(absorption_check(fit)) else reweighting_checks(fit)
   )
 }
 

@@ -56,7 +56,7 @@
 #' | `selection` | the criteria disagree, or one more group moves a slope | the move, in errors |
 #' | `unit_effects` | an effect for each unit would move a slope clearly | the move, in errors |
 #' | `collapse` | `wgfe()` or `ggfe()` fits a group exactly | such groups |
-#' | `convergence` | their reweighting did not converge | |
+#' | `convergence` | their reweighting, or the absorbing of effects, did not converge | |
 #' | `weight` | groups with almost no noise take over half their weight | that share |
 #'
 #' For `weight`, a group has almost no noise if its \eqn{\sigma_g}{sigma_g} is under a fiftieth of

@@ -14,7 +14,9 @@ describe_result.latentpanel_grouped <- function(x, full) {
     facts = list(
       Effects = paste0(
         if (has_paths(x)) "by group and period" else "by group",
-        if (x$settings$effects == "common") ", and by period for all groups alike",
+        if (x$settings$effects == "common") {
+          if (x$settings$unit_effects) ", by period" else ", and by period"
+        },
         if (x$settings$unit_effects) ", and by unit"
       ),
       Absorbed = describe_absorbed(x),

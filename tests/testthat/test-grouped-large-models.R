@@ -43,6 +43,9 @@ test_that("a search that holds factors and controls reports its partition's obje
     ), 3)
   }
   expect_sound_search(one_group(gfe, y ~ x1, panel, absorb = ~spell), 3)
+  # The same rows as a longer panel, in which each unit is reduced to its moments.
+  long <- transform(panel, unit = (seq_len(n) - 1) %/% 20, time = (seq_len(n) - 1) %% 20)
+  expect_sound_search(one_group(gfe, y ~ x1 + few, long, effects = "constant", varying = ~x1), 3)
 })
 
 test_that("a search that explores a sample fits the absorbed effects on all the units", {
