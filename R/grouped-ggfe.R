@@ -173,7 +173,8 @@ search_ggfe <- function(problem, n_groups, control, given = NULL, max_steps = 20
     problem$by_deviation <- by_deviation
     search_groups(problem, n_groups, search_control(starts = 4))$group
   }, integer(problem$n_units))
-  share <- min(sqrt(1000 / length(problem$y)), 1)
+  # Each jump costs more with more rows or groups, and many groups keep the starts from agreeing.
+  share <- min(sqrt(1000 / length(problem$y)), 1) * min(10 / n_groups, 1)
   starts <- 2 * ceiling(1 + 5 * share)
   plan <- c(
     search_effort(control, starts, ceiling(starts * (1 + 5 * share)),

@@ -3,7 +3,7 @@
 # An argument, such as "ggfe", keeps the models whose names match it.
 source(system.file("bench", "harness.R", package = "latentpanel"))
 
-base <- list(units = 500, periods = 5, groups = 3, regressors = 2, missing = 0.03)
+base <- list(units = 200, periods = 5, groups = 3, regressors = 2, missing = 0.03)
 models <- list(
   "`gfe`" = function(...) gfe(...),
   "`gfe`, unit effects" = function(...) gfe(..., unit_effects = TRUE),
@@ -28,13 +28,13 @@ measure <- function(model, size) {
 }
 
 options(latentpanel.threads = 1L)
+invisible(measure(gfe, replace(base, "units", 30))) # loads what a first fit needs
 cat(
   "| Model | Base, processor time |", paste(names(base), "|"), "Most memory |\n|",
   strrep("---|", length(base) + 3L), "\n"
 )
 for (name in names(models)) {
   start <- if (name == "`ggfe`") replace(base, "missing", 0) else base
-  invisible(measure(models[[name]], replace(start, "units", 50)))
   first <- measure(models[[name]], start)
   larger <- vapply(names(start), function(size) {
     raised <- replace(start, size, 10 * start[[size]])
