@@ -69,8 +69,8 @@ search_mgfe <- function(problem, found, control, promise) {
     explored <- mgfe_take_units(problem, spaced_units(n_units, size))
   }
   plan <- c(
-    search_effort(control, starts = 8, max_starts = 48, agree = 4, patience = 3, tolerance = 0),
-    list(promise = 1e-5, margin = 0.01, steps = 300, least_ratio = 0.1)
+    search_effort(control, starts = 4, max_starts = 24, agree = 3, patience = 3, tolerance = 0),
+    list(promise = 1e-3, margin = 0.02, steps = 200, least_ratio = 0.1)
   )
   run <- native_run(paste("Fitting", problem$n_groups, "groups"))
   best <- .Call(ffi_mgfe_search, explored, found$theta, plan, run)

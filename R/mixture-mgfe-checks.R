@@ -59,7 +59,8 @@ mgfe_hessian_check <- function(fit, solution) {
 #' @noRd
 mgfe_errors_check <- function(fit, solution) {
   panel <- fit$panel
-  changes <- tabulate(panel$unit[panel$y != panel$y[panel$unit_start[-1L]][panel$unit]], panel$n_units)
+  last <- panel$y[panel$unit_start[-1L]]
+  changes <- tabulate(panel$unit[panel$y != last[panel$unit]], panel$n_units)
   still <- sum(changes == 0L & diff(panel$unit_start) > 1L)
   new_check("errors", is.null(solution$fallback), still, c(
     "The fit has normal errors and one scale for all groups.",

@@ -120,7 +120,8 @@ predict.mgfe <- function(object, newdata = NULL, ...) {
   paths <- fit$settings$effects == "time"
   rows <- panel_newdata(fit$panel, newdata, need = c("unit", if (paths) "time"))
   outcome <- expected_outcome(rows, fit$settings, fit$membership, fit$slopes_by_group, fit$paths)
-  empty <- !is.na(outcome) & is.na(fit$effects[cbind(fit$group[rows$unit], if (paths) rows$time else 1L)])
+  cell <- cbind(fit$group[rows$unit], if (paths) rows$time else 1L)
+  empty <- !is.na(outcome) & is.na(fit$effects[cell])
   if (any(empty)) {
     warn("{sum(empty)} prediction{?s} {?is/are} {.code NA}: the group was not seen in that period.")
   }

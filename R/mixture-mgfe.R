@@ -8,7 +8,8 @@
 #' **The method is this package's own design. Simulations support it, and no theorem does.**
 #'
 #' @section Model:
-#' \deqn{y_{it} = x_{it}'\theta + \alpha_{g_i t} + u_{it}.}{y_it = x_it' theta + alpha(g_i, t) + u_it.}
+#' \deqn{y_{it} = x_{it}'\theta + \alpha_{g_i t} + u_{it}.}{
+#'   y_it = x_it' theta + alpha(g_i, t) + u_it.}
 #' * **Errors.** A unit's errors are multivariate t, or normal, with a scale for each group. They
 #'   have a first-order serial correlation `rho`, which respects gaps, and a random unit effect with
 #'   `lambda` times their variance. [glance()] has both, and the t's degrees of freedom `nu`. With a
@@ -93,11 +94,11 @@
 #' head(group_membership(fit, "weights"))
 #' plot(fit)
 #'
-#' summary(mgfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3))
+#' mgfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
 #' @export
 mgfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c("time", "constant"),
-                 unit_effects = FALSE, membership = NULL, errors = c("t", "normal"), weights, subset,
-                 cluster = NULL, control = search_control()) {
+                 unit_effects = FALSE, membership = NULL, errors = c("t", "normal"), weights,
+                 subset, cluster = NULL, control = search_control()) {
   check_dots_empty()
   spec <- capture_call("mgfe")
   call <- environment()
@@ -120,7 +121,9 @@ mgfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c(
       i = "For a cross-section, use {.fn mix_reg}."
     ), class = "latentpanel_error_data")
   }
-  settings <- list(estimator = "mgfe", effects = effects, unit_effects = unit_effects, errors = errors)
+  settings <- list(
+    estimator = "mgfe", effects = effects, unit_effects = unit_effects, errors = errors
+  )
   if (unit_effects) panel <- drop_singletons(panel, call)
   panel <- drop_collinear(panel, absorbed_by(settings))
   settings$varying <- term_columns(panel, varying, call = call)
@@ -166,7 +169,7 @@ check_mgfe_size <- function(panel, settings, n_groups, call) {
   advice <- "Use fewer groups. In a long panel few units are misclassified, and gfe() will do."
   check_limit(size, 4000, "parameters", advice, call)
   size <- size + min(400, n_groups * cells * ncol(panel$x))
-  bytes <- 8 * (size * (8 * size + 2 * panel$n_units) + 4 * panel$n_rows * (ncol(panel$x) + n_groups))
+  bytes <- 16 * size * (4 * size + panel$n_units) + 32 * panel$n_rows * (ncol(panel$x) + n_groups)
   check_memory(bytes, "The fit", "Use fewer groups, periods or regressors.", call)
 }
 

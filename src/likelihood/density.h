@@ -177,7 +177,7 @@ static inline double lp_log_constant_dnu(double nu, double d) {
 
 /* The part that depends on s = q / sigma^2. */
 static inline double lp_log_kernel(double nu, double d, double s) {
-  return isinf(nu) ? -s / 2 : -(nu + d) * log(1 + s / nu) / 2;
+  return isinf(nu) ? -s / 2 : -(nu + d) * log1p(s / nu) / 2;
 }
 
 /* The unit's weight w in EM: the kernel's derivative in s is -w / 2. So log f has the derivative

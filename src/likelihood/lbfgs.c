@@ -68,7 +68,7 @@ static void precondition(const lp_descent *d, double *v) {
 static void find_direction(lp_descent *d) {
   const size_t size = d->sum.model->at.size;
   const size_t held = d->pairs < LP_LBFGS_MEMORY ? d->pairs : LP_LBFGS_MEMORY;
-  double along[LP_LBFGS_MEMORY], *v = d->direction;
+  double along[LP_LBFGS_MEMORY] = {0}, *v = d->direction;
   memcpy(v, d->gradient, size * sizeof *v);
   for (size_t back = 1; back <= held; back++) {
     const size_t j = (d->pairs - back) % LP_LBFGS_MEMORY;
