@@ -69,7 +69,7 @@ search_mgfe <- function(problem, found, control, promise) {
     explored <- mgfe_take_units(problem, spaced_units(n_units, size))
   }
   plan <- c(
-    search_effort(control, starts = 4, max_starts = 24, agree = 3, patience = 3, tolerance = 0),
+    search_effort(control, starts = 4, max_starts = 16, agree = 3, patience = 3, tolerance = 0),
     list(promise = 1e-3, margin = 0.02, steps = 200, least_ratio = 0.1)
   )
   run <- native_run(paste("Fitting", problem$n_groups, "groups"))
@@ -79,7 +79,8 @@ search_mgfe <- function(problem, found, control, promise) {
   }
   if (n_units > 1.5 * size || best$objective < found$objective - plan$margin) {
     other <- descend_mgfe(problem, best$theta, promise)
-    if (isTRUE(other$objective < found$objective - plan$margin)) found <- other
+    sound <- !identical(degeneracy(other, problem), "scale")
+    if (sound && isTRUE(other$objective < found$objective - plan$margin)) found <- other
   }
   c(found, list(search = best[c("starts", "hits")]))
 }

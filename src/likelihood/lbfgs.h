@@ -21,6 +21,10 @@ typedef struct {
   double *moves, *changes, curvature[LP_LBFGS_MEMORY]; /* rings of the latest pairs */
   size_t dense;                      /* the parameters whose preconditioner is a full matrix */
   double *factor, *diagonal, *block; /* its Cholesky factor; the rest; a block of scores */
+  /* For the paths' expected information: each group's units over its variance, and the errors. */
+  double *mass;
+  lp_errors errors;
+  lp_filter whole;
 } lp_descent;
 
 /* Test arena->failed afterwards. */
