@@ -11,7 +11,7 @@ fit_checks.latentpanel_grouped <- function(fit) {
          the groups found.", "latentpanel_message_collinear"
       ),
       small_group_check(fit), group_slopes_check(fit), nickell_check(fit), range_check(fit),
-      selection_check(fit), unit_effects_check(fit),
+      selection_check(fit), unit_effects_check(fit), overlap_check(fit),
       grouped_instruments_check(fit), halves_check(fit)
     ),
     if (inherits(fit, "gfe")) list(absorption_check(fit)) else reweighting_checks(fit)
@@ -76,20 +76,6 @@ group_slopes_check <- function(fit) {
     "Clustering can't measure the noise in a slope whose group has so few units or clusters.",
     "Use fewer groups, let fewer slopes vary, or cluster more finely."
   ), "latentpanel_warning_one_cluster", warn)
-}
-
-#' The check that a grouped fit with unit effects has no lagged outcome
-#' @noRd
-nickell_check <- function(fit) {
-  if (fit$settings$unit_effects) {
-    lags <- sum(outcome_lags(fit$panel) > 0, na.rm = TRUE)
-    new_check(
-      "nickell", lags == 0L || is_jackknifed(fit$settings), lags,
-      "Unit effects with a lagged outcome bias the slopes by a term of order 1 / T (the Nickell
-       bias). This panel has {fit$panel$n_periods} periods. With four or more, correct it by
-       {.code update(fit, bias = \"jackknife\")}."
-    )
-  }
 }
 
 #' The checks (a list) of a fit from `wgfe()` or `ggfe()`, which weight each group by its noise

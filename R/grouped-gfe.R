@@ -55,6 +55,7 @@
 #' | `range` | the number of groups was chosen at the edge of the range | that number |
 #' | `selection` | the criteria disagree, or one more group moves a slope | the move, in errors |
 #' | `unit_effects` | an effect for each unit would move a slope clearly | the move, in errors |
+#' | `overlap` | misclassified units bias the estimates: use [mgfe()] | an index, at most 1 if sound |
 #' | `collapse` | `wgfe()` or `ggfe()` fits a group exactly | such groups |
 #' | `convergence` | their reweighting, or the absorbing of effects, did not converge | |
 #' | `weight` | groups with almost no noise take over half their weight | that share |
@@ -226,15 +227,6 @@ estimate_grouped <- function(spec, formula, data, index, groups, varying, effect
   choose_groups(spec, panel, settings, path, call)
 }
 
-#' The dummies that a grouped model holds whatever the partition
-#' @param settings A list, as for `partition_problem()`.
-#' @return A character vector, for `drop_collinear()`.
-#' @noRd
-absorbed_by <- function(settings) {
-  c(if (settings$unit_effects) "unit", if (settings$effects != "constant") "time") %||%
-    "intercept"
-}
-
 #' Relabel a partition (an integer vector over the units of `panel`) by mean outcome
 #' @noRd
 ordered_partition <- function(panel, group) {
@@ -289,13 +281,7 @@ check_searchable <- function(panel, settings, groups, call) {
       i = "Set {.arg groups} to {panel$n_units %/% 2L} or less, or use {.fn gfe}."
     ), call = call)
   }
-  if (most > 1L && settings$unit_effects && settings$effects != "time" && !any(settings$varying)) {
-    abort(c(
-      "Nothing is left to tell the groups apart.",
-      x = "Unit effects absorb constant group effects, and no slope varies.",
-      i = "Use {.code effects = \"time\"}, or name group slopes in {.arg varying}."
-    ), call = call)
-  }
+  check_groups_differ(settings, most, call)
   if (length(groups) > 1L) {
     check_residual_df(panel, least_parameters(panel, settings, most), most, call)
   }

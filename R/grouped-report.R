@@ -36,15 +36,6 @@ describe_result.latentpanel_grouped <- function(x, full) {
   )
 }
 
-#' Words for the numbers of groups that were tried
-#' @param tried An increasing integer vector.
-#' @return A string.
-#' @noRd
-describe_counts <- function(tried) {
-  run <- length(tried) > 2L && all(diff(tried) == 1L)
-  paste(if (run) paste(range(tried), collapse = " to ") else toString(tried), "groups")
-}
-
 #' The tables of a grouped fit's summary
 #' @param fit A grouped fit.
 #' @return A named list of tables.

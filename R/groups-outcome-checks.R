@@ -94,3 +94,18 @@ level_groups_check <- function(fit, residuals, levels, estimator) {
      and varying."
   )
 }
+
+#' The check that a fit with unit effects has no lagged outcome
+#' @noRd
+nickell_check <- function(fit) {
+  if (fit$settings$unit_effects) {
+    lags <- sum(outcome_lags(fit$panel) > 0, na.rm = TRUE)
+    by <- if (fit$estimator == "mgfe") "gfe(..., " else "update(fit, "
+    new_check(
+      "nickell", lags == 0L || identical(fit$settings[["bias"]], "jackknife"), lags,
+      "Unit effects with a lagged outcome bias the slopes by a term of order 1 / T (the Nickell
+       bias). This panel has {fit$panel$n_periods} periods. With four or more, correct it by
+       {.code {by}bias = \"jackknife\")}."
+    )
+  }
+}

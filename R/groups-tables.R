@@ -220,3 +220,12 @@ tidy_effects <- function(fit, request) {
   rows <- if (length(term) > 0L) order(term, row(errors)) else order(row(errors))
   structure(list2DF(lapply(table, `[`, rows)), df = with_group_df(chosen, row(errors)[rows])$df)
 }
+
+#' Words for the numbers of groups that were tried
+#' @param tried An increasing integer vector.
+#' @return A string.
+#' @noRd
+describe_counts <- function(tried) {
+  run <- length(tried) > 2L && all(diff(tried) == 1L)
+  paste(if (run) paste(range(tried), collapse = " to ") else toString(tried), "groups")
+}

@@ -69,9 +69,11 @@ search_mgfe <- function(problem, found, control, promise) {
     explored <- mgfe_take_units(problem, spaced_units(n_units, size))
   }
   plan <- c(
-    search_effort(control, starts = 4, max_starts = 16, agree = 3, patience = 3, tolerance = 0),
+    search_effort(control, starts = 6, max_starts = 16, agree = 4, patience = 3, tolerance = 0),
     list(promise = 1e-3, margin = 0.02, steps = 200, least_ratio = 0.1)
   )
+  # The user's patience is meant for the search for a partition, whose jumps are far cheaper.
+  plan$patience <- min(plan$patience, 3)
   run <- native_run(paste("Fitting", problem$n_groups, "groups"))
   best <- .Call(ffi_mgfe_search, explored, found$theta, plan, run)
   if (best$status != "ok") {
@@ -150,4 +152,23 @@ mgfe_curvature <- function(problem, theta) {
     parameters = sum(free) - sum(inverse[free, free] * penalty),
     theta = if (max(abs(step)) < 1e-3) theta - step else theta
   )
+}
+
+#' The log-likelihood in the user's units
+#' @inheritParams descend_mgfe
+#' @return A list of numbers: `logLik`, and `jacobian`, by which it is below that in standard units.
+#' @noRd
+mgfe_likelihood <- function(problem, theta) {
+  weights <- problem$weights %||% 1
+  jacobian <- sum(weights * (diff(problem$unit_start) - problem$unit_effects)) * log(problem$y_scale)
+  standard <- sum(weights * mgfe_units(problem, theta)$log_likelihood)
+  list(logLik = standard - jacobian, jacobian = jacobian)
+}
+
+#' The criterion (a number) of a list with `logLik` and `parameters`
+#'
+#' BIC misses groups that overlap, which biases the slopes. AIC finds groups in noise.
+#' @noRd
+aic3 <- function(solution) {
+  3 * solution$parameters - 2 * solution$logLik
 }

@@ -39,10 +39,9 @@ solve_mgfe <- function(panel, settings, design, group, control, call) {
   }
   curvature <- mgfe_curvature(problem, found$theta)
   found[names(curvature)] <- curvature
-  weights <- design$weights %||% 1
-  jacobian <- sum(weights * (diff(design$unit_start) - design$unit_effects)) * log(model$y_scale)
-  found$objective <- found$objective + jacobian
-  found$logLik <- sum(weights * mgfe_units(problem, found$theta)$log_likelihood) - jacobian
+  likelihood <- mgfe_likelihood(problem, found$theta)
+  found$objective <- found$objective + likelihood$jacobian
+  found$logLik <- likelihood$logLik
   found
 }
 
@@ -204,12 +203,4 @@ mgfe_selection <- function(panel, design, solutions) {
     check.names = FALSE
   )
   stats::setNames(table, make.unique(names(table)))
-}
-
-#' The criterion (a number) of a list with `logLik` and `parameters`
-#'
-#' BIC misses groups that overlap, which biases the slopes. AIC finds groups in noise.
-#' @noRd
-aic3 <- function(solution) {
-  3 * solution$parameters - 2 * solution$logLik
 }

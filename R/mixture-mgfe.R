@@ -24,7 +24,8 @@
 #'
 #' The fit starts from the partition of [gfe()], which also sets the scale of the penalties. Further
 #' starts, and jumps that seed one group afresh, look for a better maximum. Above 1,500 units they
-#' explore a sample. `control` sets the effort of both searches.
+#' explore a sample. `control` sets the effort of both searches, but the second has a `patience`
+#' of 3 at most.
 #'
 #' Standard errors are from the sandwich, clustered by unit or by `cluster`. They do not need the
 #' errors' distribution to be right. [add_bootstrap()] gives others.
@@ -171,14 +172,4 @@ check_mgfe_size <- function(panel, settings, n_groups, call) {
   size <- size + min(400, n_groups * cells * ncol(panel$x))
   bytes <- 16 * size * (4 * size + panel$n_units) + 32 * panel$n_rows * (ncol(panel$x) + n_groups)
   check_memory(bytes, "The fit", "Use fewer groups, periods or regressors.", call)
-}
-
-check_groups_differ <- function(settings, most, call) {
-  if (most > 1L && settings$unit_effects && settings$effects != "time" && !any(settings$varying)) {
-    abort(c(
-      "Nothing is left to tell the groups apart.",
-      x = "Unit effects absorb constant group effects, and no slope varies.",
-      i = "Use {.code effects = \"time\"}, or name group slopes in {.arg varying}."
-    ), call = call)
-  }
 }

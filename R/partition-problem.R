@@ -32,3 +32,27 @@ partition_problem <- function(panel, settings) {
 mean_weight <- function(problem) {
   if (is.null(problem$weights)) 1 else mean(problem$weights)
 }
+
+#' The dummies that a grouped model holds whatever the partition
+#' @param settings A list, as for `partition_problem()`.
+#' @return A character vector, for `drop_collinear()`.
+#' @noRd
+absorbed_by <- function(settings) {
+  c(if (settings$unit_effects) "unit", if (settings$effects != "constant") "time") %||%
+    "intercept"
+}
+
+#' Refuse groups that nothing in the model tells apart
+#' @inheritParams partition_problem
+#' @param most A whole number: the most groups asked for.
+#' @param call The frame or call to blame.
+#' @noRd
+check_groups_differ <- function(settings, most, call) {
+  if (most > 1L && settings$unit_effects && settings$effects != "time" && !any(settings$varying)) {
+    abort(c(
+      "Nothing is left to tell the groups apart.",
+      x = "Unit effects absorb constant group effects, and no slope varies.",
+      i = "Use {.code effects = \"time\"}, or name group slopes in {.arg varying}."
+    ), call = call)
+  }
+}

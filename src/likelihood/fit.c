@@ -61,7 +61,8 @@ static void seed_group(const lp_mgfe_model *m, const double *parent, size_t g, l
 }
 
 /* Starts a descent from `parent` with `count` groups seeded afresh, from a random one on. Shares
- * and scales are made equal, or they would hold the old groups in place. */
+ * and scales are made equal, or they would hold the old groups in place. If all groups are new, so
+ * are the errors' parameters. */
 static void jump(const lp_mgfe_model *m, const double *parent, size_t count, lp_rng *rng,
                  lp_descent *descent) {
   double *theta = descent->theta;
@@ -69,9 +70,11 @@ static void jump(const lp_mgfe_model *m, const double *parent, size_t count, lp_
   memcpy(theta, m->centre, m->at.size * sizeof *theta);
   memcpy(theta, parent, m->at.level * sizeof *theta);
   memcpy(theta + m->at.head, parent + m->at.head, (scale - m->at.head) * sizeof *theta);
-  memcpy(theta + m->at.rho, parent + m->at.rho, (m->at.head - m->at.rho) * sizeof *theta);
-  for (size_t g = 0; g < m->n_groups; g++)
-    theta[scale + g] = lp_mgfe_row_mean(parent + scale, m->one_scale ? 1 : m->n_groups) + 0.1;
+  if (count < m->n_groups) {
+    memcpy(theta + m->at.rho, parent + m->at.rho, (m->at.head - m->at.rho) * sizeof *theta);
+    for (size_t g = 0; g < m->n_groups; g++)
+      theta[scale + g] = lp_mgfe_row_mean(parent + scale, m->one_scale ? 1 : m->n_groups) + 0.1;
+  }
   memcpy(theta + effects, parent + effects, m->n_cells * m->n_groups * sizeof *theta);
   const size_t from = lp_rng_index(rng, m->n_groups);
   for (size_t j = 0; j < count; j++) seed_group(m, parent, (from + j) % m->n_groups, rng, theta);
