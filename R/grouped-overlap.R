@@ -15,13 +15,13 @@ overlap_check <- function(fit) {
   fit <- searched_fit(fit)
   sample <- overlap_sample(fit, finer)
   value <- if (single) 0 else overlap_index(sample, fit)
-  hidden <- if (isTRUE(value <= 1) && !is.null(finer)) hidden_group_gap(sample, fit) / 2 else 0
+  hidden <- if (isTRUE(value <= 1) && !is.null(finer)) hidden_group_gap(sample, fit) else 0
   value <- max(value, hidden)
   new_check("overlap", value <= 1, value, if (is.na(value)) {
     "The overlap of the groups could not be measured."
   } else {
     c(if (hidden > 1) {
-      "There seem to be more groups, which overlap too much for {.fn {fit$estimator}} to find."
+      "There may be more groups, which overlap too much for {.fn {fit$estimator}} to find."
     } else {
       "The groups overlap, so some units are in the wrong one."
     }, "That biases the estimates, and their intervals may miss the true values.", advice)
@@ -195,7 +195,8 @@ mixture_gap <- function(sample, fit) {
 #' How far a mixture with the next number of groups moves the common slopes, if it fits better
 #'
 #' The criteria of `gfe()` miss groups that overlap in a short panel, and then no unit looks
-#' misclassified.
+#' misclassified. A parameter costs a little less than in `aic3()`, since there is one start, and the
+#' slopes must move as well.
 #' @inheritParams misclassified_shares
 #' @return A number.
 #' @noRd
@@ -213,7 +214,8 @@ hidden_group_gap <- function(sample, fit) {
   moves <- (fits$finer$slopes[, 1L] - fits$group$start[, 1L]) / sample_errors(sample, fit)[, 1L]
   gap <- largest_move(moves[common])
   criterion <- function(found) {
-    aic3(c(mgfe_curvature(found$problem, found$theta), mgfe_likelihood(found$problem, found$theta)))
+    2.5 * mgfe_curvature(found$problem, found$theta)$parameters -
+      2 * mgfe_likelihood(found$problem, found$theta)$logLik
   }
-  if (gap > 2 && criterion(fits$finer) < criterion(fits$group)) gap else 0
+  if (gap > 1 && criterion(fits$finer) < criterion(fits$group)) gap else 0
 }

@@ -160,15 +160,8 @@ mgfe_curvature <- function(problem, theta) {
 #' @noRd
 mgfe_likelihood <- function(problem, theta) {
   weights <- problem$weights %||% 1
-  jacobian <- sum(weights * (diff(problem$unit_start) - problem$unit_effects)) * log(problem$y_scale)
+  rows <- diff(problem$unit_start) - problem$unit_effects
+  jacobian <- sum(weights * rows) * log(problem$y_scale)
   standard <- sum(weights * mgfe_units(problem, theta)$log_likelihood)
   list(logLik = standard - jacobian, jacobian = jacobian)
-}
-
-#' The criterion (a number) of a list with `logLik` and `parameters`
-#'
-#' BIC misses groups that overlap, which biases the slopes. AIC finds groups in noise.
-#' @noRd
-aic3 <- function(solution) {
-  3 * solution$parameters - 2 * solution$logLik
 }

@@ -204,3 +204,11 @@ mgfe_selection <- function(panel, design, solutions) {
   )
   stats::setNames(table, make.unique(names(table)))
 }
+
+#' The criterion (a number) of a list with `logLik` and `parameters`
+#'
+#' BIC misses groups that overlap, which biases the slopes. AIC finds groups in noise.
+#' @noRd
+aic3 <- function(solution) {
+  3 * solution$parameters - 2 * solution$logLik
+}

@@ -12,7 +12,8 @@
 #'   * `"certainty"`: a histogram of each unit's probability of its likeliest group.
 #'   * `"predictors"`: the coefficients of `membership`, with their intervals.
 #'   * `"selection"`: the criterion against the number of groups, if the fit chose among several.
-#'   * `"effects"`, `"sizes"` and `"membership"`: see [latentpanel-plots].
+#'   * `"effects"`, `"sizes"` and `"membership"`: see [latentpanel-plots]. Without unit effects,
+#'     paths over time are drawn at the means of the regressors.
 #' @param terms A character vector of varying terms, or of predictors, with a panel for each; or
 #'   `NULL` for the first nine at most.
 #' @inheritParams plot.fcm_reg
@@ -40,6 +41,10 @@ describe_plot.latentpanel_mixture <- function(x, type = NULL, terms = NULL, unit
   bins <- check_count(bins)
   level <- check_number(level, 0, 1, open = TRUE, null = TRUE)
   new_plot(switch(type,
+    effects = {
+      means <- if (usual[["effects"]] && !fit$settings$unit_effects) regressor_means(fit$panel)
+      do.call(c, lapply(effect_paths(fit, level, vcov, means), path_panels, fit, units))
+    },
     lines = line_panels(fit, terms),
     slopes = group_slope_panels(fit, terms, level, vcov, group_columns(fit)$share),
     distribution = distribution_panels(

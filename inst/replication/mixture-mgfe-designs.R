@@ -92,24 +92,26 @@ designs <- list(
   })
 )
 
-#' Fit a panel from a design, quietly, with `--starts` starts in each search
+# Checks run only when a study asks for them.
+options(latentpanel.checks = FALSE)
+
+#' Fit a panel from a design, with `--starts` starts in each search
 #' @param estimator A function.
 #' @param panel A list from a design.
+#' @param fails A function of the fit that returns a flag.
 #' @param ... Arguments that replace the design's.
 #' @return A named vector: the `error` of the first slope, or of the lowest if it varies; whether
-#'   its 95% interval `covers`; whether the check `overlap` or `any` failed; and the `groups`.
-measure <- function(estimator, panel, ...) {
+#'   its 95% interval `covers`; what `fails` gives; and the number of `groups`.
+measure <- function(estimator, panel, fails = function(fit) NA, ...) {
   arguments <- panel$arguments
   arguments[...names()] <- list(...)
-  arguments$control <- search_control(starts = study_option("starts", 2L), patience = 30)
-  fit <- suppressWarnings(suppressMessages(do.call(estimator, arguments)))
+  arguments$control <- search_control(starts = study_option("starts", 2L), patience = 20)
+  fit <- do.call(estimator, arguments)
   at <- if (is.null(arguments$varying)) 1L else which.min(coef(fit))
   interval <- confint(fit)[at, ]
-  checks <- diagnose(fit)
-  failed <- setdiff(checks$check[checks$ok %in% FALSE], "search")
   c(
     error = coef(fit)[[at]] - panel$truth,
     covers = isTRUE(interval[[1L]] <= panel$truth && panel$truth <= interval[[2L]]),
-    overlap = "overlap" %in% failed, any = length(failed) > 0L, groups = nrow(group_effects(fit))
+    fails = fails(fit), groups = nrow(group_effects(fit))
   )
 }
