@@ -15,13 +15,21 @@
 #' those who have more of one resource have less of another, and can pass 1 if some values are
 #' negative. It is not clamped.
 #'
+#' **The index rises with the number of attributes.** A resource that goes with the others raises it
+#' even if it is no less equally held: one that is uniform from 0 has an index of 1/3, and two copies
+#' of it have 7/15. So compare only indices of the same attributes. `tidy(fit, "subsets")` sets each
+#' beside what it would be under independence.
+#'
+#' With `attribute_weights`, or with `normalize = FALSE`, the sums over \eqn{j} are weighted by the
+#' attributes' weighted means, so the index compares the map with its own map of equality.
+#'
 #' @param fit A fit from [lorenz_map()], or a list of them from its `by`.
 #' @param delta A number of at least 1, or one for each attribute: the aversion to inequality. 2
 #'   gives the Gini index, and larger values weigh the poorest more.
 #' @return A number, averaged over the imputations. For a list of fits, a named vector. The
 #'   attributes' own indices are in [tidy()][tidy.lorenz_map].
 #' @examples
-#' fit <- lorenz_map(~ inc + nettfa, savings, subset = age < 35)
+#' fit <- lorenz_map(~ inc + nettfa, savings, subset = age > 55)
 #' gini_index(fit)
 #' gini_index(fit, delta = c(inc = 4, nettfa = 2))
 #' @export
@@ -49,40 +57,61 @@ gini_index <- function(fit, delta = 2) {
 #' and at most 0.003 where it is flat, as at a share of zero. With the discrete method both
 #' carry the error that the fit states.
 #'
-#' @param object,fit A fit from [lorenz_map()].
+#' @param object,fit A fit from [lorenz_map()], or a list of them from its `by`. With
+#'   `normalize = FALSE`, shares are amounts per head of the whole population.
+#' @param se.fit A flag: give standard errors too? If the fit holds no draws, they are made, as in
+#'   [confint()][confint.lorenz_map].
 #' @param ranks,shares A numeric matrix or data frame with a column for each attribute, or a vector
 #'   for one point. Columns that bear the attributes' names are matched by name. Ranks lie between 0
 #'   and 1. With one attribute, a vector holds several points.
 #' @param ... Must be empty.
 #' @return `predict()` gives a matrix with a row for each rank and a column for each attribute, and
 #'   `inverse_lorenz()` a vector. Both are averaged over the imputations, and are `NA` for a row
-#'   with a missing value.
+#'   with a missing value. With `se.fit`, a list of the matrices `fit` and `se.fit`. For a list of
+#'   fits, `predict()` gives a list, and `inverse_lorenz()` a matrix with a column for each.
 #' @examples
-#' fit <- lorenz_map(~ inc + nettfa, savings, subset = age < 35)
+#' fit <- lorenz_map(~ inc + nettfa, savings, subset = age > 55)
 #' # The bottom 25% and the bottom 81%.
 #' predict(fit, rbind(c(0.5, 0.5), c(0.9, 0.9)))
 #' inverse_lorenz(fit, c(inc = 0.5, nettfa = 0.2))
 #' @export
-predict.lorenz_map <- function(object, ranks, ...) {
+predict.lorenz_map <- function(object, ranks, ..., se.fit = FALSE) { # nolint: object_name_linter.
   check_dots_empty()
   object <- check_fit(object)
-  ranks <- check_points(ranks, object, "ranks")
+  shares <- errors <- ranks <- check_ranks(ranks, object, environment())
+  known <- stats::complete.cases(ranks)
+  ranks <- ranks[known, , drop = FALSE]
+  shares[known, ] <- fit_shares(object, ranks)
+  shares[!known, ] <- errors[!known, ] <- NA
+  if (!check_flag(se.fit)) {
+    return(shares)
+  }
+  object <- with_draws(object, shares = TRUE, ranks = ranks)
+  errors[known, ] <- shares_table(object, ranks)$std.error
+  list(fit = shares, se.fit = errors)
+}
+
+#' Check ranks, and return them as a double matrix
+#' @inheritParams check_points
+#' @noRd
+check_ranks <- function(x, fit, call) {
+  ranks <- check_points(x, fit, "ranks", call)
   outside <- ranks[which(ranks < 0 | ranks > 1)]
   if (length(outside) > 0L) {
     abort(c(
       "{.arg ranks} must be between 0 and 1, not {outside[1L]}.",
       i = "A rank is a position in the population, such as 0.5, not an amount or a percentage."
-    ), class = "latentpanel_error_argument")
+    ), class = "latentpanel_error_argument", call = call)
   }
-  known <- stats::complete.cases(ranks)
-  ranks[known, ] <- fit_shares(object, ranks[known, , drop = FALSE])
-  ranks[!known, ] <- NA
   ranks
 }
 
 #' @rdname predict.lorenz_map
 #' @export
 inverse_lorenz <- function(fit, shares) {
+  if (inherits(fit, "lorenz_maps")) {
+    return(do.call(cbind, lapply(fit, inverse_lorenz, shares)))
+  }
   fit <- check_lorenz(fit)
   shares <- check_points(shares, fit, "shares")
   known <- stats::complete.cases(shares)
@@ -104,7 +133,8 @@ inverse_lorenz <- function(fit, shares) {
 #' @param fit A fit from [lorenz_map()].
 #' @param implicate Which imputation: a whole number, its position, or a string, its label.
 #' @return A list:
-#' * `points`: a matrix of the distinct rows of the data, each attribute divided by its mean.
+#' * `points`: a matrix of the distinct rows of the data, each attribute divided by its mean. With
+#'   `attribute_weights` or `normalize = FALSE`, they are on the scale that was transported.
 #' * `weights`: their weights, which sum to 1.
 #' * `potentials`: \eqn{h}, which is defined up to a constant.
 #' * `polygons`: a matrix for each point, with a row for each vertex, anticlockwise. With one
@@ -123,7 +153,7 @@ rank_cells <- function(fit, implicate = 1) {
   fit <- check_lorenz(fit)
   map <- pick_map(fit, implicate)
   polygons <- map_functions(map$kind)$polygons(map)
-  c(map[c("points", "weights", "potentials")], list(polygons = polygons))
+  c(list(points = stretched_points(map)), map[c("weights", "potentials")], list(polygons = polygons))
 }
 
 #' One imputation's map
@@ -153,7 +183,7 @@ attribute_names <- function(fit) {
 #' @return A double matrix like `ranks`.
 #' @noRd
 fit_shares <- function(fit, ranks) {
-  average_maps(fit, map_functions(fit$kind)$shares, ranks)
+  average_maps(fit, map_shares, ranks)
 }
 
 #' The inverse Lorenz function, averaged over the imputations
@@ -162,7 +192,10 @@ fit_shares <- function(fit, ranks) {
 #' @noRd
 fit_inverse <- function(fit) {
   each <- lapply(fit$maps, map_functions(fit$kind)$inverse)
-  function(z) pmin(Reduce(`+`, lapply(each, function(inverse) inverse(z))) / length(each), 1)
+  function(z) {
+    values <- Map(function(inverse, map) inverse(z / in_units(map, array(1, dim(z)))), each, fit$maps)
+    pmin(Reduce(`+`, values) / length(each), 1)
+  }
 }
 
 #' Check that an argument is one Lorenz map

@@ -24,6 +24,25 @@ lorenz_allocation <- function(x, weights = NULL, resolution = 1e-60) {
   list(points = points, weights = merged, cell = cell, means = means)
 }
 
+#' Say how much each attribute of an allocation counts, and in what unit its shares are
+#' @param allocation A list from `lorenz_allocation()`.
+#' @param control A list that may hold `attribute_weights` and the flag `normalize`.
+#' @return `allocation`, with `stretch`, which multiplies the points for the transport and is `NULL`
+#'   if all count alike, and `unit`, which multiplies the shares and is `NULL` if they are normalised.
+#' @noRd
+weigh_attributes <- function(allocation, control) {
+  allocation$unit <- if (isFALSE(control[["normalize"]])) unname(allocation$means)
+  stretch <- unname(control[["attribute_weights"]] %||% 1) * (allocation$unit %||% 1)
+  allocation$stretch <- if (any(stretch != stretch[1L])) stretch / max(stretch)
+  allocation
+}
+
+#' The points (a double matrix) of a map or an allocation, as they are transported
+#' @noRd
+stretched_points <- function(map) {
+  if (is.null(map[["stretch"]])) map$points else sweep(map$points, 2L, map$stretch, "*")
+}
+
 #' Scale weights to sum to 1, without overflow
 #'
 #' @param weights A positive double vector, or `NULL` for equal weights.

@@ -5,17 +5,20 @@
 #' Values that differ by a tiny fraction of the mean, such as 1e-30 and 2e-30, can be more than the
 #' arithmetic can separate. If the solver fails, they are merged and it tries again.
 #' @inheritParams lorenz_allocation
-#' @param control A list, which may hold `most_steps`.
+#' @param control A list, which may hold `most_steps`, `sought` and `start`.
 #' @return A map, with the `sizes`, `vertices` and `steps` of `solve_diagram()`, `area_error` (the
 #'   largest relative error of a cell's area) and `resolution`.
 #' @noRd
 cells_solve <- function(x, weights, control) {
   best <- tried <- NULL
   for (resolution in c(1e-60, 1e-12, 1e-9)) {
-    allocation <- lorenz_allocation(x, weights, resolution)
+    allocation <- weigh_attributes(lorenz_allocation(x, weights, resolution), control)
     if (identical(allocation$points, tried)) next
     tried <- allocation$points
-    diagram <- solve_diagram(allocation$points, allocation$weights, control$most_steps %||% 500L)
+    diagram <- solve_diagram(
+      stretched_points(allocation), allocation$weights, control$most_steps %||% 500L,
+      if (resolution < 1e-12) carried_potentials(allocation, control[["start"]]), control[["sought"]]
+    )
     if (is.null(diagram)) next
     map <- cells_map(allocation, diagram, resolution)
     if (map$converged) {
@@ -27,6 +30,22 @@ cells_solve <- function(x, weights, control) {
     "The exact solver can't separate these data: they span too many orders of magnitude.",
     i = "Use {.code method = \"discrete\"}."
   ), class = "latentpanel_error_convergence", call = NULL)
+}
+
+#' An estimate's potentials, carried over to a replicate of it
+#'
+#' The replicate has its own means, which rescale the points, and so the cells. Scaling the
+#' potentials by the least of those factors makes every cell shrink into the square, and none vanish.
+#' @param allocation A list from `weigh_attributes()`, the replicate's.
+#' @param start `NULL`, or a list of the estimate's `potentials`, by household, and `per_unit`, what
+#'   multiplied each attribute.
+#' @return A double vector by point, or `NULL`.
+#' @noRd
+carried_potentials <- function(allocation, start) {
+  if (!is.null(start)) {
+    factors <- (allocation[["stretch"]] %||% 1) / allocation$means / start$per_unit
+    min(factors) * start$potentials[match(seq_along(allocation$weights), allocation$cell)]
+  }
 }
 
 #' Put a diagram and its allocation together, and check the areas
@@ -72,9 +91,10 @@ cells_shares <- function(map, ranks) {
 #' @noRd
 map_grid <- function(map, first, second) {
   shares <- if (map$kind == "cells") {
-    .Call(ffi_lorenz_map_grid, map, first, second, native_run("Mapping", random = FALSE))
+    native <- native_run("Mapping", random = FALSE)
+    in_units(map, .Call(ffi_lorenz_map_grid, map, first, second, native))
   } else {
-    map_functions(map$kind)$shares(map, cbind(rep(first, each = length(second)), second))
+    map_shares(map, cbind(rep(first, each = length(second)), second))
   }
   array(shares, c(length(second), length(first), 2L))
 }
@@ -94,6 +114,7 @@ graded_ranks <- function(n) {
 cells_inverse <- function(map) {
   nodes <- graded_ranks(512L)
   widths <- diff(nodes)
+  map$unit <- NULL
   inverse_along(nodes, widths, map_grid(map, nodes[-1L] - widths / 2, nodes))
 }
 

@@ -18,6 +18,42 @@ fit_checks.lorenz_map <- function(fit) {
     new_check(
       "resolution", resolution <= 1e-60, resolution,
       "Values that differ by under {format(resolution)} of the mean were merged."
+    ),
+    heavy_tail_check(fit),
+    if (is.null(fit$panel$extras$implicate)) {
+      new_check(
+        "imputations", is.null(fit[["stacked"]]), NA,
+        "The data look like stacked imputations, numbered by {.var {fit$stacked}}. Each household then
+         counts several times, and the errors are too small. Use implicate = ~ {fit$stacked}."
+      )
+    }
+  )
+}
+
+#' The check that the indices of a `lorenz_map` do not rest on a few very large values
+#'
+#' Its value is the largest share of an attribute's total that its five largest values hold, beyond
+#' four times their share of the population. So a small sample does not fail for being small.
+#' @noRd
+heavy_tail_check <- function(fit) {
+  tops <- lapply(fit$rows, function(rows) {
+    weights <- lorenz_weights(fit$panel$weights[rows], length(rows))
+    apply(abs(fit$panel$x[rows, , drop = FALSE]), 2L, function(x) {
+      x <- x / sum(x * weights)
+      top <- which(x > 4)
+      top <- utils::head(top[order(-(x * weights)[top])], 5L)
+      c(sum((x * weights)[top]), sum(((x - 4) * weights)[top]))
+    })
+  })
+  tops <- Reduce(`+`, tops) / length(tops)
+  worst <- which.max(tops[2L, ])
+  new_check(
+    "heavy_tail", tops[2L, worst] <= 0.06, tops[2L, worst],
+    paste0(
+      "The index rests on a few very large values", escape_braces(describe_place(fit$subgroup, NULL)),
+      ": five or fewer hold {round(100 * tops[1L, worst])}% of {attribute_names(fit)[worst]}. It is
+       then likely to be too low, and its intervals too short. Compare a fit without them, by
+       subset = , or an index that looks less at the top, as in gini_index(fit, delta = 4)."
     )
   )
 }

@@ -13,10 +13,23 @@
 #' But a shortfall at under 1% of the ranks is looked at again with four times `n_ranks`, which
 #' takes longer than the fits did. If it is then gone, the answer is `TRUE`.
 #'
-#' This compares two samples as they are. It is not a test, and takes no account of sampling error.
+#' @section Sampling error:
+#' If both fits hold draws from [add_bootstrap()], the verdict is about the populations. The gap
+#' between the maps is tested at all the ranks at which the draws are kept, at once, with their joint
+#' variance as in [pairwise_test()][pairwise_test.lorenz_maps].
+#'
+#' * `"no"`: the first map is significantly below the second somewhere.
+#' * `"yes"`: it is nowhere significantly below, it is significantly above somewhere, and its largest
+#'   shortfall is under half of its largest excess. A crossing
+#'   that is smaller than the sampling error can't be ruled out.
+#' * `"undecided"`: anything else, as for two samples from one population.
+#'
+#' Without draws, or with `level = NULL`, the samples are compared as they are.
 #'
 #' @param a,b Fits from [lorenz_map()] with the same number of attributes. These are matched by name
-#'   if the names are the same, and otherwise by position.
+#'   if the names are the same, and otherwise by position. Or `a` alone is a list of fits, of which
+#'   every pair is compared.
+#' @param level A number between 0 and 1, the confidence level of each one-sided test, or `NULL`.
 #' @param ... Must be empty.
 #' @param tolerance A number: a shortfall up to this is ignored. `NULL` ignores only rounding, which
 #'   is 1e-8, or the error that the fits state up to 1e-6.
@@ -26,6 +39,10 @@
 #' * `rank`, `attribute`: where that is, and in which resource. `NA` if there is no shortfall.
 #' * `tolerance`: the shortfall above which the verdict is `"no"`. Unless you give it, it is the
 #'   estimated numerical error, doubled for the discrete method.
+#' * `margin`: the largest sampling error that is allowed for on top of that, or `NULL`.
+#'
+#' For a list of fits, a data frame of `a`, `b`, `dominates`, `verdict` and `shortfall`, which prints
+#' as a table of who dominates whom.
 #' @examples
 #' set.seed(1)
 #' households <- simulate_lorenz(500)
@@ -36,38 +53,71 @@
 #' lorenz_dominates(after, before)
 #' lorenz_dominates(before, after)$shortfall
 #' @export
-lorenz_dominates <- function(a, b, ..., tolerance = NULL) {
+lorenz_dominates <- function(a, b, ..., tolerance = NULL, level = 0.95) {
   check_dots_empty()
+  if (inherits(a, "lorenz_maps") && missing(b)) {
+    return(dominance_table(a, tolerance = tolerance, level = level))
+  }
+  level <- check_number(level, 0.5, 1, open = TRUE, null = TRUE)
   a <- check_lorenz(a, "a")
   b <- check_lorenz(b, "b")
   tolerance <- check_number(tolerance, min = 0, null = TRUE)
   attributes <- attribute_names(a)
-  if (length(attributes) != length(attribute_names(b))) {
-    abort(c(
-      "{.arg a} and {.arg b} must have the same number of attributes.",
-      x = "{.arg a} has {.var {attributes}}, and {.arg b} has {.var {attribute_names(b)}}."
-    ), class = "latentpanel_error_argument")
-  }
-  in_b <- match_attributes(attribute_names(b), attributes, "b", environment())
+  in_b <- comparable_attributes(a, b)
   search <- if (length(attributes) == 2L) shortfall_on_grid else shortfall_at_points
   worst <- search(a, b, in_b)
   if (worst$shortfall <= 0) {
     worst <- list(shortfall = 0, rank = NA_real_ * worst$rank, attribute = NA_integer_)
   }
-  error <- max(fit_error(a)[["shares"]] + fit_error(b)[["shares"]], 1e-8)
-  dominates <- worst$shortfall <= (tolerance %||% min(error, 1e-6))
+  judged <- judge_shortfall(a, b, in_b, worst, tolerance)
+  sampled <- sampled_gap(a, b, in_b, judged$error, level)
+  if (!is.null(sampled)) {
+    clear <- sampled$above && worst$shortfall < sampled$excess / 2
+    judged$verdict <- if (sampled$below) "no" else if (clear) "yes" else "undecided"
+  }
+  structure(
+    judged$verdict == "yes",
+    shortfall = worst$shortfall, rank = stats::setNames(worst$rank, attributes),
+    attribute = attributes[worst$attribute], tolerance = judged$error, verdict = judged$verdict,
+    margin = sampled$margin, class = "lorenz_dominance"
+  )
+}
+
+#' Where each attribute of the fit `a` is among those of `b`, if the two can be compared
+#' @noRd
+comparable_attributes <- function(a, b, call = parent.frame()) {
+  attributes <- attribute_names(a)
+  if (length(attributes) != length(attribute_names(b))) {
+    abort(c(
+      "{.arg a} and {.arg b} must have the same number of attributes.",
+      x = "{.arg a} has {.var {attributes}}, and {.arg b} has {.var {attribute_names(b)}}."
+    ), class = "latentpanel_error_argument", call = call)
+  }
+  if (is_normalised(a) != is_normalised(b)) {
+    abort("One map is in shares and the other in amounts.", "latentpanel_error_argument", call)
+  }
+  match_attributes(attribute_names(b), attributes, "b", call)
+}
+
+#' The verdict on two samples as they are
+#' @inheritParams shortfall_at_points
+#' @param worst A list from `shortfall_at_points()`.
+#' @param tolerance The user's number, or `NULL`.
+#' @return A list of the `verdict`, and the `error` that it allows for.
+#' @noRd
+judge_shortfall <- function(a, b, in_b, worst, tolerance) {
+  unit <- max(fit_units(a), fit_units(b))
+  error <- unit * max(fit_error(a)[["shares"]] + fit_error(b)[["shares"]], 1e-8)
+  dominates <- worst$shortfall <= (tolerance %||% min(error, unit * 1e-6))
   if (is.null(tolerance) && !dominates && "plan" %in% c(a$kind, b$kind)) {
     # The largest error over thousands of ranks can pass the estimated one, so that is doubled.
     if (worst$shortfall <= 2 * error) error <- min(error, difference_error(a, b, in_b, worst$rank))
     error <- 2 * error
     dominates <- worst$shortfall <= error && shortfall_vanishes(a, b, in_b, worst$rank)
   }
-  structure(
-    dominates,
-    shortfall = worst$shortfall, rank = stats::setNames(worst$rank, attributes),
-    attribute = attributes[worst$attribute], tolerance = tolerance %||% error,
-    class = "lorenz_dominance"
-  )
+  error <- tolerance %||% error
+  verdict <- if (dominates) "yes" else if (worst$shortfall > error) "no" else "undecided"
+  list(verdict = verdict, error = error)
 }
 
 #' The numerical error of the difference between two fits' maps
@@ -106,7 +156,9 @@ shortfall_vanishes <- function(a, b, in_b, rank) {
 on_other_ranks <- function(fit, m, variant = 0L) {
   if (fit$kind == "plan") {
     grid <- rank_set(m, length(attribute_names(fit)), variant)
-    fit$maps <- lapply(fit$maps, function(map) plan_map(map[c("points", "weights")], grid))
+    fit$maps <- lapply(fit$maps, function(map) {
+      plan_map(map[names(map) %in% c("points", "weights", "stretch", "unit")], grid)
+    })
   }
   fit
 }
@@ -158,7 +210,7 @@ shortfall_on_grid <- function(a, b, in_b) {
 `$.lorenz_dominance` <- function(x, name) {
   switch(name,
     dominates = as.vector(x),
-    verdict = if (x) "yes" else if (x$shortfall > x$tolerance) "no" else "undecided",
+    verdict = attr(x, "verdict") %||% if (x) "yes" else "no",
     attr(x, name, exact = TRUE)
   )
 }
@@ -188,7 +240,13 @@ summary.lorenz_dominance <- function(object, ...) {
   warn_dots_unused()
   x <- object
   visible <- x$shortfall > min(x$tolerance, 1e-8)
-  answer <- if (x$verdict == "no") {
+  answer <- if (!is.null(x$margin)) {
+    switch(x$verdict,
+      yes = "TRUE: the first map is significantly above the second, and nowhere significantly below",
+      no = "FALSE: the first map falls significantly below the second",
+      undecided = "FALSE, but undecided: the samples are too small to tell"
+    )
+  } else if (x$verdict == "no") {
     "FALSE: the first map falls below the second"
   } else if (x$verdict == "undecided") {
     paste(
@@ -208,6 +266,11 @@ summary.lorenz_dominance <- function(object, ...) {
   }
   new_report("Lorenz dominance", c(
     Dominates = answer, `Largest shortfall` = where %||% "none",
-    Tolerance = format_number(x$tolerance, 2L)
+    Tolerance = format_number(x$tolerance, 2L),
+    `Sampling error` = if (is.null(x$margin)) {
+      no_sampling_words
+    } else {
+      paste("allowed for, up to", format_number(x$margin, 2L))
+    }
   ))
 }

@@ -2,11 +2,11 @@
 
 #' Solve by sorting
 #' @inheritParams lorenz_allocation
-#' @param control A list, not used.
+#' @inheritParams weigh_attributes
 #' @return A map, with `upto`, the rank at which each point's interval ends.
 #' @noRd
 line_solve <- function(x, weights, control) {
-  map <- lorenz_allocation(x, weights)
+  map <- weigh_attributes(lorenz_allocation(x, weights), control)
   upto <- lorenz_margin(map$points[, 1L], map$weights)$upto
   c(map, list(
     kind = "line", potentials = .Call(ffi_lorenz_line, map$points[, 1L], upto)$high,

@@ -107,11 +107,6 @@ diagnose.lorenz_maps <- function(fit, ...) {
 }
 
 #' @export
-vcov.lorenz_maps <- function(object, ...) {
-  lapply(object, stats::vcov, ...)
-}
-
-#' @export
 nobs.lorenz_maps <- function(object, ...) {
   sum(vapply(object, stats::nobs, 0L, ...))
 }
@@ -126,14 +121,7 @@ confint.lorenz_maps <- function(object, parm, level = 0.95, ...) {
   picked <- if (!missing(parm)) list(parm = parm)
   limits <- do.call(lapply, c(list(object, stats::confint, level = level, ...), picked))
   stacked <- do.call(rbind, limits)
-  groups <- rep(names(object), vapply(limits, nrow, 0L))
-  name_rows(stacked, make.unique(paste0(groups, ":", rownames(stacked))))
-}
-
-#' @export
-add_bootstrap.lorenz_maps <- function(fit, replicates = 499, ...) {
-  fit[] <- lapply(fit, add_bootstrap, replicates = replicates, ...)
-  fit
+  name_rows(stacked, joint_names(lapply(limits, rownames)))
 }
 
 #' @export

@@ -2,12 +2,21 @@
 
 #' Lorenz maps as data frames
 #'
-#' `tidy()` gives the overall index and each attribute's own, or points along the alpha-Lorenz
-#' curves. `glance()` gives one row about the fit. `augment()` gives each household's vector rank,
+#' `tidy()` gives the overall index and each attribute's own, or another table.
+#' `glance()` gives one row about the fit. `augment()` gives each household's vector rank,
 #' which is the centre of mass of its cell. Households with the same values have the same rank.
 #'
 #' @param x,object A fit from [lorenz_map()], or a list of them from its `by`.
-#' @param what A string: `"indices"`, or for two attributes `"curves"`.
+#' @param what A string:
+#'
+#'   * `"indices"`: the overall index, and each attribute's own.
+#'   * `"curves"`, for two attributes: points along the alpha-Lorenz curves.
+#'   * `"shares"`: each attribute's share below each of `ranks`.
+#'   * `"dependence"`: Kendall's tau-b for each pair of attributes, with the weights.
+#'   * `"subsets"`: the index of every subset of up to eight attributes, beside the mean of their
+#'     own indices, which is what it would be if they were `independent`. It has no errors.
+#' @param ranks A matrix of ranks, as in [predict()][predict.lorenz_map], or `NULL` for a few that
+#'   are the same in every attribute.
 #' @param conf.int A flag: add intervals? If the fit holds no draws for this `delta`, they are made,
 #'   as in [confint()][confint.lorenz_map].
 #' @param conf.level A number between 0 and 1, the confidence level.
@@ -22,44 +31,59 @@
 #'
 #' * `tidy()`: `term` (`"overall"`, then the attributes; with one attribute, only that), `estimate`
 #'   and `std.error`, which is `NA` without bootstrap draws. `coef()` gives the estimates as a
-#'   vector. For curves: `alpha`, and the share of each attribute.
+#'   vector. For curves: `alpha`, and the share of each attribute, followed with `conf.int` by
+#'   those at the two edges of a pointwise band. Shares have their ranks and the `population` below
+#'   them in front, and tau has `term1` and `term2`.
 #' * `glance()`: `nobs` (rows, over all imputations), `attributes`, `implicates`, `gini`, `method`,
 #'   `converged`, and `error`, the estimated numerical error of `gini`.
 #' * `augment()`: a row for each row of the data, in their order, with `.rank_` and the name of each
 #'   attribute. The ranks are `NA` in rows that the fit did not use.
 #' @examples
-#' fit <- lorenz_map(~ inc + nettfa, savings, subset = age < 35)
+#' fit <- lorenz_map(~ inc + nettfa, savings, subset = age > 55)
 #' tidy(fit)
 #' tidy(fit, delta = 3)
 #' glance(fit)
 #' head(augment(fit))
 #' @export
-tidy.lorenz_map <- function(x, what = c("indices", "curves"),
+tidy.lorenz_map <- function(x, what = c("indices", "curves", "shares", "dependence", "subsets"),
                             conf.int = FALSE, conf.level = 0.95, # nolint: object_name_linter.
                             delta = 2, alpha = c(0.6, 0.8, 0.95), ...,
-                            method = "wald", replicates = NULL) {
+                            method = "wald", replicates = NULL, ranks = NULL) {
   warn_dots_unused(allow = table_arguments)
   x <- check_fit(x)
   interval <- tidy_interval(list(conf.int = conf.int, conf.level = conf.level))
-  curves <- check_choice(what) == "curves"
-  if (if (curves) interval$conf_int else !missing(alpha)) {
+  level <- if (interval$conf_int) interval$conf_level
+  what <- if (identical(what, c("indices", "curves"))) "indices" else check_choice(what)
+  unused <- c(
+    alpha = !missing(alpha) & what != "curves", ranks = !is.null(ranks) & what != "shares",
+    conf.int = interval$conf_int & what == "subsets", method = !missing(method) & what != "indices"
+  )
+  if (any(unused)) {
     abort(
-      "{.arg alpha} is only for {.code what = \"curves\"}, and {.arg conf.int} for the indices.",
+      "{.arg {names(which(unused))}} {?is/are} not for {.code what = \"{what}\"}.",
       class = "latentpanel_error_argument"
     )
   }
-  if (curves) {
-    table <- alpha_curves(x, alpha)
-    return(stats::setNames(table, make.unique(names(table))))
-  }
   delta <- check_delta(delta, x)
-  if (interval$conf_int) x <- with_draws(x, delta, replicates)
-  table <- index_table(x, delta)[c("term", "estimate", "std.error")]
-  if (interval$conf_int) {
-    limits <- stats::confint(x, level = interval$conf_level, method = method, delta = delta)
-    table[c("conf.low", "conf.high")] <- as.data.frame(unname(limits))
+  if (interval$conf_int) x <- with_draws(x, delta, replicates, what != "indices", ranks)
+  table <- switch(what,
+    indices = index_table(x, delta),
+    curves = alpha_curves(x, alpha, level),
+    shares = ranked_shares(x, ranks, environment()),
+    dependence = dependence_table(x),
+    subsets = subset_indices(x, delta, environment())
+  )
+  if (what != "curves") {
+    limits <- if (interval$conf_int && what == "indices") {
+      stats::confint(x, level = level, method = method, delta = delta)
+    } else if (interval$conf_int) {
+      table_limits(table, level)
+    }
+    table$df <- NULL
+    table$conf.low <- unname(limits[, 1L])
+    table$conf.high <- unname(limits[, 2L])
   }
-  table
+  stats::setNames(table, make.unique(names(table)))
 }
 
 #' @rdname tidy.lorenz_map
@@ -135,7 +159,12 @@ describe_result.lorenz_map <- function(x, full) {
     facts = lorenz_facts(list(x), describe_sample(x$panel)),
     tables = c(
       indices,
-      if (full) list(Attributes = attribute_table(x), `Shares below a rank` = share_table(x))
+      if (full) {
+        list(
+          Attributes = attribute_table(x), `Kendall's tau` = report_dependence(x),
+          `Shares below a rank` = share_table(x)
+        )
+      }
     ),
     notes = c(
       negative_note(list(x)),
@@ -167,12 +196,26 @@ lorenz_facts <- function(fits, sample) {
     Formula = lapply(fits, function(fit) deparse1(fit$panel$formula)), Sample = sample,
     Imputations = if (m[2L] > 1L) paste0(paste(unique(m), collapse = " to "), ", averaged"),
     Method = lapply(split(maps, vapply(maps, `[[`, "", "kind")), describe_solver),
-    `Std. errors` = unlist(lapply(fits, function(fit) {
-      rules <- if (length(fit$maps) > 1L) ", and Rubin's rules"
-      if (!is.null(fit[["bootstrap"]])) paste0(describe_bootstrap(fit$bootstrap), rules)
-    }))
+    Scale = unlist(lapply(fits, describe_scales)),
+    `Std. errors` = unlist(lapply(fits, describe_errors))
   )
   vapply(Filter(length, facts), function(words) paste(unique(words), collapse = "; "), "")
+}
+
+#' Words for a `lorenz_map` that is not normalised or has weights on its attributes, or `NULL`
+#' @noRd
+describe_scales <- function(fit) {
+  weights <- fit[["scales"]]$attribute_weights
+  c(
+    if (!is_normalised(fit)) "not normalised, so shares are amounts per head",
+    if (!is.null(weights)) paste("attributes weighted", toString(format_number(weights)))
+  )
+}
+
+#' Whether the attributes of a `lorenz_map` are divided by their means
+#' @noRd
+is_normalised <- function(fit) {
+  !isFALSE(fit[["scales"]]$normalize)
 }
 
 #' Words for how maps were solved, and how well
@@ -221,6 +264,16 @@ attribute_table <- function(fit) {
       Negative = colSums((map$points < 0) * map$weights)
     )
   }))
+}
+
+#' Kendall's tau for the summary of a `lorenz_map`, or `NULL` for one attribute or more than five
+#' @noRd
+report_dependence <- function(fit) {
+  if (length(attribute_names(fit)) %in% 2:5) {
+    table <- dependence_table(fit)
+    pairs <- paste(table$term1, "and", table$term2)
+    name_rows(cbind(Estimate = table$estimate, `Std. Error` = table$std.error), pairs)
+  }
 }
 
 #' The Lorenz map at some ranks that are the same in every attribute

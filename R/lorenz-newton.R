@@ -9,10 +9,12 @@ area_tolerance <- c(required = 1e-6, sought = 1e-9)
 #' @param points A double matrix of two columns, with distinct rows.
 #' @param weights A positive double vector that sums to 1.
 #' @param most_steps A whole number of Newton steps.
+#' @param start A double vector of potentials to try first, or `NULL`.
+#' @param sought A number, the relative error at which to stop, or `NULL` for the usual one.
 #' @return A list of `potentials`, `sizes` (the number of vertices of each cell), `vertices` (a
 #'   matrix of them all), `areas` and `steps`. `NULL` if rounding empties a cell at the start.
 #' @noRd
-solve_diagram <- function(points, weights, most_steps = 500L) {
+solve_diagram <- function(points, weights, most_steps = 500L, start = NULL, sought = NULL) {
   # Evening out the weights keeps every cell of the start wide, however small its own weight.
   margins <- lapply(1:2, function(j) lorenz_margin(points[, j], (weights + 1 / nrow(points)) / 2))
   near <- z_order(margins[[1L]]$level, margins[[2L]]$level)
@@ -21,9 +23,12 @@ solve_diagram <- function(points, weights, most_steps = 500L) {
   })
   problem <- list(
     points = points[near, , drop = FALSE], weights = weights[near],
-    native = native_run("Transporting", random = FALSE)
+    sought = sought %||% area_tolerance[["sought"]], native = native_run("Transporting", FALSE)
   )
-  state <- diagram_at(problem, wide_add(parts[[1L]], parts[[2L]]$high, parts[[2L]]$low))
+  h <- wide_add(parts[[1L]], parts[[2L]]$high, parts[[2L]]$low)
+  # A little of the usual start keeps the cells clear of the rounding in the given one.
+  state <- if (!is.null(start)) diagram_at(problem, wide_add(lapply(h, `*`, 0.1), 0.9 * start[near]))
+  state <- state %||% diagram_at(problem, h)
   if (is.null(state)) {
     return(NULL)
   }
@@ -63,7 +68,7 @@ wide_add <- function(h, high, low = 0) {
 }
 
 #' The diagram of some potentials, and how far its areas are from the weights
-#' @param problem A list of `points`, `weights` and `native`, from `native_run()`.
+#' @param problem A list of `points`, `weights`, `sought` and `native`, from `native_run()`.
 #' @param h A list of `high` and `low`, the potentials.
 #' @param start An earlier `diagram` of the same points, or `NULL`.
 #' @param polygons A flag: keep the cells' vertices?
@@ -96,10 +101,10 @@ newton_steps <- function(problem, state, most_steps) {
   size <- 1
   cholesky <- NULL
   show <- problem$native$progress
-  digits_left <- function() log(state$error / area_tolerance[["sought"]])
+  digits_left <- function() log(state$error / problem$sought)
   digits <- digits_left()
   problem$native$progress <- function(done) show(max(1 - digits_left() / digits, 0))
-  while (state$error > area_tolerance[["sought"]] && steps < most_steps) {
+  while (state$error > problem$sought && steps < most_steps) {
     system <- newton_system(state, problem$weights)
     # Once the areas are good enough, only a full step is worth trying.
     good <- state$error <= area_tolerance[["required"]]

@@ -11,7 +11,7 @@
 #' @return A map, as from `plan_map()`.
 #' @noRd
 plan_solve <- function(x, weights, control) {
-  allocation <- lorenz_allocation(x, weights)
+  allocation <- weigh_attributes(lorenz_allocation(x, weights), control)
   d <- ncol(x)
   map <- plan_map(allocation, rank_set(control$n_ranks, d))
   if (control$assess) {
@@ -36,13 +36,13 @@ plan_solve <- function(x, weights, control) {
 #' @noRd
 plan_map <- function(allocation, grid) {
   plan <- .Call(
-    ffi_lorenz_discrete, t(allocation$points), allocation$weights, grid,
+    ffi_lorenz_discrete, t(stretched_points(allocation)), allocation$weights, grid,
     1e-7 * map_scale(allocation), native_run("Transporting", random = FALSE)
   )
   c(allocation, list(
     kind = "plan", potentials = plan$potential, ranks = t(plan$mean_rank),
     converged = plan$status == "ok", error = c(index = NA_real_, shares = NA_real_), grid = grid,
-    quantile = plan$quantile, gap = plan$gap
+    quantile = plan$quantile / (allocation[["stretch"]] %||% 1), gap = plan$gap
   ))
 }
 

@@ -38,7 +38,27 @@ map_functions <- function(kind) {
 #' @return A number.
 #' @noRd
 map_gini <- function(map, delta) {
-  1 - sum(map_functions(map$kind)$welfare(map, delta) / delta) / sum(1 / delta)
+  weights <- (map[["stretch"]] %||% 1) / delta
+  1 - sum(weights * map_functions(map$kind)$welfare(map, delta)) / sum(weights)
+}
+
+#' A map at the rows of the double matrix `ranks`: shares, or amounts if it is not normalised
+#' @noRd
+map_shares <- function(map, ranks) {
+  in_units(map, map_functions(map$kind)$shares(map, ranks))
+}
+
+#' An array of normalised `shares`, whose last dimension is the attributes, in a map's own units
+#' @noRd
+in_units <- function(map, shares) {
+  unit <- map[["unit"]]
+  if (is.null(unit)) shares else shares * rep(unit, each = length(shares) / length(unit))
+}
+
+#' What a `lorenz_map` is at the highest rank: 1 for each attribute, or its mean if not normalised
+#' @noRd
+fit_units <- function(fit) {
+  average_maps(fit, function(map) in_units(map, rep(1, ncol(map$points))))
 }
 
 #' The overall and marginal S-Gini indices of a map

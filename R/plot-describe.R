@@ -15,7 +15,7 @@
 #                 "bars"      a bar of `width` at `x`, from `lower` to `upper`
 #                 "band"      the area between `lower` and `upper`, along `x`
 #                 "stack"     a band that is hatched by its style, for shares of a whole
-#                 "polygon"   the area within `x`, `y`
+#                 "polygon"   the area within `x`, `y`, with an outline unless `lty` is "blank"
 #                 "tiles"     a unit square at `x`, `y`. It holds the first line of `label`, and the
 #                             other lines, as a list, if they fit
 #                 "text"      `label`, at `x`, `y`. `place` is "centre", "above", "right" or "end"
@@ -78,10 +78,11 @@ marks <- function(kind, x = NA_real_, y = NA_real_, lower = NA_real_, upper = NA
 #' @param x_ticks,y_ticks Numeric vectors of positions, whose names if any are the labels, or
 #'   `NULL` for the usual ones.
 #' @param log,grid Strings, `"y"`, `"x"`, `"xy"` or `""`: the axes with logarithms, and grid lines.
+#' @param asp A number, the length of a unit of `y` over that of `x`, in a square frame; or `NULL`.
 #' @return A list of `layers` and the `frame`.
 #' @noRd
 new_panel <- function(..., xlab = NULL, ylab = NULL, main = NULL, xlim = NULL, ylim = NULL,
-                      x_ticks = NULL, y_ticks = NULL, log = "", grid = "y") {
+                      x_ticks = NULL, y_ticks = NULL, log = "", grid = "y", asp = NULL) {
   layers <- Filter(length, list(...))
   span <- function(axis, across) {
     lapply(layers, function(m) m[c(axis, if (m$across[1L] == across) c("lower", "upper"))])

@@ -62,6 +62,10 @@ draw_panel <- function(frame, m, user) {
     needed <- width_in_lines(names(frame$y_ticks)) + 1.5
     graphics::par(mar = replace(old, 2L, max(old[2L], min(needed, most))))
   }
+  if (!is.null(frame$asp)) {
+    shape <- graphics::par(pty = "s")
+    on.exit(graphics::par(shape), add = TRUE)
+  }
   # The user's logarithmic axis leaves out what is not positive.
   logs <- user[["log"]] %||% ""
   if (grepl("x", logs) && frame$xlim[1L] <= 0) frame$xlim <- finite_range(m$x, TRUE)
@@ -116,7 +120,8 @@ draw_layer <- function(m) {
     band = ,
     stack = draw_areas(m, at, col),
     polygon = graphics::polygon(xy[broken_rows(m$piece), ],
-      col = col[!duplicated(m$piece)], border = plot_greys$reference, lwd = m$lwd[1L]
+      col = col[!duplicated(m$piece)], lwd = m$lwd[1L],
+      border = replace(plot_greys$reference, m$lty[1L] == "blank", NA)
     ),
     tiles = Map(draw_tile, m$x, m$y, col, strsplit(m$label, "\n", fixed = TRUE)),
     text = graphics::text(xy, NULL, m$label,

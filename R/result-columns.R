@@ -135,7 +135,7 @@ find_data <- function(fit, envs) {
   expression <- fit$call$data
   first <- NULL
   for (env in unique(envs)) {
-    data <- tryCatch(eval(expression, env), error = function(error) NULL)
+    data <- tryCatch(as_fitted_data(fit, eval(expression, env)), error = function(error) NULL)
     if (!is.list(data) && !is.matrix(data)) next
     table <- tryCatch(read_table(data, deparse1(expression), NULL), error = function(error) NULL)
     if (is.null(table)) next
@@ -147,6 +147,17 @@ find_data <- function(fit, envs) {
     if (!is.name(expression)) break
   }
   first
+}
+
+#' The user's `data` as the table that the estimator of the result `fit` made of them
+#' @noRd
+as_fitted_data <- function(fit, data) {
+  UseMethod("as_fitted_data")
+}
+
+#' @export
+as_fitted_data.default <- function(fit, data) {
+  data
 }
 
 #' Data in the order in which they were fitted

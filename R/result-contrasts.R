@@ -57,14 +57,23 @@ pairwise_test.default <- function(fit, term, ..., terms = NULL, vcov = NULL, adj
       colnames(at)[j], fit$coefficients[own], variance$matrix[own, own], rownames(at), df[own]
     )
   })
+  new_pairwise(tests, variance$label, adjust, pairwise_note(fit))
+}
+
+#' The result of `pairwise_test()`
+#' @param tests A list of results of `compare_slopes()`.
+#' @param label,adjust Strings: words for the errors, and a method of [stats::p.adjust()].
+#' @param note A string to print below, or `NULL`.
+#' @noRd
+new_pairwise <- function(tests, label, adjust, note = NULL) {
   pairs <- do.call(rbind, lapply(tests, `[[`, "pairs"))
   pairs$p.value <- stats::ave(pairs$p.value, pairs$term, FUN = function(p) {
     stats::p.adjust(p, adjust)
   })
   structure(pairs,
     joint = do.call(rbind, lapply(tests, `[[`, "joint")),
-    facts = c(`Std. errors` = variance$label, `P-values` = if (adjust != "none") adjust),
-    note = pairwise_note(fit), class = c("latentpanel_pairwise", "data.frame")
+    facts = c(`Std. errors` = label, `P-values` = if (adjust != "none") adjust),
+    note = note, class = c("latentpanel_pairwise", "data.frame")
   )
 }
 

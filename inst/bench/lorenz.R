@@ -68,3 +68,23 @@ bench_row("5,000 points, three attributes by the discrete method, against two ex
   seconds(fit <- lorenz_map(~., three), 1), small$seconds,
   notes = sprintf("stated error of the index %.1e", glance(fit)$error)
 )
+
+# The Federal Reserve Board's extract of the 2019 Survey of Consumer Finances, if it is given.
+for (file in commandArgs(TRUE)) {
+  households <- utils::read.csv(file)
+  households <- households[households$implicate == 1L, ]
+  first <- seconds(fit <- lorenz_map(~ income + asset, households, weights = wgt), 3)
+  bench_row("Survey of Consumer Finances: a bootstrap replicate, against the fit",
+    seconds(add_bootstrap(fit, 20), 1) / 20, first,
+    at_most = 0.5
+  )
+  if (!has_peer("survey")) next
+  design <- survey::svrepdesign(
+    data = households, weights = ~wgt, type = "Fay", rho = 0.5, combined.weights = FALSE,
+    repweights = matrix(sample(c(0.5, 1.5), 20 * nrow(households), TRUE), ncol = 20)
+  )
+  bench_row("The same with Fay's replicate weights, which keep every household",
+    (seconds(lorenz_map(~ income + asset, design), 1) - first) / 20, first,
+    at_most = 0.5
+  )
+}

@@ -54,7 +54,8 @@ static void add_worker(const lp_jobs *jobs, const int *class_of, size_t worker,
     out->movers[c]++;
     for (size_t b = 0; b < n_seen; b++) {
       const size_t d = s->seen[b];
-      if (d >= c) out->products[d + c * size] += weight * s->count[c] * ((c == d) - s->count[d] / n);
+      if (d >= c)
+        out->products[d + c * size] += weight * s->count[c] * ((c == d) - s->count[d] / n);
     }
   }
   for (size_t a = 0; a < n_seen; a++) s->count[s->seen[a]] = 0;

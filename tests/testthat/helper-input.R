@@ -27,7 +27,7 @@ input_estimators <- list(
   input_estimator("mix_reg", c("index", "weights", "gaps", "regression", "groups"), groups = 2),
   input_estimator("tfe", c("index", "gaps", "regression"), bandwidth = 0.2),
   input_estimator("worker_firm", c("index", "gaps", "regression"),
-    firm = ~ I(round(x)), groups = 2, bias = "none"
+    firm = ~ I(round(v)), groups = 2, bias = "none"
   ),
   input_estimator("rc_bounds", c("index", "gaps"), conditions = "pooled"),
   input_estimator("lorenz_map", c("weights", "gaps"))

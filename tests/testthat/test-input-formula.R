@@ -14,7 +14,8 @@ for_estimators("terms are built as in lm", "index", function(estimator) {
   by_hand[c("p1", "p2")] <- poly(data$x, 2)
   same(y ~ poly(x, 2), y ~ p1 + p2, tolerance = 1e-5)
   expect_same_fit(
-    fit_input(estimator, clean[c("t", "y", "x", "id")], y ~ .), fit_input(estimator, clean)
+    fit_input(estimator, clean[c("t", "y", "x", "id", "v")], y ~ .),
+    fit_input(estimator, clean, y ~ x + v)
   )
 })
 

@@ -44,12 +44,14 @@ test_that("subgroups are populations of their own", {
 
 test_that("a replicate is the fit to its resample, with its own means", {
   data <- imputed_households()[1:60, ]
+  fit <- lorenz_map(~ income + wealth, data, weights = w)
+  sample <- replicate_sample(fit, "1", list(delta = c(2, 2), ranks = kept_ranks(fit, NULL)))
   set.seed(1)
   drawn <- sample(60, replace = TRUE)
-  refit <- lorenz_refit(as.matrix(data[1:2]), data$w, "cells", NULL, c(2, 2))
-  expect_equal(
-    refit(drawn)$coefficients, coef(lorenz_map(~ income + wealth, data[drawn, ], weights = w))
-  )
+  found <- replicate_statistics(sample, tabulate(drawn, 60) * sample$weights)
+  again <- lorenz_map(~ income + wealth, data[sample$rows[drawn], ], weights = w)
+  expect_equal(found$coefficients, coef(again), tolerance = 1e-6)
+  expect_equal(found$shares, c(predict(again, kept_ranks(fit, NULL))), tolerance = 1e-6)
 })
 
 test_that("the bootstrap standard error agrees with the jackknife", {
