@@ -21,6 +21,9 @@ random_panel <- function(seed, n_units, n_periods) {
 models <- expression(
   gfe = gfe(y ~ x + lag(y), data, index, groups = 2),
   gfe_range = gfe(y ~ x, data, index, groups = 1:3, effects = "constant", weights = weight),
+  gfe_criteria = group_selection(wgfe(y ~ x + z, data[-(1:9 * 4), ], index,
+    groups = 1:3, unit_effects = TRUE, varying = ~x
+  ))$icl,
   gfe_units = gfe(y ~ x + z, data, index, groups = 2, unit_effects = TRUE, varying = ~x),
   gfe_absorb = tidy(what = "effects", gfe(y ~ x + z, data, index,
     groups = 2, absorb = ~ I((7 * id + t^2) %% 37), unit_effects = TRUE, varying = ~x

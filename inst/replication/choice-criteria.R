@@ -1,4 +1,4 @@
-# How often each criterion finds the true number of groups, among one to three more than that, and
+# How often each criterion finds the true number of groups, among one to two more than that, and
 # how often the checks fail. `--draws` is for each design, and a row pools several.
 source(system.file("replication", "choice-designs.R", package = "latentpanel"))
 options(latentpanel.checks = FALSE)
@@ -7,7 +7,7 @@ internal <- asNamespace("latentpanel")
 choices <- function(design, draws, seed) {
   run_study(draws, seed = seed, function() {
     drawn <- design()
-    fit <- fit_draw(drawn, seq_len(drawn$groups + 3))
+    fit <- fit_draw(drawn, seq_len(drawn$groups + 2))
     table <- group_selection(fit)
     c(
       truth = drawn$groups, vapply(table[c("icl", "mixture_bic", "bic")], which.min, 0L),
@@ -71,9 +71,9 @@ hard <- list(
 )
 
 found <- Map(function(designs, row) {
-  do.call(rbind, Map(choices, designs, 25, 100 * row + seq_along(designs)))
+  do.call(rbind, Map(choices, designs, 15, 100 * row + seq_along(designs)))
 }, sound, seq_along(sound))
 all <- do.call(rbind, found)
 found <- c(found, list(all = all, `all with one group` = all[all$truth == 1, ]))
 print_study(Map(summarise, found, names(found)), "Right choices, %")
-print_study(Map(summarise, lapply(hard, choices, 25, 1), names(hard)), "Hard designs, %")
+print_study(Map(summarise, lapply(hard, choices, 15, 1), names(hard)), "Hard designs, %")
