@@ -50,6 +50,7 @@
 #' | `unit_effects` | the slopes move when unit effects are added | see [gfe()] |
 #' | `nickell` | unit effects go with a lagged outcome | its lags |
 #' | `range` | the largest number of groups tried was chosen | that number |
+#' | `unit_effects` | an effect for each unit would move a slope clearly | the move, in errors |
 #'
 #' If some units can be fitted almost exactly, as when their outcome never changes, the likelihood
 #' grows without limit as their group's scale falls. So if a scale is under a tenth of the largest,
