@@ -20,7 +20,7 @@ choose_groups <- function(spec, panel, settings, path, call) {
   if (length(path) > 1L) {
     criteria <- mixture_criteria(panel, problem, lapply(path, `[[`, "group"), fits)
     selection <- set_criteria(selection, settings$criterion, criteria)
-    path <- Map(function(found, count) c(found, list(parameters = count)), path, criteria$parameters)
+    path <- Map(c, path, parameters = criteria$parameters)
     best <- which.min(selection$criterion)
   }
   new_grouped_fit(

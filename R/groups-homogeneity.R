@@ -28,8 +28,8 @@
 #'   discrete. Without `unit_effects`, a level for each unit is such a difference.
 #' * The test's size and power rest on simulations, and on no theorem. Errors with a long memory,
 #'   beyond the first order, can make it reject in a large panel.
-#' * Where groups with different effects overlap, misplaced units bias each group's slopes in its own
-#'   way, and the test of slopes can reject for that reason.
+#' * Where groups with different effects overlap, misplaced units bias each group's slopes in its
+#'   own way, and the test of slopes can reject for that reason.
 #' * It needs four periods, or five with unit effects, and ten clusters that are seen in both
 #'   halves. It has little power against groups that differ in one half alone.
 #' * The search and the signs are random: use [set.seed()] to repeat a p-value.
@@ -115,11 +115,12 @@ homogeneity_settings <- function(fit, call) {
   if (!fit$estimator %in% c("gfe", "wgfe", "ggfe", "mgfe", "mix_reg", "fcm_reg")) {
     refuse(
       "This test is for linear models whose groups are real, and the groups of this fit approximate
-       differences that are continuous.", "To test for groups in a linear model, fit it with `gfe()`."
+       differences that are continuous.",
+      "To test for groups in a linear model, fit it with `gfe()`."
     )
   }
   if (groups_are_known(fit)) {
-    refuse("The groups of this fit are known, so an ordinary test will do.", "Use `pairwise_test()`.")
+    refuse("The groups are known, so an ordinary test will do.", "Use `pairwise_test()`.")
   }
   if (panel$cross_section) {
     refuse(

@@ -6,8 +6,8 @@
 #' @param settings A list, as for `partition_problem()`, with `lagged`, a flag for each regressor.
 #' @param groups An integer scalar.
 #' @param call The frame or call to blame.
-#' @return A list of two panels, `first` and `second`, whose rows have their `position`. Each unit of
-#'   the second is in the first, at `earlier`.
+#' @return A list of two panels, `first` and `second`, whose rows have their `position`. Each unit
+#'   of the second is in the first, at `earlier`.
 #' @noRd
 split_periods <- function(position, panel, settings, groups, call) {
   least <- 4L + settings$unit_effects
@@ -116,8 +116,8 @@ split_scores <- function(halves, settings, groups, kept, call) {
 
 #' What the first half predicts of errors in the second that follow an autoregression
 #'
-#' That is a multiple of the unit's nearest residual, which depends on the time since. Residuals that
-#' are net of a unit effect leave the unit's level unknown, and the farthest one then counts too.
+#' That is a multiple of the unit's nearest residual, which depends on the time since. Residuals
+#' that are net of a unit effect leave the unit's level unknown, so the farthest counts too.
 #' @inheritParams split_scores
 #' @param residuals A double vector on the rows of the first half.
 #' @param unit_effects A flag.
@@ -168,7 +168,7 @@ added_scores <- function(panel, problem, group, controls, added, call) {
   if (!any(kept) || sum(residuals^2) <= 1e-20 * sum(net$y^2)) {
     abort(c(
       "Nothing is left to test in one half of the periods.",
-      x = "The model fits that half exactly, or what would differ across groups does not vary in it."
+      x = "The model fits that half exactly, or what would differ across groups is constant in it."
     ), class = "latentpanel_error_data", call = call)
   }
   rotation <- scale * spectrum$vectors[, kept, drop = FALSE] /

@@ -23,13 +23,13 @@ unit_effects_check <- function(fit) {
     return(NULL)
   }
   moves <- found$size / mean_slope_errors(fit)
-  suspects <- which(moves > 2 & found$size * found$spread > 0.02)
-  biased <- length(suspects) > 0L && found$has_levels && found$p_value(suspects) <= 0.03
-  if (!biased) {
-    exposed <- !lagged && max(fit$group) == 1L && isTRUE(found$lasting[1L] > 2 / 3)
-    suspects <- which(exposed & found$lasting[-1L] > 1 / 3 & is.finite(found$statistic))
+  suspects <- biased_slopes(found, moves)
+  biased <- length(suspects) > 0L
+  if (!biased && !lagged && max(fit$group) == 1L) {
+    lasting <- found$lasting
+    suspects <- which(lasting[1L] > 2 / 3 & lasting[-1L] > 1 / 3 & is.finite(found$statistic))
   }
-  worst <- suspects[which.max(abs(found$statistic[suspects]))]
+  worst <- as.integer(suspects)[which.max(abs(found$statistic[suspects]))]
   slope <- mean_fit_slopes(fit)[worst]
   new_check("unit_effects", length(worst) == 0L, max(moves, 0, na.rm = TRUE), c(
     if (biased) {
@@ -44,6 +44,15 @@ unit_effects_check <- function(fit) {
     if (lagged) "given the unit's earlier residuals." else "with an effect for each unit.",
     unit_effects_remedy(fit, lagged)
   ), "latentpanel_message_unit_effects")
+}
+
+#' The regressors (an integer vector) whose slopes clearly move, by enough to matter
+#' @param found A list from `level_contrast()`.
+#' @param moves A double vector: each slope's move, in the fit's standard errors.
+#' @noRd
+biased_slopes <- function(found, moves) {
+  material <- which(moves > 2 & found$size * found$spread > 0.02)
+  if (length(material) > 0L && found$has_levels && found$p_value(material) <= 0.03) material
 }
 
 #' The call (a cli template) that gives a fit unit effects, given a flag for a lagged outcome
@@ -136,9 +145,10 @@ level_contrast <- function(fit, lagged) {
   squares <- sum_by(columns^2, panel$unit, panel$n_units)
   pairs <- sum_by(columns, panel$unit, panel$n_units)^2 - squares
   has_levels <- sum(pairs[, 1L]) > sqrt(sum(pairs[, 1L]^2))
+  if (lagged) has_levels <- other$coefficients[-k] > 0
   list(
     shift = from_fit, size = pmin(abs(shift), abs(from_fit)), statistic = statistic,
-    spread = own$spread, has_levels = isTRUE(if (lagged) other$coefficients[-k] > 0 else has_levels),
+    spread = own$spread, has_levels = isTRUE(has_levels),
     lasting = colSums(pairs) / colSums(squares * (diff(panel$unit_start) - 1)),
     p_value = function(at) contrast_p_value(shift, statistic, influence, at)
   )

@@ -50,7 +50,7 @@ fit_objective.default <- function(fit, ...) {
 #'   unit effects, each row has mean zero. `tidy(fit, "effects")` has the standard errors.
 #' * `group_selection()`: a data frame with a row for each number of groups: `groups`, `objective`,
 #'   `criterion`, which is the one in use, and the slopes. A grouped fit then has `icl`,
-#'   `mixture_bic` and `bic`: see [grouped-criteria]. `update(fit, groups = )` takes one of the rows.
+#'   `mixture_bic` and `bic`: see [grouped-criteria]. `update(fit, groups = )` takes one row.
 #' @examples
 #' fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 1:4)
 #' group_selection(fit)

@@ -1,5 +1,6 @@
 # How often each criterion finds the true number of groups, among one to two more than that, and
 # how often the checks fail. `--draws` is for each design, and a row pools several.
+source(system.file("replication", "harness.R", package = "latentpanel"))
 source(system.file("replication", "choice-designs.R", package = "latentpanel"))
 options(latentpanel.checks = FALSE)
 internal <- asNamespace("latentpanel")
@@ -42,7 +43,7 @@ sound <- c(
       path_design(100, 10, 3, unit_sd = 1)
     ),
     `lagged outcome` = lapply(c(1, 3), function(groups) path_design(100, 10, groups, lag = 0.5)),
-    slopes = list(pagfl_design(20), pagfl_design(40), slope_design(100, 20), slope_design(1000, 20)),
+    slopes = c(lapply(c(20, 40), pagfl_design), lapply(c(100, 1000), slope_design, 20)),
     unbalanced = list(
       path_design(100, 10, 3, missing = 0.3), path_design(100, 10, 1, rho = 0.7, missing = 0.3),
       path_design(100, 10, 3, rho = 0.5, unit_sd = 2, missing = 0.3, unit_effects = TRUE)

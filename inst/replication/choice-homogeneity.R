@@ -1,4 +1,5 @@
 # How often homogeneity_test() rejects at the 5% level, with three groups and 199 changes of sign.
+source(system.file("replication", "harness.R", package = "latentpanel"))
 source(system.file("replication", "choice-designs.R", package = "latentpanel"))
 options(latentpanel.checks = FALSE)
 
@@ -23,7 +24,7 @@ by_length <- function(designs) {
 
 study(c(
   by_length(function(n_periods) {
-    kinds <- list(independent = list(), `AR(1)` = list(rho = 0.6), unequal = list("unequal by unit"))
+    kinds <- list(normal = list(), `AR(1)` = list(rho = 0.6), unequal = list("unequal by unit"))
     unlist(lapply(kinds, function(kind) {
       list(
         paths = do.call(path_design, c(list(100, n_periods, 1), kind)),

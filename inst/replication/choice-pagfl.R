@@ -1,4 +1,5 @@
 # The number of groups of slopes, beside PAGFL::pagfl() on the same draws.
+source(system.file("replication", "harness.R", package = "latentpanel"))
 source(system.file("replication", "choice-designs.R", package = "latentpanel"))
 options(latentpanel.checks = FALSE)
 

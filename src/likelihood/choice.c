@@ -80,9 +80,10 @@ static void weigh_unit(lp_choice_state *s, size_t u) {
   }
   for (size_t g = 0; g < groups; g++) {
     posterior[g] *= count / kept;
-    weight[g] = posterior[g] > 0 ? posterior[g] * lp_tail_weight(s->nu, s->filter.d, distance[g]) : 0;
+    weight[g] =
+        posterior[g] > 0 ? posterior[g] * lp_tail_weight(s->nu, s->filter.d, distance[g]) : 0;
   }
-  const double log_total = total == 1 ? 0 : log(total);
+  const double log_total = total > 1 ? log(total) : 0;
   s->fit.log_likelihood += count * (top + log_total);
   s->fit.entropy += count * (spread / total + log_total);
   s->likeliest[best] += count;

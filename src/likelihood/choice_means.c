@@ -108,11 +108,11 @@ static void direct_effects(lp_choice_state *s, size_t g) {
     for (size_t t = 0; t < cells; t++) direction[t] = free ? gradient[t] / total : 0;
     return;
   }
-  double level = 0, earlier = 0, later = 0;
+  double level = 0, later = 0;
   for (size_t t = 0; t < cells; t++) {
     scale[t] = scale[t] > 0 ? 1 / sqrt(scale[t] + 0.01 / s->ratio[g]) : 0;
     level += gradient[t];
-    direction[t] = earlier = scale[t] * gradient[t] + s->rho * earlier;
+    direction[t] = scale[t] * gradient[t] + (t > 0 ? s->rho * direction[t - 1] : 0);
   }
   for (size_t t = cells; t-- > 0;) {
     direction[t] = scale[t] * (direction[t] + later) + s->lambda * level / total;

@@ -21,7 +21,8 @@ dense_criteria <- function(fit, panel, unit_effects) {
     do.call(rbind, lapply(patterns, function(part) {
       time <- unique(part$time)
       keep <- if (unit_effects) diff(diag(length(time))) else diag(length(time))
-      scale <- exp(theta[2]) * keep %*% (theta[3]^abs(outer(time, time, "-")) + theta[4]) %*% t(keep)
+      shape <- theta[3]^abs(outer(time, time, "-")) + theta[4]
+      scale <- exp(theta[2]) * keep %*% shape %*% t(keep)
       d <- nrow(keep)
       constant <- lgamma((nu + d) / 2) - lgamma(nu / 2) - log(det(nu * pi * scale)) / 2
       do.call(cbind, lapply(seq_len(groups), function(g) {
@@ -34,7 +35,8 @@ dense_criteria <- function(fit, panel, unit_effects) {
   best <- optim(
     c(coef(fit), 0, 0.4, 0.4, 0.15, 0, t(group_effects(fit))),
     function(theta) -2 * sum(log(rowSums(densities(theta)))),
-    method = "L-BFGS-B", lower = c(-Inf, -3, -0.9, 0, 0.001, -free), upper = c(Inf, 3, 0.95, 9, 0.25, free)
+    method = "L-BFGS-B", lower = c(-Inf, -3, -0.9, 0, 0.001, -free),
+    upper = c(Inf, 3, 0.95, 9, 0.25, free)
   )
   posterior <- prop.table(densities(best$par), 1)
   parameters <- 1 + groups * (4 - unit_effects) + groups - 1 + 4 - unit_effects
@@ -60,16 +62,19 @@ test_that("the default finds the true number of groups in each kind of model", {
     panel <- simulate_gfe(90, 10, truth, effect_sd = 1.5)
     panel$w <- rexp(900) + 0.05
     level <- rnorm(90, sd = 2)[panel$unit]
-    noise <- rnorm(900, sd = 0.4) / sqrt(panel$w)
+    levels <- transform(panel, y = x1 + 3 * group + rnorm(900, sd = 0.4) / sqrt(w))
+    panel$s <- sample(12, 900, replace = TRUE)
     fits <- list(
       choose_quietly(panel), choose_quietly(panel, estimator = wgfe),
       choose_quietly(panel[runif(900) > 0.25, ]), choose_quietly(panel, formula = y ~ x1 + lag(x1)),
       choose_quietly(transform(panel, y = y + level), unit_effects = TRUE),
       choose_quietly(transform(panel, y = y + (group - 2) * x1), varying = ~x1),
-      choose_quietly(transform(panel, y = x1 + 3 * group + noise), effects = "constant", weights = w),
+      choose_quietly(levels, effects = "constant", weights = w),
+      choose_quietly(transform(levels, y = y + sin(time)), effects = "common", weights = w),
+      choose_quietly(transform(panel, y = y + s), absorb = ~s),
       choose_quietly(panel, weights = rep(runif(90, 0.2, 3), each = 10))
     )
-    expect_equal(vapply(fits, function(fit) glance(fit)$groups, 0), rep(truth, 8))
+    expect_equal(vapply(fits, function(fit) glance(fit)$groups, 0), rep(truth, 10))
   }
 })
 

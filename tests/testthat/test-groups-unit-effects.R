@@ -41,7 +41,7 @@ test_that("with a lagged outcome it tells unit effects from the Nickell bias", {
 test_that("it fails on real panels in which one group hides the units' levels", {
   skip_if_not_installed("plm")
   skip_if_not_installed("AER")
-  read <- function(name, package) get(utils::data(list = name, package = package, envir = environment()))
+  read <- function(name, package) get(data(list = name, package = package, envir = environment()))
   states <- c("state", "year")
   deaths <- unit_check(read("Fatalities", "AER"), I(1e4 * fatal / pop) ~ beertax, index = states)
   # Stock and Watson's two-way fixed effects estimate.
