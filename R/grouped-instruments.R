@@ -51,13 +51,15 @@
 #' multiple endogenous variables. *Journal of Econometrics*, 190(2), 212-221.
 #' @examples
 #' set.seed(1)
-#' fit <- gfe(log(sales) ~ lag(log(sales)) + log(price), cigarettes, c("state", "year"),
-#'   groups = 2, unit_effects = TRUE, bias = "jackknife"
-#' )
-#' fit
+#' demand <- transform(cigarettes, packs = log(sales), price = log(price / cpi))
+#' index <- c("state", "year")
 #'
-#' # Last year's price as an instrument for this year's
-#' update(fit, . ~ . | lag(log(sales)) + lag(log(price)))
+#' # The lowest price in a neighbouring state as an instrument
+#' gfe(packs ~ price | log(pimin / cpi), demand, index,
+#'   groups = 2, varying = ~price, effects = "constant", unit_effects = TRUE
+#' )
+#'
+#' gfe(packs ~ lag(packs) + price, demand, index, 2, unit_effects = TRUE, bias = "jackknife")
 #' @name grouped-instruments
 NULL
 
