@@ -174,13 +174,17 @@ bare_path_panels <- function(paths, panel, names, panels) {
   if (!check_flag(panels %||% (length(names) %in% 6:25), arg = "panels")) {
     return(list(time_panel(panel, paths$y, lower, upper, names, ylab = paths$label)))
   }
+  # One tiny group's band must not flatten every panel, so it may run off its own.
+  ends <- finite_range(paths$y)
+  room <- max(diff(ends) / 2, 2 * stats::median(paths$margin, na.rm = TRUE), na.rm = TRUE)
+  ylim <- pmin(pmax(c(ends, lower, upper), ends[1L] - room), ends[2L] + room)
   lapply(seq_along(names), function(g) {
     others <- t(paths$y[-g, , drop = FALSE])
     behind <- marks("guide", time_positions(panel), others,
       piece = col(others), lty = "solid", alpha = 0.25
     )
     time_panel(panel, paths$y[g, ], lower[g, ], upper[g, ], names[g], behind,
-      style = g, key = NA, ylab = paths$label, main = names[g], ylim = c(paths$y, lower, upper)
+      style = g, key = NA, ylab = paths$label, main = names[g], ylim = ylim
     )
   })
 }
