@@ -110,11 +110,13 @@ mix_solve <- function(n_groups, design, panel, control) {
   slopes <- matrix(mix_estimates(coordinates, theta)[coordinates$by_group], n_groups)
   order <- if (searched) order_groups(panel, max.col(posterior, "first"), n_groups, posterior)
   log_scales <- theta[problem$at[problem$places$scale, ]]
+  rows <- c(crossprod(diff(panel$unit_start), posterior)) / (problem$n_varying + 1)
+  thin <- searched && any(rows < ifelse(log_scales < max(log_scales) - log(5), 5, 2))
   list(
     n_groups = n_groups, size = problem$size,
     theta = if (searched) mix_reorder(problem, theta, order) else theta,
     objective = maxima$objective[1L] + sum(problem$weight[panel$unit]) * log(design$scale),
-    converged = maxima$converged[1L], spurious = maxima$spurious[1L],
+    converged = maxima$converged[1L], spurious = maxima$spurious[1L] || thin,
     exact = min(log_scales) < log(2 * mix_bounds[["scale"]]),
     search = if (searched) list(starts = sum(found$hits), hits = maxima$hits[1L]),
     mean_slopes = c(crossprod(problem$weight, posterior) %*% slopes) / panel$n_units,

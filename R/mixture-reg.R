@@ -58,7 +58,8 @@
 #' of the sample, and is taken only if no other was found.
 #'
 #' A vector in `groups` chooses the least BIC, whose penalty is the log of the number of units for
-#' each parameter. A fit with such a group is passed over. Include 1 to allow for no groups at all.
+#' each parameter. A fit with such a group, whatever its share, is not `eligible` in
+#' [group_selection()]. Include 1 to allow for no groups at all.
 #'
 #' @param formula A formula. With an `index`, `lag()`, `lead()` and `diff()` work within units.
 #' @param index A character vector naming the unit and time columns, or `NULL` for a cross-section.
