@@ -41,11 +41,8 @@ describe_plot.latentpanel_mixture <- function(x, type = NULL, terms = NULL, unit
   bins <- check_count(bins)
   level <- check_number(level, 0, 1, open = TRUE, null = TRUE)
   new_plot(switch(type,
-    effects = {
-      means <- if (usual[["effects"]] && !fit$settings$unit_effects) regressor_means(fit$panel)
-      do.call(c, lapply(effect_paths(fit, level, vcov, means), path_panels, fit, units))
-    },
     lines = line_panels(fit, terms),
+    effects = mixture_path_panels(fit, units, level, vcov),
     slopes = group_slope_panels(fit, terms, level, vcov, group_columns(fit)$share),
     distribution = distribution_panels(
       fit, plotted_slopes(fit, terms), "Expected slope of", xlim, bins
@@ -62,6 +59,18 @@ describe_plot.latentpanel_mixture <- function(x, type = NULL, terms = NULL, unit
 }
 
 mixture_plot_types <- c("lines", "certainty", "predictors")
+
+#' The groups' paths at the mean regressors, or their intercepts
+#' @inheritParams group_panels
+#' @noRd
+mixture_path_panels <- function(fit, units, level, vcov) {
+  panel <- fit$panel
+  moved <- ncol(fit$effects) > 1L && !isTRUE(fit$settings$unit_effects)
+  paths <- effect_paths(fit, level, vcov, if (moved) regressor_means(panel))[[1L]]
+  expected <- fit$membership %*% replace(paths$y, is.na(paths$y), 0)
+  rows <- expected[cbind(panel$unit, pmin(panel$time, ncol(expected)))] + fit$residuals
+  path_panels(paths, fit, units, rows)
+}
 
 #' A panel for each varying term: partial residuals by likeliest group, and the groups' lines
 #' @inheritParams group_panels
@@ -80,6 +89,7 @@ line_panels <- function(fit, terms) {
   residual <- (panel$y - (panel$offset %||% 0))[rows] - rowSums(x * kept[group, , drop = FALSE]) -
     effects[cbind(group, pmin(panel$time[rows], ncol(effects)))]
   styles <- seq_along(height)
+  crowded <- length(rows) > 300L
   lapply(colnames(plotted_slopes(fit, terms, slopes)), function(term) {
     j <- columns[[term]]
     if (is.na(j)) abort("{.var {term}} was dropped from the fit.", "latentpanel_error_argument")
@@ -87,8 +97,12 @@ line_panels <- function(fit, terms) {
     ends <- rep(range(x[, j]), length(styles))
     twice <- rep(styles, each = 2L)
     new_panel(
-      marks("points", x[, j], line(group, x[, j]) + residual, style = group, alpha = 0.35, cex = 0.6),
-      marks("line", ends, line(twice, ends), series = group_names(fit)[twice], style = twice, key = 1L),
+      marks("points", x[, j], line(group, x[, j]) + residual,
+        style = group, alpha = if (crowded) 0.4 else 0.8, cex = if (crowded) 0.7 else 1.2
+      ),
+      marks("line", ends, line(twice, ends),
+        series = group_names(fit)[twice], style = twice, key = 1L
+      ),
       xlab = term, ylab = paste0(panel$outcome_name, if (ncol(x) > 1L) ", net of other terms")
     )
   })
@@ -121,5 +135,9 @@ criterion_panel <- function(fit) {
     ), class = "latentpanel_error_argument")
   }
   label <- "Criterion (lower is better)"
-  selection_panel(table$groups, table$criterion, ncol(fit$membership), label)
+  passed <- which(table[["eligible"]] %in% FALSE)
+  crosses <- marks("points", table$groups[passed], table$criterion[passed],
+    series = "A group is too small", key = 1L, style = 3L, col = "black", pch = 4L, cex = 2
+  )
+  selection_panel(table$groups, table$criterion, ncol(fit$membership), label, crosses)
 }
