@@ -99,7 +99,7 @@ test_that("BIC chooses the true number, and update() takes another without a sea
 
 test_that("new rows are classified and predicted as the fitted ones are", {
   data <- mixture_panel(200, 1)
-  fit <- mix_reg(y ~ x + w, data, groups = 2, varying = ~x, membership = ~ cut(a, c(-9, 1, 2, 9)))
+  fit <- mix_reg(y ~ x + w, data, groups = 2, varying = ~x, membership = ~ cut(a, c(-9, 2, 9)))
   expect_equal(predict(fit, data), fitted(fit))
   expect_equal(group_membership(fit, "weights", data[9:1, ]), group_membership(fit, "weights")[9:1, ])
   lines <- predict(fit, data.frame(x = 2, w = 0), "groups")
