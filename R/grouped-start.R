@@ -22,6 +22,13 @@ check_starting_groups <- function(start, known, call) {
   if (inherits(start, "latentpanel_result") && !is.null(start[["group"]])) {
     return(group_membership(start))
   }
+  check_named_groups(start, call)
+}
+
+#' Check that `start` is a vector with one element for each name, and return it without dimensions
+#' @inheritParams check_starting_groups
+#' @noRd
+check_named_groups <- function(start, call) {
   if (!is.atomic(start) || length(dim(start)) > 1L || is.null(names(start))) {
     wanted <- "a one-sided formula, a vector named by unit, or a fit that has groups"
     abort_argument(start, wanted, "start", call, c(

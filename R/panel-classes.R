@@ -53,6 +53,12 @@ unit_constant <- function(panel, values, what, call = parent.frame()) {
   values[first]
 }
 
+#' Whether each class of `inner` lies in one of `outer` (a flag), for two integer vectors of codes
+#' @noRd
+lies_within <- function(inner, outer) {
+  all(replace(integer(max(inner)), inner, outer)[inner] == outer)
+}
+
 #' Give each unit its cluster
 #'
 #' @param panel A panel, with the clusters among its `extras` if there are any.

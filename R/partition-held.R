@@ -10,21 +10,22 @@
 #'   the columns of the double matrix `held`.
 #' @noRd
 search_problem <- function(problem) {
+  if (isTRUE(problem$reduced)) {
+    return(problem)
+  }
   varying <- problem$columns[seq_len(problem$n_varying)]
   common <- setdiff(problem$columns, varying)
   # Common period effects depend too little on the groups to need more than rare refits.
   is_period <- vapply(problem$absorb, identical, NA, problem$cell)
   size <- length(common) + sum(absorbed_parameters(problem$absorb[!is_period]))
-  small <- size <= 6L || size <= min(32, 5e5 / length(problem$y))
-  if (isTRUE(problem$reduced) || (small && length(problem$absorb) == 0L)) {
-    return(problem)
-  }
+  small <- size <= max(6, min(32, 5e5 / length(problem$y)))
   dummies <- if (!small) find_dummies(problem$x, common)
-  columns <- problem$x[, setdiff(common, dummies$columns), drop = FALSE]
+  common <- setdiff(common, dummies$columns)
   factors <- c(problem$absorb[!is_period], dummies$codes)
-  if (length(c(factors, problem$absorb)) == 0L && ncol(columns) <= 100L) {
-    return(problem)
+  if (length(c(factors, problem$absorb)) == 0L && length(common) <= 100L) {
+    return(c(problem, reduced = TRUE))
   }
+  columns <- problem$x[, common, drop = FALSE]
   problem$absorb <- problem$absorb[is_period]
   y <- pooled_residuals(problem, problem$y)
   if (small) {
@@ -33,9 +34,7 @@ search_problem <- function(problem) {
   } else {
     problem$absorb <- c(problem$absorb, factors)
     # Levels that lie within units hold the units' intercepts, which should move with them.
-    problem$unit_effects <- problem$unit_effects || any(vapply(factors, function(code) {
-      all(replace(integer(max(code)), code, problem$unit)[code] == problem$unit)
-    }, NA))
+    problem$unit_effects <- any(problem$unit_effects, vapply(factors, lies_within, NA, problem$unit))
   }
   problem <- hold_columns(problem, columns, y)
   problem$x <- cbind(problem$x[, varying, drop = FALSE], problem$active)

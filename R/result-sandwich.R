@@ -75,8 +75,7 @@ sum_over_clusterings <- function(parts, clusters, form) {
 nested_parameters <- function(factors, clusters) {
   sum(vapply(factors$codes, function(code) {
     nested <- vapply(utils::head(clusters$codes, 2L), function(cluster) {
-      if (!clusters$by_row) cluster <- cluster[factors$unit]
-      all(replace(integer(max(code)), code, cluster)[code] == cluster)
+      lies_within(code, if (clusters$by_row) cluster else cluster[factors$unit])
     }, NA)
     any(nested) * (sum(tabulate(code) > 0L) - 1)
   }, 0))

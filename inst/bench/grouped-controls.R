@@ -37,10 +37,11 @@ bench_row(
 if (has_peer("plm")) {
   data("Males", package = "plm")
   wage <- wage ~ exper + union + married
+  males <- function(formula, groups) fit(formula, Males, groups, index = c("nr", "year"))
   bench_row(
     "`plm::Males` with industry and occupation, G = 1 to 10, against G = 6 without them",
-    seconds(fit(update(wage, ~ . + industry + occupation), Males, 1:10, index = c("nr", "year")), 1),
-    seconds(fit(wage, Males, 6, index = c("nr", "year")), 1)
+    seconds(males(update(wage, ~ . + industry + occupation), 1:10), times = 1),
+    seconds(males(wage, 6), times = 1)
   )
 }
 

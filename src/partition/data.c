@@ -107,8 +107,8 @@ static void allocate(const lp_partition_panel *panel, lp_arena *arena, lp_partit
                               .n_columns = panel->n_columns,
                               .n_varying = panel->n_varying,
                               .n_rows = panel->n_rows,
- .unit_effects = panel->unit_effects,
- .has_weights = panel->weights != NULL};
+                              .unit_effects = panel->unit_effects,
+                              .has_weights = panel->weights != NULL};
   data->has_cells = data->layout == LP_UNEVEN || data->layout == LP_TWO_WAY;
   for (size_t i = 0; i < panel->n_units; i++)
     if (panel->first[i + 1] - panel->first[i] > data->longest)
@@ -127,8 +127,8 @@ static void allocate(const lp_partition_panel *panel, lp_arena *arena, lp_partit
   }
 }
 
-lp_status lp_partition_prepare(const lp_partition_panel *panel, size_t n_groups, bool shuffle, lp_run *run,
-                               lp_arena *arena, lp_partition_data *data) {
+lp_status lp_partition_prepare(const lp_partition_panel *panel, size_t n_groups, bool shuffle,
+                               lp_run *run, lp_arena *arena, lp_partition_data *data) {
   const size_t p = panel->n_columns, n_ranges = lp_ranges(panel->n_units, GRAIN);
   allocate(panel, arena, data);
   preparation prep = {panel, data, LP_NEW2(arena, double, panel->n_cells, p),

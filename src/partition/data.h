@@ -62,14 +62,15 @@ typedef struct {
 static inline lp_unit lp_unit_at(const lp_partition_data *data, size_t i) {
   const size_t first = data->first[i];
   return (lp_unit){.n_rows = data->first[i + 1] - first,
- .first = first,
+                   .first = first,
                    .values = data->values + first * data->n_columns,
                    .weights = data->weights + (data->has_weights ? first : 0),
                    .cells = data->cells + (data->has_cells ? first : 0),
                    .weight = data->unit_weight[i]};
 }
 
-LP_INLINE double lp_weighted_dot(const double *x, const double *y, const double *weights, size_t n) {
+LP_INLINE double lp_weighted_dot(const double *x, const double *y, const double *weights,
+                                 size_t n) {
   lp_vec sums = {0};
   size_t t = 0;
   for (; t + LP_LANES <= n; t += LP_LANES)
@@ -109,6 +110,6 @@ LP_INLINE double lp_unit_total(const lp_partition_data *data, const lp_unit *uni
 }
 
 /* With `shuffle`, units are put in random order, so that any run of them is a random sample. */
-lp_status lp_partition_prepare(const lp_partition_panel *panel, size_t n_groups, bool shuffle, lp_run *run,
-                               lp_arena *arena, lp_partition_data *data);
+lp_status lp_partition_prepare(const lp_partition_panel *panel, size_t n_groups, bool shuffle,
+                               lp_run *run, lp_arena *arena, lp_partition_data *data);
 #endif

@@ -47,7 +47,8 @@ LP_INLINE void apply_body(lp_held *held, const lp_state *state) {
     const size_t n = unit.n_rows, at = base->first[i] * p + (p - 1) * n;
     const double *part = held->rows + base->first[i];
     const double level = base->unit_effects ? lp_dot(part, unit.weights, n) / unit.weight : 0;
-    for (size_t t = 0; t < n; t++) held->data.values[at + t] = base->values[at + t] - part[t] + level;
+    for (size_t t = 0; t < n; t++)
+      held->data.values[at + t] = base->values[at + t] - part[t] + level;
   }
 }
 LP_DISPATCH(apply, (lp_held * held, const lp_state *state), (held, state))
@@ -106,9 +107,9 @@ LP_DISPATCH_VALUE(double, gradient, (lp_held * held, const lp_state *state), (he
 
 /* Returns the gain that a full step should bring. */
 static double find_direction(lp_held *held, double share) {
-  const size_t n = held->size, kept = held->n_pairs < LP_HELD_PAIRS ? held->n_pairs : LP_HELD_PAIRS;
+  const size_t n = held->size, kept = (size_t) fmin((double) held->n_pairs, LP_HELD_PAIRS);
   double *direction = memcpy(held->direction, held->gradient, n * sizeof *direction);
-  double along[LP_HELD_PAIRS];
+  double along[LP_HELD_PAIRS] = {0};
   for (size_t age = 0; age < kept; age++) {
     const size_t at = (held->n_pairs - 1 - age) % LP_HELD_PAIRS;
     along[at] = lp_dot(held->steps + at * n, direction, n) / held->curvature[at];

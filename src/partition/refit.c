@@ -37,7 +37,8 @@ LP_INLINE void net_products(const double *products, const double *sums, const do
 
 LP_INLINE void summarise_group(lp_state *state, size_t g) {
   const size_t cells = state->data->n_cells, p = state->data->n_columns;
-  const double *sums = state->sums + g * cells * p, *products = state->products + g * lp_packed_size(p);
+  const double *sums = state->sums + g * cells * p,
+               *products = state->products + g * lp_packed_size(p);
   double *means = state->means + g * cells * p, *factor = state->factor + g * p * p;
   if (state->offset != NULL) {
     lp_solve_two_way(state, g, means, factor);
@@ -91,8 +92,7 @@ LP_INLINE void solve_common(lp_state *state) {
     if (state->size[g] == 0) continue;
     const double *factor = state->factor + g * p * p + varying * (p + 1);
     const double *products = state->products + g * lp_packed_size(p);
-    const double weight =
-        state->by_deviation ? lp_group_weight(state, g) : 1;
+    const double weight = state->by_deviation ? lp_group_weight(state, g) : 1;
     for (size_t j = 0; j < k; j++) {
       lp_axpy(weight, factor + j + j * p, system + j + j * k, k - j);
       state->theta[j] += weight * factor[k + j * p];

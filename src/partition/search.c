@@ -9,7 +9,7 @@ enum {
   MOST_SWEEPS = 20000,       /* in one descent, in case rounding should make moves cycle */
   LEAST_FOR_SHORTLIST = 200, /* units */
   POLISHES = 4,              /* that end a start on a large panel */
-  ROWS_TO_FIT = 20, /* for each held coefficient, before a sample may fit them */
+  ROWS_TO_FIT = 20,          /* for each held coefficient, before a sample may fit them */
   SETTLE = 200               /* the most rounds of reweighting at the end of a descent */
 };
 
@@ -27,11 +27,11 @@ typedef struct {
   uint64_t seen[MEMORY];
 
   lp_held held;
-  double slack;  /* what fitting the held coefficients may be hoped to gain at a minimum */
-  bool refitted; /* they have changed since the last sweep */
-  bool eager; /* fit them as soon as the jump's opening is over */
+  double slack;    /* what fitting the held coefficients may be hoped to gain at a minimum */
+  bool refitted;   /* they have changed since the last sweep */
+  bool eager;      /* fit them as soon as the jump's opening is over */
   bool held_tried; /* since the last jump */
-  bool ending;   /* the start's last descent, which fits them to full precision */
+  bool ending;     /* the start's last descent, which fits them to full precision */
 } searcher;
 
 typedef struct {
@@ -187,6 +187,18 @@ static void open_descent(searcher *s, lp_rng *rng) {
   if (walk->fixed_slopes == 0) refit_if_due(s, moved);
 }
 
+/* Fits the held coefficients, roughly, to the partition that a jump has opened. */
+static void follow_jump(searcher *s) {
+  lp_state *state = &s->walk.state;
+  if (s->stale) lp_refit(state, 1);
+  const double variance = lp_state_objective(state) / (double) rows_in_play(s);
+  const lp_held_goal goal = {.bar = INFINITY, .tolerance = 1e-3 * variance, .share = 0.3};
+  double promise;
+  lp_held_fit(&s->held, state, &goal, &promise);
+  s->eager = s->stale = false;
+  s->sweep_all = true;
+}
+
 typedef enum { DESCENDING, AT_MINIMUM, HOPELESS } descent;
 
 static descent descend(searcher *s, lp_rng *rng) {
@@ -195,15 +207,7 @@ static descent descend(searcher *s, lp_rng *rng) {
     open_descent(s, rng);
     return DESCENDING;
   }
-  if (s->eager) {
-    if (s->stale) lp_refit(&walk->state, 1);
-    const double objective = lp_state_objective(&walk->state);
-    const lp_held_goal goal = {INFINITY, 1e-3 * objective / (double) rows_in_play(s), 0.3};
-    double promise;
-    lp_held_fit(&s->held, &walk->state, &goal, &promise);
-    s->eager = false;
-    s->sweep_all = true;
-  }
+  if (s->eager) follow_jump(s);
   const bool all = s->sweep_all, judged = isfinite(s->best_objective);
   if (all && !s->stale && seen_before(s) && judged && !s->refitted) return HOPELESS;
   s->refitted = false;
@@ -252,7 +256,8 @@ static bool advance_start(void *context, size_t slot, lp_rng *rng) {
 
   if (outcome == AT_MINIMUM && (state->by_deviation || state->summed == NULL || s->stale))
     lp_refit(state, SETTLE);
-  if (outcome == AT_MINIMUM && s->sweeps < MOST_SWEEPS && refit_held(s, s->ending ? 0 : 0.05, rng)) {
+  if (outcome == AT_MINIMUM && s->sweeps < MOST_SWEEPS &&
+      refit_held(s, s->ending ? 0 : 0.05, rng)) {
     s->sweeps++;
     s->sweep_all = s->refitted = true;
     s->last_objective = INFINITY;
@@ -329,10 +334,9 @@ static lp_status run_starts(search_context *search, lp_run *run, lp_arena *arena
   if (arena->failed) return LP_NO_MEMORY;
 
   /* Objectives come from sums of squares, which hold this much of the pooled fit's as rounding. */
-  effort.floor = search->plan->by_deviation
-                     ? 1e-11 * data->scale
-                     : 1e-12 * data->scale * data->scale * data->mean_weight *
-                           (double) data->n_rows;
+  effort.floor = search->plan->by_deviation ? 1e-11 * data->scale
+                                            : 1e-12 * data->scale * data->scale *
+                                                  data->mean_weight * (double) data->n_rows;
   const lp_local_search local = {search, data->n_units * sizeof *group, begin_start, advance_start,
                                  finish_start};
   return lp_multistart(run, &local, &effort, group, NULL, report);
@@ -342,7 +346,8 @@ lp_status lp_partition_search(const lp_partition_panel *panel, const lp_partitio
                               lp_run *run, int *group, lp_search_report *report) {
   lp_arena arena = {0};
   lp_partition_data data;
-  lp_status status = lp_partition_prepare(panel, plan->n_groups, plan->sample < panel->n_units, run, &arena, &data);
+  lp_status status = lp_partition_prepare(panel, plan->n_groups, plan->sample < panel->n_units, run,
+                                          &arena, &data);
   search_context search = {.data = &data, .plan = plan};
   if (status == LP_OK) status = run_starts(&search, run, &arena, group, report);
   lp_arena_free(&arena);

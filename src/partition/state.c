@@ -26,7 +26,8 @@ static void lay_out(lp_state *s) {
   s->theta = carve(s, p);
   s->sums = carve(s, s->n_groups * cells * p);
   s->products = carve(s, s->n_groups * lp_packed_size(p));
-  s->overlap = data->layout == LP_TWO_WAY && !data->iterate ? carve(s, s->n_groups * cells * cells) : NULL;
+  s->overlap =
+      data->layout == LP_TWO_WAY && !data->iterate ? carve(s, s->n_groups * cells * cells) : NULL;
   s->means = carve(s, s->n_groups * cells * p);
   s->factor = carve(s, s->n_groups * p * p);
   s->key = carve(s, s->n_groups);
@@ -54,7 +55,8 @@ void lp_state_init(lp_state *state, const lp_partition_data *data, size_t n_grou
     state->summed = LP_NEW(arena, int, data->n_units);
   }
   state->residual = LP_NEW(arena, double, lp_padded(data->longest));
-  state->work = LP_NEW(arena, double, p * (p + 2) + (two_way ? lp_two_way_work(data) + state->width : 0));
+  state->work =
+      LP_NEW(arena, double, p *(p + 2) + (two_way ? lp_two_way_work(data) + state->width : 0));
   state->members = LP_NEW(arena, int, data->iterate ? data->n_units + 1 : 0);
 }
 
@@ -123,7 +125,8 @@ LP_INLINE void update_effects(lp_state *state, const lp_unit *unit, const double
   if (state->by_deviation) state->root[g] = sqrt(fabs(state->weight[g]) * state->squares[g]);
 }
 
-LP_INLINE void update_column(lp_state *state, const lp_unit *unit, size_t j, size_t g, double sign) {
+LP_INLINE void update_column(lp_state *state, const lp_unit *unit, size_t j, size_t g,
+                             double sign) {
   const lp_partition_data *data = state->data;
   const size_t n = unit->n_rows;
   const double *column = unit->values + j * n;

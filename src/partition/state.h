@@ -25,7 +25,7 @@ typedef struct {
   double *slope;                            /* of varying regressors, [g + j * width] */
   double *theta;                            /* of common regressors */
   double *sums;                             /* for each group, n_cells by n_columns */
-  double *products; /* for each group, packed as by lp_unit_products() */
+  double *products;                         /* for each group, packed as by lp_unit_products() */
   double *overlap;                          /* NULL, or n_cells by n_cells: see two_way.c */
   double *means, *factor;                   /* see refit.c */
   uint64_t *key;                            /* a hash of each group's members */

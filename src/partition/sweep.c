@@ -137,7 +137,8 @@ LP_INLINE double plain_costs(const lp_state *state, const lp_sweeper *sweeper, s
 LP_INLINE double moment_costs(const lp_state *state, const lp_sweeper *sweeper, size_t i) {
   const lp_partition_data *data = state->data;
   const size_t p = data->n_columns, varying = data->n_varying, width = state->width;
-  const lp_unit unit = {.n_rows = p + 1, .first = i * (p + 1),
+  const lp_unit unit = {.n_rows = p + 1,
+                        .first = i * (p + 1),
                         .values = data->values + i * (p + 1) * p,
                         .cells = data->cells,
                         .weight = data->unit_weight[i]};
@@ -215,7 +216,7 @@ size_t lp_best_group(const lp_state *state, const lp_sweeper *sweeper, size_t i)
 }
 
 LP_INLINE size_t sweep_units(lp_state *state, lp_sweeper *sweeper, bool all, lp_rng *rng,
-cost_kind kind) {
+                             cost_kind kind) {
   const size_t n = all ? state->end - state->begin : sweeper->n_listed;
   const double temperature = sweeper->temperature;
   /* Above this cost no move is made: a little below 0, so that rounding moves nothing. */

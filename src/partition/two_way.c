@@ -89,7 +89,8 @@ LP_INLINE void solve_body(const lp_state *state, size_t g, double *means, double
   const double *sums = state->sums + g * cells * p, *raw = state->products + g * lp_packed_size(p);
   double *rest = state->work, *inverse = rest + cells * p;
   if (data->iterate) {
-    equations e = {data, state->members, 0, inverse + cells, inverse + 2 * cells, inverse + 3 * cells};
+    equations e = {
+        data, state->members, 0, inverse + cells, inverse + 2 * cells, inverse + 3 * cells};
     for (size_t i = state->begin; i < state->end; i++) {
       state->members[e.n_members] = (int) i;
       e.n_members += state->group[i] == (int) g;
@@ -107,7 +108,8 @@ LP_INLINE void solve_body(const lp_state *state, size_t g, double *means, double
   }
   for (size_t j = 0; j < p; j++)
     for (size_t l = j; l < p; l++) {
-      products[l + j * p] = raw[lp_packed(l, j, p)] - lp_dot(sums + j * cells, means + l * cells, cells);
+      products[l + j * p] =
+          raw[lp_packed(l, j, p)] - lp_dot(sums + j * cells, means + l * cells, cells);
       /* With this term, the error is of second order in that of the effects. */
       if (data->iterate) products[l + j * p] -= lp_dot(means + j * cells, rest + l * cells, cells);
     }

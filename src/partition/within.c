@@ -218,7 +218,8 @@ void lp_partition_residuals(const lp_partition_panel *panel, const int *group, s
       for (size_t j = 0; j < panel->n_columns; j++) residual += own[j] * panel->columns[j][row];
       residuals[row] = residual;
     }
-    if (panel->unit_effects) unit_effects[i] = lp_remove_level(panel, i, residuals + panel->first[i]);
+    if (panel->unit_effects)
+      unit_effects[i] = lp_remove_level(panel, i, residuals + panel->first[i]);
   }
 }
 

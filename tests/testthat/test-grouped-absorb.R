@@ -1,4 +1,4 @@
-# An uneven, weighted panel with a factor that moves, one that goes with the unit, and their effects.
+# An uneven, weighted panel with a factor that moves and one that goes with the unit.
 absorb_panel <- function(n_units = 60, n_periods = 6) {
   set.seed(11)
   panel <- simulate_gfe(n_units, n_periods, 3, slopes = c(1, -1), effect_sd = 2)
@@ -13,7 +13,7 @@ absorb_panel <- function(n_units = 60, n_periods = 6) {
 by_unit_time <- c("unit", "time")
 
 with_groups <- function(panel, fit) {
-  transform(panel, g = factor(group_membership(fit)[as.character(unit)]))
+  transform(panel, g = factor(group_membership(fit)[as.character(panel$unit)]))
 }
 
 test_that("at its groups, a model with absorbed effects is that of fixest", {

@@ -1,5 +1,5 @@
-# The search has its own forms for factors, many controls, long panels and constant effects. In each,
-# the objective that it reports must be that of its partition, and no single move may lower it.
+# The search has its own forms for factors, many controls, long panels and constant effects. In
+# each, it must report its partition's objective, and leave every unit in its best group.
 expect_sound_search <- function(fit, n_groups) {
   problem <- partition_problem(fit$panel, fit$settings)
   found <- lapply(1:2, function(threads) {
