@@ -5,7 +5,7 @@
 \alias{plot.addiction_dynamics}
 \title{The dynamics of rational addiction, unit by unit}
 \usage{
-addiction_dynamics(fit, lag = NULL, lead = NULL)
+addiction_dynamics(fit, lag = NULL, lead = NULL, ..., level = 0.95)
 
 \method{plot}{addiction_dynamics}(x, ...)
 }
@@ -15,9 +15,11 @@ addiction_dynamics(fit, lag = NULL, lead = NULL)
 \item{lag, lead}{Strings: the names of the coefficients of last and next period's outcome. By
 default they are found in the model.}
 
-\item{x}{A result of \code{addiction_dynamics()}.}
+\item{...}{Must be empty. For \code{plot()}, graphical arguments: see \link{latentpanel-plots}.}
 
-\item{...}{Graphical arguments: see \link{latentpanel-plots}.}
+\item{level}{A number between 0 and 1, the confidence level of the intervals.}
+
+\item{x}{A result of \code{addiction_dynamics()}.}
 }
 \value{
 A data frame of class \code{addiction_dynamics}, with a row for each unit:
@@ -26,7 +28,9 @@ A data frame of class \code{addiction_dynamics}, with a row for each unit:
 \item \code{root_small}, \code{root_large}: complex numbers, in the order of their modulus;
 \item \code{discount_factor}: \eqn{f / l};
 \item \code{multiplier}: \eqn{1 / (1 - l - f)}, which turns a slope into the effect of a lasting change;
-\item \code{class}: a factor.
+\item \code{class}: a factor;
+\item with bootstrap draws, \code{lag_low}, \code{lag_high} and the like for \code{lead}, \code{discount_factor} and
+\code{multiplier}; and \code{certainty}, the share of the replicates in which the class is the same.
 }
 
 \code{print()} and \code{summary()} describe the classes, and \code{as.data.frame()} shows every unit.
@@ -47,16 +51,28 @@ outside, as the theory has it;
 \item else \code{"explosive"}: both are outside.
 }
 
-The classes are those of point estimates. A unit near a boundary could be on either side of it,
-so look at the bands of the two slopes, and heed a warning about weak instruments. Near
-\eqn{l + f = 1} the multiplier is very imprecise. A model in which the outcome enters in any
-other way, such as through a second lag or an interaction, has other roots, and is refused.
+A model in which the outcome enters in any other way, such as through a second lag or an
+interaction, has other roots, and is refused.
 }
+\section{Signal or noise}{
+
+\code{\link[=tfe]{tfe()}} spreads the units out even if they are all alike, and near \eqn{l + f = 1} the multiplier
+magnifies that without limit. So the hypothesis that all units have the same \eqn{l} and \eqn{f}
+is tested as in \code{\link[=homogeneity_test.tfe]{homogeneity_test.tfe()}}, and a message says so unless it is rejected at 5\%.
+
+If the fit holds draws from \code{\link[=add_bootstrap]{add_bootstrap()}}, each unit gets intervals, which allow for the
+error in the curves and in its own type. Those of the two ratios are Fieller's (1954), and are
+the whole line if the denominator may be zero. All need strong instruments, and cover the most
+extreme units less often than they should. There is a message if most units change class in more
+than a tenth of the replicates.
+}
+
 \examples{
-# With 46 states the instruments are weak, and tfe() says so.
+# With 46 states the instruments are weak and the classes are noise, and the results say so.
 fit <- tfe(
   y ~ lag(y) + lead(y) + p | p + lag(p) + lead(p),
-  transform(cigarettes, y = log(sales), p = log(price / cpi)), c("state", "year")
+  transform(cigarettes, y = log(sales), p = log(price / cpi)), c("state", "year"),
+  subset = year >= 80
 )
 dynamics <- addiction_dynamics(fit, lag = "lag(y)", lead = "lead(y)")
 dynamics
@@ -65,4 +81,7 @@ plot(dynamics)
 \references{
 Becker, G. S. and Murphy, K. M. (1988). A theory of rational addiction. \emph{Journal of Political
 Economy} 96, 675-700.
+
+Fieller, E. C. (1954). Some problems in interval estimation. \emph{Journal of the Royal Statistical
+Society B} 16, 175-185.
 }

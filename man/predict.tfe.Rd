@@ -17,9 +17,9 @@
 A numeric vector with an element for each row.
 }
 \description{
-A prediction is the regressors times the unit's slopes, plus the time effect of its type. So it
-needs a unit and a period that the fit has seen; others give \code{NA} and a warning. The instruments
-are not needed.
+A prediction is the regressors times the unit's slopes, plus the time effect of its type and any
+unit effect. So it needs a unit and a period that the fit has seen; others give \code{NA} and a
+warning. The instruments are not needed.
 }
 \examples{
 set.seed(1)

@@ -14,7 +14,9 @@ tfe(
   method = c("descent", "sgd"),
   weighting = c("balanced", "identity"),
   refit = TRUE,
+  unit_effects = FALSE,
   subset,
+  cluster = NULL,
   control = search_control()
 )
 }
@@ -38,9 +40,9 @@ The automatic choice is \eqn{\sqrt{0.8 s^2 + 0.7 / N}}, kept from 0.02 to 0.15, 
 is the median jackknife standard error of a location in a pilot fit. A very wide bandwidth
 gives pooled two-stage least squares with period effects.}
 
-\item{method}{A string. \code{"descent"} solves for the curves and the locations in turn, and uses no
-random numbers. \code{"sgd"} is the stochastic gradient method of the paper. It minimises the same
-criterion, more slowly.}
+\item{method}{A string. \code{"descent"} solves for the curves and the locations in turn, and does not
+depend on the seed. \code{"sgd"} is the stochastic gradient method of the paper. It minimises the
+same criterion, more slowly and without jumps.}
 
 \item{weighting}{A string. \code{"balanced"} centres the instruments by period, whitens them and
 divides them by the root of the unit's number of periods, so that all moments have the same
@@ -49,18 +51,26 @@ result then depends on the units and the origin of the instruments.}
 
 \item{refit}{A flag: estimate the curves again to remove the criterion's bias?}
 
+\item{unit_effects}{A flag: give each unit an intercept of its own?}
+
 \item{subset}{An expression that picks rows, as in \code{\link[=lm]{lm()}}.}
 
+\item{cluster}{A one-sided formula that names a column in which units are nested, or \code{NULL} for
+the units. The bootstrap draws whole clusters, and tests are clustered by them.}
+
 \item{control}{A list from \code{\link[=search_control]{search_control()}}. By default there are 12 starts, and up to 32 until
-two agree. With more than 2,000 units the starts use 2,000, and the best goes on with all.}
+two agree. With at most 150 units, or if few agree, some go on with jumps that rearrange the
+units; \code{patience = 0} turns those off. With more than 2,000 units the starts use 2,000, and the
+best goes on with all.}
 }
 \value{
 A fit of class \code{tfe}, for \code{\link[=unit_types]{unit_types()}}, \code{\link[=unit_coef]{unit_coef()}}, \code{\link[=type_effects]{type_effects()}},
 \code{\link[=addiction_dynamics]{addiction_dynamics()}}, \link[=plot.tfe]{plot()}, \link[=predict.tfe]{predict()} and the
 \link[=latentpanel-methods]{standard methods}. \code{summary()} shows the distribution of each slope
-beside pooled two-stage least squares, \code{augment()} adds \code{.type}, and \code{\link[=long_run]{long_run()}} uses the mean
-slopes. Among its elements are \code{bandwidth}; \code{converged}; \code{first_stage}, the F statistics; and
-\code{trace}, the objective after each iteration.
+beside the pooled and the two-way fixed-effects estimates, \code{augment()} adds \code{.type}, and
+\code{\link[=long_run]{long_run()}} uses the mean slopes. Among its elements are \code{bandwidth}; \code{converged};
+\code{first_stage}, the F statistics; \code{intercepts}, any unit effects; and \code{trace}, the objective
+after each iteration.
 }
 \description{
 Fits a linear panel model in which each unit has a latent type on a line, and the slopes and time
@@ -87,6 +97,20 @@ mean time effect rises with the type; where that is flat, the direction means no
 tenth of the units usually sit at each end, so rank types with ties averaged.
 }
 
+\section{Unit effects}{
+
+One type can't stand both for a unit's slopes and for a level that is unrelated to them. If the
+regressors are correlated with that level, the slopes are biased much as pooled ones are. With
+\code{unit_effects = TRUE} each unit has an intercept: the outcome, the regressors and the instruments
+are taken net of unit and period effects before the fit, and units seen once are left out. The
+time effects of each type then have mean zero, and the types are directed so that the first
+varying slope rises with them. Little precision is lost if the intercepts were not needed.
+
+With a lagged outcome, unit effects bring a bias of order \eqn{1 / T} (Nickell 1981). Take
+differences instead, with a lagged level as the instrument and no unit effects:
+\code{diff(y) ~ lag(diff(y)) | lag(y, 2)}.
+}
+
 \section{The refit}{
 
 The criterion squares each unit's moments before it averages them, which biases its slopes
@@ -107,13 +131,27 @@ that of the pooled model, clustered by unit, which does not.
 than noise; \code{"empty_types"}, the share of the type space that has hardly any unit;
 \code{"instruments"}, the least F statistic, pooled or at a unit's type; and \code{"unit_level"}, which
 counts the regressors that unit and period effects would absorb.
+
+Without unit effects, \code{"unit_effects"} fits the model again with them. It fails if a mean slope
+moves significantly (the value is that move in standard errors), or if differences in slopes
+appear that the types had missed. With a lagged outcome, it fails if that slope exceeds the one
+of two-way fixed effects by more than the latter's bias can be. It is not made with weak
+instruments, or where past outcomes instrument other terms.
+
+With unit effects, \code{"nickell"} counts the past outcomes among the instruments and exogenous
+regressors. \code{"persistence"} fails if the residuals are autocorrelated (the value) and a mean
+slope is more than about a standard error from that of two-way fixed effects.
+
+The units' slopes differ even where the true ones do not, so call
+\link[=homogeneity_test.tfe]{homogeneity_test()} before reporting their spread.
 }
 
 \section{Standard errors}{
 
-They come from \code{\link[=add_bootstrap]{add_bootstrap()}}, which resamples units, holds the bandwidth fixed, and starts
-each replicate from the estimated types. A replicate whose units do not identify every slope is
-left out and counted. There is no sandwich, so \code{vcov()} takes no \code{cluster}.
+They come from \code{\link[=add_bootstrap]{add_bootstrap()}}, which resamples units or whole clusters, holds the bandwidth
+fixed, and starts each replicate from the estimated types. A replicate whose units do not
+identify every slope is left out and counted. There is no sandwich, so \code{cluster} is given here
+and not to \code{vcov()}.
 See \code{\link[=type_effects]{type_effects()}} for the bands of the curves.
 }
 
@@ -131,10 +169,12 @@ types are mostly noise.
 \item A regressor that is fixed within units, such as schooling, or that rises alike in all, such as
 age, competes with the type's own effect. If the types differ only in level, its slope is not
 identified, and the bootstrap does not show that. \code{print()} and \code{summary()} name such terms.
-\item Errors that persist within a unit are taken for part of its type. The slope of a lagged
-outcome has a bias that shrinks with the number of periods.
+\item Errors that persist within a unit are taken for part of its type, which biases the slopes in
+a short panel: a model in differences suffers far less. The slope of a lagged outcome has a
+bias that shrinks with the number of periods.
 \item The panel needs at least 5 units and 3 periods, and may have at most 500 periods. Time and
-memory are linear in the units, and time is quadratic or worse in the periods.
+memory are linear in the units and in the periods, except that \code{method = "sgd"} is
+quadratic or worse in the periods.
 }
 }
 
@@ -148,6 +188,8 @@ plot(fit)
 cor(unit_types(fit), panel$type[panel$time == 1])
 }
 \references{
+Nickell, S. (1981). Biases in dynamic models with fixed effects. \emph{Econometrica} 49, 1417-1426.
+
 Rivero, J. A. (2024). \emph{Contemporary Approaches to Classical Econometrics: Measure Transport
 Applications in Multivariate Inequality Analysis and Fixed Effects}, chapter 4. PhD dissertation,
 University of Washington.

@@ -19,27 +19,11 @@ asks_for_effects <- function(panel) {
 print_rates(list(
   `two-way` = list(100L, draw_two_way),
   paper = list(100L, simulate_tfe),
-  `mixed, N = 200` = list(40L, function() draw_mixed(200L)),
-  `paper, interactive effects, N = 200, T = 6` = list(40L, function() {
+  `mixed, N = 200` = list(30L, function() draw_mixed(200L)),
+  `paper, interactive effects, N = 200, T = 6` = list(30L, function() {
     simulate_tfe(200L, 6L, effects = "interactive")
   })
 ), asks_for_effects, "The check \"unit_effects\" fails")
-
-persistent <- run_study(30L, seed = 1L, function() {
-  panel <- draw_mixed(300L, 10L, persistence = 0.7)
-  fit <- fit_design(panel, unit_effects = TRUE)
-  changes <- suppressWarnings(suppressMessages(
-    update(fit, diff(y) ~ diff(x) | diff(z), unit_effects = FALSE)
-  ))
-  checks <- diagnose(fit)
-  errors <- unname(c(coef(fit), coef(changes))) - mean(panel$slope)
-  c(levels = errors[1L], changes = errors[2L], fails = !checks$ok[checks$check == "persistence"])
-})
-print_study(title = "Persistent errors", list(c(
-  Draws = nrow(persistent), `Bias with unit effects` = mc_format(mc_mean(persistent$levels)),
-  `Bias in differences` = mc_format(mc_mean(persistent$changes)),
-  `The check fails, %` = mc_format(mc_mean(persistent$fails), percent = TRUE)
-)))
 
 # The test estimates its own types, so the fit that it is given can be a rough one.
 options(latentpanel.checks = FALSE)
@@ -62,7 +46,7 @@ calls_noise <- function(panel) {
 }
 print_rates(list(
   `identical consumers` = list(100L, draw_addicts),
-  `lag of deviation 0.07` = list(40L, function() draw_addicts(spread = 0.3))
+  `lag of deviation 0.07` = list(30L, function() draw_addicts(spread = 0.3))
 ), calls_noise, "The classes are called noise")
 
 covered <- run_study(20L, seed = 1L, function() {
@@ -82,3 +66,19 @@ print_study(
   list(c(Draws = nrow(covered), lapply(lapply(covered, mc_mean), mc_format, percent = TRUE))),
   "Units whose 95% interval holds their own value, in percent"
 )
+
+persistent <- run_study(30L, seed = 1L, function() {
+  panel <- draw_mixed(300L, 10L, persistence = 0.7)
+  fit <- fit_design(panel, unit_effects = TRUE)
+  changes <- suppressWarnings(suppressMessages(
+    update(fit, diff(y) ~ diff(x) | diff(z), unit_effects = FALSE)
+  ))
+  checks <- diagnose(fit)
+  errors <- unname(c(coef(fit), coef(changes))) - mean(panel$slope)
+  c(levels = errors[1L], changes = errors[2L], fails = !checks$ok[checks$check == "persistence"])
+})
+print_study(title = "Persistent errors", list(c(
+  Draws = nrow(persistent), `Bias with unit effects` = mc_format(mc_mean(persistent$levels)),
+  `Bias in differences` = mc_format(mc_mean(persistent$changes)),
+  `The check fails, %` = mc_format(mc_mean(persistent$fails), percent = TRUE)
+)))
