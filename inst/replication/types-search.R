@@ -15,12 +15,12 @@ panels <- list(
   `plm::Gasoline` = list(
     lgaspcar ~ lincomep + lrpmg + lcarpcap, peer_data("Gasoline", "plm"), c("country", "year")
   ),
+  `AER::Fatalities` = list(I(1e4 * fatal / pop) ~ beertax, peer_data("Fatalities", "AER"), states),
+  democracy = list(democracy ~ lag_democracy + lag_income, democracy, c("country", "year")),
+  `plm::Grunfeld` = list(inv ~ value + capital, peer_data("Grunfeld", "plm"), c("firm", "year")),
   `plm::Produc` = list(
     log(gsp) ~ log(pcap) + log(pc) + log(emp) + unemp, peer_data("Produc", "plm"), states
-  ),
-  `AER::Fatalities` = list(I(1e4 * fatal / pop) ~ beertax, peer_data("Fatalities", "AER"), states),
-  cigarettes = list(log(sales) ~ log(price / cpi) + log(ndi / cpi), cigarettes, states),
-  democracy = list(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"))
+  )
 )
 
 # A function that makes the default search of a fit again, with jumps drawn from R's generator.
@@ -44,12 +44,14 @@ rows <- lapply(names(panels), function(name) {
   best <- fit_objective(update(fit, control = search_control(starts = 200)))
   excess <- function(objective) sprintf("%.3f", 100 * (objective / best - 1))
   draws <- run_study(20L, searcher(fit), seed = 1L)
-  c(
+  row <- c(
     Panel = name, Units = length(unit_types(fit)),
     `Default, % above` = excess(fit_objective(fit)),
     `Without jumps, % above` = excess(draws$plain[1L]),
     `Streams within 0.05%` = paste(sum(draws$objective <= best * 1.0005), "of", nrow(draws)),
     `Worst stream, % above` = excess(max(draws$objective))
   )
+  message(toString(row))
+  row
 })
 print_study(rows, "The default search against 200 starts")
