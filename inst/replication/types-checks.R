@@ -17,10 +17,10 @@ asks_for_effects <- function(panel) {
   isFALSE(checks$ok[checks$check == "unit_effects"])
 }
 print_rates(list(
-  `two-way` = list(100L, draw_two_way),
-  paper = list(100L, simulate_tfe),
-  `mixed, N = 200` = list(30L, function() draw_mixed(200L)),
-  `paper, interactive effects, N = 200, T = 6` = list(30L, function() {
+  `two-way` = list(300L, draw_two_way),
+  paper = list(300L, simulate_tfe),
+  `mixed, N = 200` = list(300L, function() draw_mixed(200L)),
+  `paper, interactive effects, N = 200, T = 6` = list(300L, function() {
     simulate_tfe(200L, 6L, effects = "interactive")
   })
 ), asks_for_effects, "The check \"unit_effects\" fails")
@@ -30,23 +30,23 @@ options(latentpanel.checks = FALSE)
 rough_fit <- function(panel) {
   fit_design(panel, bandwidth = 0.15, control = search_control(starts = 1, patience = 0))
 }
-equal <- function(...) list(200L, function() draw_mixed(..., spread = 0))
+equal <- function(...) list(300L, function() draw_mixed(..., spread = 0))
 print_rates(list(
-  `equal slopes: two-way` = list(200L, draw_two_way),
-  `equal slopes: paper` = list(200L, function() simulate_tfe(200L, 10L, slopes = shapes$flat)),
+  `equal slopes: two-way` = list(300L, draw_two_way),
+  `equal slopes: paper` = list(300L, function() simulate_tfe(200L, 10L, slopes = shapes$flat)),
   `equal slopes: persistent, unequal` = equal(200L, 10L, persistence = 0.7, scales = 0.5),
   `the same, N = 30, T = 20` = equal(30L, 20L, persistence = 0.7, scales = 0.5),
   `equal slopes: strong interactive effects` = equal(200L, 10L, interactive = 4),
-  `paper, N = 500, T = 15` = list(100L, simulate_tfe),
-  `mixed, slopes of deviation 0.22` = list(100L, function() draw_mixed(200L, 10L, spread = 1))
+  `paper, N = 500, T = 15` = list(300L, simulate_tfe),
+  `mixed, slopes of deviation 0.22` = list(300L, function() draw_mixed(200L, 10L, spread = 1))
 ), function(panel) homogeneity_test(rough_fit(panel))$p.value < 0.05, "Equal slopes are rejected")
 
 calls_noise <- function(panel) {
   inherits(tryCatch(addiction_dynamics(rough_fit(panel)), message = identity), "message")
 }
 print_rates(list(
-  `identical consumers` = list(100L, draw_addicts),
-  `lag of deviation 0.07` = list(30L, function() draw_addicts(spread = 0.3))
+  `identical consumers` = list(300L, draw_addicts),
+  `lag of deviation 0.07` = list(300L, function() draw_addicts(spread = 0.3))
 ), calls_noise, "The classes are called noise")
 
 covered <- run_study(20L, seed = 1L, function() {
