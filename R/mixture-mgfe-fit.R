@@ -15,7 +15,8 @@
 solve_mgfe <- function(panel, settings, design, group, control, call) {
   n_groups <- max(group)
   known <- !is.null(settings$labels)
-  estimates <- fit_partition(partition_problem(panel, settings), group, n_groups)
+  hard <- partition_problem(panel, settings)
+  estimates <- fit_partition(hard, group, n_groups)
   model <- mgfe_model(design, group, estimates, settings$errors, known) %||% abort(c(
     "With {n_groups} group{?s} the model fits the outcome exactly, so it has no likelihood.",
     i = "Use fewer groups, or {.fn gfe}."
@@ -36,9 +37,15 @@ solve_mgfe <- function(panel, settings, design, group, control, call) {
   if (!known) {
     order <- order_groups(panel, max.col(units$posterior, "first"), n_groups, units$posterior)
     found$theta <- reorder_parameters(found$theta, model$at, order)
+    group <- match(max.col(units$posterior, "first"), order)
   }
   curvature <- mgfe_curvature(problem, found$theta)
   found[names(curvature)] <- curvature
+  if (!known && n_groups > 1L && all(tabulate(group, n_groups) > 0L)) {
+    # The logit's form alone can give curvature to a slope that the groups absorb.
+    absorbed <- is.na(fit_partition(hard, group, n_groups)$coefficients)
+    found$vague <- union(found$vague, slope_parameters(model, settings)[absorbed])
+  }
   likelihood <- mgfe_likelihood(problem, found$theta)
   found$objective <- found$objective + likelihood$jacobian
   found$logLik <- likelihood$logLik
