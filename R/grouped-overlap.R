@@ -5,17 +5,16 @@
 #' @return A list from `new_check()`, or `NULL`.
 #' @noRd
 overlap_check <- function(fit) {
-  row <- chosen_row(fit)
-  finer <- if (!is.null(row) && row < length(fit$path)) fit$path[[row + 1L]]$group
+  finer <- next_partition(fit)
   single <- length(fit$group_labels) == 1L
-  if (fit$known || (single && is.null(finer)) || inherits(fit, "ggfe")) {
+  if (any(fit$known, single && is.null(finer), inherits(fit, "ggfe"))) {
     return(NULL)
   }
   advice <- overlap_remedy(fit)
   fit <- searched_fit(fit)
   sample <- overlap_sample(fit, finer)
   value <- if (single) 0 else overlap_index(sample, fit)
-  hidden <- if (isTRUE(value <= 1) && !is.null(finer)) hidden_group_gap(sample, fit) else 0
+  hidden <- if (isTRUE(value <= 1)) hidden_group_gap(sample, fit) else 0
   value <- max(value, hidden)
   new_check("overlap", value <= 1, value, if (is.na(value)) {
     "The overlap of the groups could not be measured."
@@ -26,6 +25,13 @@ overlap_check <- function(fit) {
       "The groups overlap, so some units are in the wrong one."
     }, "That biases the estimates, and their intervals may miss the true values.", advice)
   }, "latentpanel_message_overlap")
+}
+
+#' The partition (an integer vector, or `NULL`) after the one that a grouped fit chose
+#' @noRd
+next_partition <- function(fit) {
+  row <- chosen_row(fit)
+  if (!is.null(row) && row < length(fit$path)) fit$path[[row + 1L]]$group
 }
 
 #' An index (a number) of the bias from misclassified units, which is above 1 where that matters
@@ -195,8 +201,8 @@ mixture_gap <- function(sample, fit) {
 #' How far a mixture with the next number of groups moves the common slopes, if it fits better
 #'
 #' The criteria of `gfe()` miss groups that overlap in a short panel, and then no unit looks
-#' misclassified. A parameter costs a little less than in `aic3()`, since there is one start, and the
-#' slopes must move as well.
+#' misclassified. A parameter costs a little less than in `aic3()`, since there is one start, and
+#' the slopes must move as well.
 #' @inheritParams misclassified_shares
 #' @return A number.
 #' @noRd
@@ -204,7 +210,8 @@ hidden_group_gap <- function(sample, fit) {
   panel <- sample$panel
   common <- !fit$settings$varying
   short <- panel$n_rows > panel$n_units && panel$n_rows <= 15 * panel$n_units
-  if (!short || !any(common) || length(fit$effects) + 3 * length(common) > 200L) {
+  small <- length(fit$effects) + 3 * length(common) <= 200L
+  if (is.null(sample$finer) || !all(short, small, any(common))) {
     return(0)
   }
   fits <- lapply(sample[c("group", "finer")], sample_mixture, sample = sample, fit = fit)

@@ -18,10 +18,10 @@ class_paths <- function(class, n_periods, sd) {
 }
 
 #' A design
-#' @param n_units,n_periods,n_groups,fitted Whole numbers; `fitted` is the groups that are asked for.
+#' @param n_units,n_periods,n_groups,fitted Whole numbers; `fitted` groups are asked for.
 #' @param apart A number: the standard deviation of the group effects.
-#' @param error,regressors Expressions in `a` (the effects), `group`, and for the regressors `u`. The
-#'   second gives a matrix or a list of them.
+#' @param error,regressors Expressions in `a` (the effects), `group`, and for the regressors `u`.
+#'   The second gives a matrix or a list of them.
 #' @param slopes A vector over the regressors, or with `varying` over the groups.
 #' @param lag A number: the slope of a lagged outcome, which is then the one reported.
 #' @param keep An expression in `a` for a logical matrix of the rows that are seen.
@@ -94,6 +94,7 @@ designs <- list(
 
 # Checks run only when a study asks for them.
 options(latentpanel.checks = FALSE)
+control <- search_control(starts = study_option("starts", 2L), patience = 20)
 
 #' Fit a panel from a design, with `--starts` starts in each search
 #' @param estimator A function.
@@ -105,7 +106,7 @@ options(latentpanel.checks = FALSE)
 measure <- function(estimator, panel, fails = function(fit) NA, ...) {
   arguments <- panel$arguments
   arguments[...names()] <- list(...)
-  arguments$control <- search_control(starts = study_option("starts", 2L), patience = 20)
+  arguments$control <- control
   fit <- do.call(estimator, arguments)
   at <- if (is.null(arguments$varying)) 1L else which.min(coef(fit))
   interval <- confint(fit)[at, ]

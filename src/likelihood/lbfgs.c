@@ -69,7 +69,9 @@ static void add_path_information(lp_descent *d, double share) {
     for (size_t t = s; t < m->n_cells; t++)
       for (size_t g = 0; g < groups; g++)
         d->factor[effects + t * groups + g + (effects + s * groups + g) * d->dense] +=
-            share * d->mass[g] * column[t] + (m->unit_effects ? 1 : t == s ? 0.01 * d->mass[g] : 0);
+            share * d->mass[g] * column[t] + (m->unit_effects ? 1
+                                              : t == s        ? 0.01 * d->mass[g]
+                                                              : 0);
   }
 }
 

@@ -131,7 +131,8 @@ test_that("new data, the bootstrap and update() agree with the fit", {
   expect_equal(coef(fewer), coef(quick_mgfe(y ~ x1 + x2, data, 2, varying = ~x1, membership = ~z)),
     tolerance = 1e-5
   )
-  ratio <- sqrt(diag(vcov(add_bootstrap(fit, 60), "bootstrap")) / diag(vcov(fit)))
+  draws <- add_bootstrap(fit, 60)$bootstrap$draws$coefficients
+  ratio <- apply(draws, 2L, stats::mad) / sqrt(diag(vcov(fit)))
   expect_true(all(ratio > 0.65 & ratio < 1.6))
 })
 
