@@ -9,18 +9,23 @@ fcm_bias_checks <- function(fit) {
   }
   design <- fcm_design(fit$panel, fit$settings)
   single <- design$n_outcomes == 1L
-  remedy <- "mix_reg() does the same: for slopes that differ, name known groups as groups = ~ column."
+  remedy <- "It misleads mix_reg() too: to compare known groups, use groups = ~ column."
   list(
     if (ncol(design$x) > 0L) discrete_outcome_check(fit, remedy),
     if (!is.null(design$first_stage)) fcm_first_stage_check(fit, design),
-    if (single && !fit$panel$cross_section) {
-      fits <- fcm_group_fits(fit, design$x[, order(design$columns), drop = FALSE], design$level)
-      residuals <- c(fit$panel$y) - (fit$panel$offset %||% 0) - do.call(cbind, fits)
-      levels <- if (ncol(fit$effects) > 0L) rowMeans(fit$effects) else numeric(length(fits))
-      level_groups_check(fit, residuals, levels, if (is.null(fit$first_stage)) "mgfe" else "gfe")
-    },
+    if (single && !fit$panel$cross_section) fcm_levels_check(fit, design),
     if (single && is.null(design$first_stage) && design$n_varying > 0L) fcm_mean_check(fit, design)
   )
+}
+
+#' The check `"unit_effects"`
+#' @inheritParams fcm_first_stage_check
+#' @noRd
+fcm_levels_check <- function(fit, design) {
+  fits <- fcm_group_fits(fit, design$x[, order(design$columns), drop = FALSE], design$level)
+  residuals <- c(fit$panel$y) - (fit$panel$offset %||% 0) - do.call(cbind, fits)
+  levels <- if (ncol(fit$effects) > 0L) rowMeans(fit$effects) else numeric(length(fits))
+  level_groups_check(fit, residuals, levels, if (is.null(fit$first_stage)) "mgfe" else "gfe")
 }
 
 #' The check that the weights do not follow the first stage's residual
@@ -62,7 +67,7 @@ fcm_mean_check <- function(fit, design) {
   influence <- design$scale * influence
   error_of <- function(x) standard_errors(cluster_sandwich(list(scores = x), fit_clusters(fit)))
   means <- fit$solutions[[fit$taken]]$mean_slopes[fit$settings$varying]
-  pooled <- fit$pooled[fit$settings$varying]
+  pooled <- stats::setNames(fit$pooled, colnames(panel$x))[fit$settings$varying]
   distance <- abs(means - pooled) / error_of(influence)
   failed <- distance > 1 & fit$stats$partition.coefficient < 0.95
   if (any(failed, na.rm = TRUE)) {
@@ -72,8 +77,8 @@ fcm_mean_check <- function(fit, design) {
   worst <- order(!failed %in% TRUE, -distance)[1L]
   new_check(
     "mean_effect", !isTRUE(failed[worst]), distance[worst],
-    "The mean slope of {names(pooled)[worst]} is {format_number(means[worst], 3L)}, but least squares
-     gives {format_number(pooled[worst], 3L)}. Fuzzy weights bias it where unequal groups overlap.
-     Use mix_reg(), whose slopes and shares allow for overlap."
+    "The mean slope of {names(pooled)[worst]} is {format_number(means[worst], 3L)}, but least
+     squares gives {format_number(pooled[worst], 3L)}. Fuzzy weights bias it where unequal groups
+     overlap. Use mix_reg(), whose slopes and shares allow for overlap."
   )
 }

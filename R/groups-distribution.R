@@ -18,10 +18,7 @@ unit_weight_shares <- function(panel, within = NULL) {
 #' @return A logical vector over the units, or `NULL` if there is no condition.
 #' @noRd
 subset_units <- function(fit, condition, data, env, call = parent.frame()) {
-  if (is.name(condition) && !as.character(condition) %in% fit$panel$source$names) {
-    value <- get0(as.character(condition), env, ifnotfound = NA)
-    if (is.null(value) || inherits(value, "formula")) condition <- value
-  }
+  condition <- named_condition(condition, fit$panel$source$names, env)
   if (is.null(condition)) {
     return(NULL)
   }
@@ -41,6 +38,17 @@ subset_units <- function(fit, condition, data, env, call = parent.frame()) {
     abort("No unit of the fit meets {.arg subset}.", "latentpanel_error_data", call)
   }
   within
+}
+
+#' The formula or `NULL` that an expression names in `env`, unless it is among the `columns`; or
+#' else the expression itself
+#' @noRd
+named_condition <- function(condition, columns, env) {
+  if (!is.name(condition) || as.character(condition) %in% columns) {
+    return(condition)
+  }
+  value <- get0(as.character(condition), env, ifnotfound = NA)
+  if (is.null(value) || inherits(value, "formula")) value else condition
 }
 
 #' A fit whose bootstrap draws, if it has any, describe a subset of its units

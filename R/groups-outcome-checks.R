@@ -16,16 +16,16 @@ discrete_outcome_check <- function(fit, remedy) {
   if (found[["values"]] == 2) {
     return(new_check(
       "binary", FALSE, found[["share"]],
-      "The outcome is binary, so groups tend to be its two values, with slopes near zero whatever the
-       true effect. Use glm(family = binomial()), or in a panel gfe_twostep(family = binomial())."
+      "The outcome is binary, so groups tend to be its two values, with slopes near zero whatever
+       the true effect. Use glm(), or in a panel gfe_twostep(), with family = binomial()."
     ))
   }
   new_check(
     "mass_points", found[["share"]] < if (panel$n_rows < 3 * panel$n_units) 0.3 else 0.6,
     found[["share"]],
-    "The outcome is {format_number(found[['value']])} in {round(100 * found[['share']])}% of the rows
-     of group {group_labels(fit)[found[['group']]]}. Such a mass point passes for a group, with slopes
-     near zero. {remedy} For the mean effect, use groups = 1."
+    "The outcome is {format_number(found[['value']])} in {round(100 * found[['share']])}% of the
+     rows of group {group_labels(fit)[found[['group']]]}. Such a mass point passes for a group, with
+     slopes near zero. {remedy} For the mean effect, use groups = 1."
   )
 }
 

@@ -55,10 +55,11 @@ probabilities_near <- function(fit, panel, settings) {
     ), class = "latentpanel_message_profile")
     return(NULL)
   }
+  inverse <- mgfe_curvature(found$problem, found$theta)$inverse
   list(
     membership = found$units$posterior[, order],
     posterior = function(step) mgfe_units(found$problem, found$theta + step)$posterior[, order],
-    parts = list(scores = found$units$scores, all = mgfe_curvature(found$problem, found$theta)$inverse)
+    parts = list(scores = found$units$scores, all = inverse)
   )
 }
 
@@ -71,7 +72,8 @@ mixture_near <- function(panel, settings, group) {
   problem <- partition_problem(panel, settings)
   estimates <- fit_partition(problem, group, max(group))
   panel$y <- panel$y - absorbed_part(problem$absorb, estimates)
-  design <- mgfe_design(panel, c(list(lagged = settings[["lagged"]] %||% holds_outcome(panel)), settings))
+  settings$lagged <- settings[["lagged"]] %||% holds_outcome(panel)
+  design <- mgfe_design(panel, settings)
   model <- mgfe_model(design, group, estimates, "t")
   found <- if (!is.null(model) && model$at$size <= 2000L) fit_mgfe(design, model)
   if (!is.null(found) && !found$status %in% c("not_finite", "unbounded")) {

@@ -21,7 +21,9 @@ print.group_profile <- function(x, digits = 3L, ...) {
     precise <- min(size, max(10 * own$std.error, size / 10, na.rm = TRUE))
     places <- if (size > 1e-300) max(digits - 1L - floor(log10(precise)), 0L) else 0L
     places <- min(places, 15L)
-    number <- function(x) formatC(round(x, places) + 0, digits = places, format = "f", big.mark = ",")
+    number <- function(x) {
+      formatC(round(x, places) + 0, digits = places, format = "f", big.mark = ",")
+    }
     test <- c(format.pval(first$p.value, 2L, 0.001), format_count(first$units))
     rbind(
       c(number(c(own$estimate, first$overall)), test),

@@ -18,9 +18,9 @@
 #' groups are taken as they are. So are those of [gfe_twostep()], which are slices of continuous
 #' differences.
 #'
-#' Errors are clustered as the fit is, and allow for the estimated probabilities. The test is a score
-#' test, and covers all the levels of a factor at once. Where groups overlap much, a corrected mean
-#' is noisy, and a share can fall below 0 or above 1.
+#' Errors are clustered as the fit is, and allow for the estimated probabilities. The test is a
+#' score test, and covers all the levels of a factor at once. Where groups overlap much, a corrected
+#' mean is noisy, and a share can fall below 0 or above 1.
 #'
 #' @param fit A fit with groups.
 #' @param formula A one-sided formula of variables. A factor or text gives the share of each level.
@@ -53,7 +53,9 @@ group_profile <- function(fit, formula, data = NULL, ..., adjust = TRUE, level =
   fit_part(fit, "group", "groups")
   level <- check_number(level, 0, 1, open = TRUE)
   if (missing(formula)) {
-    abort("{.arg formula} must name the variables, as in {.code ~ age + sex}.", "latentpanel_error_argument")
+    abort("{.arg formula} must name the variables, as in {.code ~ age + sex}.",
+      class = "latentpanel_error_argument"
+    )
   }
   call <- environment()
   columns <- fit_columns(fit, formula, data, parent.frame(), "formula", call, labels = FALSE)

@@ -36,7 +36,8 @@ describe_plot.latentpanel_mixture <- function(x, type = NULL, terms = NULL, unit
                                               bins = 40, level = 0.95, vcov = NULL, xlim = NULL,
                                               ...) {
   fit <- check_fit(x)
-  usual <- c(effects = ncol(fit$effects) > 1L, lines = any(fit_terms(fit)$varying), certainty = TRUE)
+  paths <- ncol(fit$effects) > 1L
+  usual <- c(effects = paths, lines = any(fit_terms(fit)$varying), certainty = TRUE)
   type <- plot_type(type %||% names(which(usual))[1L], group_plot_types, mixture_plot_types)
   bins <- check_count(bins)
   level <- check_number(level, 0, 1, open = TRUE, null = TRUE)

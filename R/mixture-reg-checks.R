@@ -65,7 +65,8 @@ mix_singular_check <- function(fit, at) {
     "singular", length(names) == 0L, sum(flat[c(at$slopes, at$effects, at$predictors)]),
     "The Hessian is singular, so the data do not determine {toString(names, 120L)}, whose standard
      errors are NA. Two groups may coincide, a regressor may not vary within a group, or a predictor
-     of membership may rule a group out. Use fewer groups, or fewer terms in varying or membership.",
+     of membership may rule a group out. Use fewer groups, or fewer terms in varying or
+     membership.",
     signal = warn
   )
 }
@@ -97,7 +98,8 @@ mix_shares_check <- function(fit, point) {
   panel <- fit$panel
   problem <- point$problem
   # Of many regressors, those with group slopes come first. Each takes a degree of freedom a group.
-  columns <- utils::head(point$design$columns, min(10L, panel$n_clusters %/% (20L * problem$n_groups)))
+  most <- min(10L, panel$n_clusters %/% (20L * problem$n_groups))
+  columns <- utils::head(point$design$columns, most)
   if (length(columns) == 0L) {
     return(NULL)
   }
@@ -113,7 +115,8 @@ mix_shares_check <- function(fit, point) {
   statistic <- sum(qr.qty(decomposition, rep(1, nrow(scores)))[new]^2)
   p <- if (length(new) > 0L) stats::pchisq(statistic, length(new), lower.tail = FALSE) else 1
   remedy <- if (panel$cross_section) {
-    paste0("Add membership = ~ ", paste(panel$term_labels[unique(panel$assign[columns])], collapse = " + "))
+    terms <- panel$term_labels[unique(panel$assign[columns])]
+    paste("Add", paste(terms, collapse = " + "), "to the formula of membership")
   } else {
     "Use mgfe(), whose shares follow the regressors"
   }

@@ -3,8 +3,8 @@
 #' Make a fit from one of the solutions
 #'
 #' Beside the fields of a `latentpanel_mixture` it holds `settings`; `pooled`, the slopes of least
-#' squares; `lines`, the groups' intercepts (or zeros) and slopes, with none missing; `undetermined`,
-#' the estimates that a singular Hessian leaves so; and `solutions` and `taken`.
+#' squares; `lines`, the groups' intercepts (or zeros) and slopes, with none missing;
+#' `undetermined`, the estimates that a singular Hessian leaves so; and `solutions` and `taken`.
 #'
 #' @param spec A list from `capture_call()`.
 #' @inheritParams mix_design
@@ -44,7 +44,8 @@ new_mix_fit <- function(spec, panel, settings, design, solutions, taken, call = 
     predictors = if (length(predictors) > 0L && length(labels) > 1L) {
       table(at$predictors, c("(Intercept)", predictors))
     },
-    selection = mix_selection(solutions, panel), pooled = stats::setNames(pooled, colnames(panel$x)),
+    selection = mix_selection(solutions, panel),
+    pooled = stats::setNames(pooled, colnames(panel$x)),
     settings = settings, lines = lines, undetermined = parts$flat, solutions = solutions,
     taken = taken
   )

@@ -101,11 +101,13 @@ mix_classify <- function(fit, newdata, call) {
   rows$posterior <- matrix(NA_real_, length(rows$new_labels), ncol(fit$membership))
   if (length(used) > 0L) {
     design <- point$design
-    x <- cbind(if (fit$panel$intercept) rep(1, length(used)), rows$x[used, design$columns, drop = FALSE])
+    x <- rows$x[used, design$columns, drop = FALSE]
+    if (fit$panel$intercept) x <- cbind(1, x)
     y <- (rows$y - (rows$offset %||% 0))[used] - c(x %*% design$pooled)
     ends <- cumsum(units$lengths)
     problem <- utils::modifyList(point$problem, list(
-      y = y / design$scale, x = x %*% design$to_x, z = z[used[ends], , drop = FALSE] %*% design$to_z,
+      y = y / design$scale, x = x %*% design$to_x,
+      z = z[used[ends], , drop = FALSE] %*% design$to_z,
       weight = rep(1, length(ends)), first_row = c(0L, ends)
     ))
     rows$posterior[units$values, ] <- mix_evaluate(problem, point$theta)$posterior

@@ -104,7 +104,7 @@ mix_solve <- function(n_groups, design, panel, control) {
   theta <- maxima$theta[, 1L]
   posterior <- mix_evaluate(problem, theta)$posterior
   if (!all(is.finite(posterior))) {
-    abort("The likelihood is not finite at any start. Try fewer groups, or trim outliers.", call = NULL)
+    abort("The likelihood is not finite at any start. Try fewer groups.", call = NULL)
   }
   coordinates <- mix_coordinates(design, problem)
   slopes <- matrix(mix_estimates(coordinates, theta)[coordinates$by_group], n_groups)

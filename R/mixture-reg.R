@@ -69,7 +69,8 @@
 #' @param membership A one-sided formula of variables that predict the group, constant within each
 #'   unit; or `NULL`.
 #' @param errors A string, `"normal"` or `"t"`.
-#' @param scales A string: `"group"` gives each group its own error scale, and `"common"` one to all.
+#' @param scales A string: `"group"` gives each group its own error scale, and `"common"` one
+#'   to all.
 #' @param weights A numeric column of survey weights, constant within each unit. They multiply the
 #'   units' log-likelihoods, after being scaled to a mean of one.
 #' @inheritParams fcm_reg

@@ -19,9 +19,10 @@ for (name in names(models)) {
   ours <- seconds(fit <- suppressMessages(do.call(mix_reg, models[[name]])), times = 7L)
   theirs <- seconds(peer <- flexmix_likelihood(models[[name]], 10), times = 1L)
   gain <- as.numeric(logLik(fit)) - peer
-  cat(sprintf("| %s | %.0f | %.0f | %.0f | %.2f |\n", name, 1e3 * ours, 1e3 * theirs, theirs / ours, gain))
+  row <- "| %s | %.0f | %.0f | %.0f | %.2f |\n"
+  cat(sprintf(row, name, 1e3 * ours, 1e3 * theirs, theirs / ours, gain))
 }
 
 large <- lapply(c(1e5, 1e6), simulated, groups = 3)
 times <- vapply(large, function(model) seconds(do.call(mix_reg, model), times = 1L), 0)
-cat(sprintf("\nThree groups: %.2f s for 100,000 rows, and %.2f s for a million.\n", times[1], times[2]))
+cat(sprintf("\n100,000 rows take %.2f s, and a million %.2f s.\n", times[1], times[2]))

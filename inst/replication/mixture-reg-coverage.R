@@ -59,4 +59,4 @@ draws <- run_study(100, seed = 3, function() {
   checks <- diagnose(quietly(mix_reg(y ~ x, draw_sorted_lines(), groups = 2)))
   c(fired = !checks$ok[checks$check == "shares"])
 })
-cat("Where shares follow x and the model does not say so, the check fires in", percent(draws$fired), "\n")
+cat("Without `membership`, the check of the shares fires in", percent(draws$fired), "\n")

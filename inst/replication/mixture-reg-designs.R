@@ -74,7 +74,7 @@ failing_fuzzy_fits <- list(
   },
   mass_points = function() {
     x <- rnorm(1000)
-    years <- c(8, 10, 12, 14, 16, 18)[findInterval(0.3 * x + rnorm(1000), c(-1.5, -1, 0.2, 0.6, 1.4)) + 1]
+    years <- 8 + 2 * findInterval(0.3 * x + rnorm(1000), c(-1.5, -1, 0.2, 0.6, 1.4))
     fcm_reg(years ~ x, data.frame(years, x), groups = 3)
   },
   binary = function() {
@@ -98,7 +98,9 @@ sound_fuzzy_fits <- list(
     data <- simulate_fcm(2000, design = "rebate", controls = 100, endogeneity = 0.5)
     fcm_reg(y ~ x + w | z + w, data, groups = 5, varying = ~x, control = search_control(starts = 6))
   },
-  `Two equal groups that overlap` = function() fcm_reg(y ~ x, line_designs$two_intercepts(), groups = 2),
+  `Two equal groups that overlap` = function() {
+    fcm_reg(y ~ x, line_designs$two_intercepts(), groups = 2)
+  },
   `The same, over five periods` = function() {
     data <- draw_lines(c(0.5, 1.5), c(0, 2), n_units = 200, n_periods = 5)
     fcm_reg(y ~ x, data, c("unit", "time"), groups = 2)

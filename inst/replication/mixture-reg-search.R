@@ -7,7 +7,7 @@ options(latentpanel.checks = FALSE)
 models <- real_models()
 rows <- lapply(names(models), function(name) {
   set.seed(1)
-  peer <- flexmix_likelihood(models[[name]], study_option("starts", 20))
+  peer <- flexmix_likelihood(models[[name]], study_option("starts", 10))
   ours <- vapply(1:20, function(seed) {
     set.seed(seed)
     as.numeric(logLik(do.call(mix_reg, models[[name]])))

@@ -54,7 +54,8 @@ LP_INLINE void add_group(lp_mix_pass *w, size_t g) {
   set_slope_scores(w, g);
   LP_MIX_EACH(i, w) {
     LP_VEC(w->mass + i) = LP_LOAD(w->weight + i) * LP_LOAD(tau + i);
-    LP_VEC(scale + i) = LP_LOAD(w->square + g * BLOCK + i) * LP_LOAD(w->tail_weight + g * BLOCK + i);
+    LP_VEC(scale + i) =
+        LP_LOAD(w->square + g * BLOCK + i) * LP_LOAD(w->tail_weight + g * BLOCK + i);
   }
   if (p->heavy) add_tails(w, g);
   LP_MIX_EACH(i, w) LP_VEC(scale + i) -= LP_LOAD(w->count + i);
@@ -76,7 +77,8 @@ LP_INLINE void add_logit(lp_mix_pass *w) {
       const size_t at = (size_t) lp_mix_at(p, g, k);
       double *score = w->score + at * BLOCK;
       LP_MIX_EACH(i, w) {
-        const lp_vec expected = LP_LOAD(w->prior + g * BLOCK + i) * LP_LOAD(w->given + k * BLOCK + i);
+        const lp_vec expected =
+            LP_LOAD(w->prior + g * BLOCK + i) * LP_LOAD(w->given + k * BLOCK + i);
         LP_VEC(score + i) -= expected;
         LP_VEC(w->mass + i) = expected * LP_LOAD(w->weight + i);
       }
@@ -105,7 +107,8 @@ LP_INLINE void add_curvature_body(lp_mix_pass *w) {
   add_logit(w);
   for (size_t k = 0; k < p->size; k++) {
     w->gradient[k] += lp_dot(w->weight, w->score + k * BLOCK, w->n);
-    if (w->scores != NULL) memcpy(w->scores + w->first + k * p->n_units, w->score + k * BLOCK, bytes);
+    if (w->scores != NULL)
+      memcpy(w->scores + w->first + k * p->n_units, w->score + k * BLOCK, bytes);
   }
 }
 LP_DISPATCH(add_curvature, (lp_mix_pass * w), (w))

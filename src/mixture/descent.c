@@ -122,7 +122,8 @@ static size_t choose_free(lp_mix_descent *d) {
   if (p->heavy) {
     const ptrdiff_t at = lp_mix_at(p, 0, lp_mix_nu(p));
     const bool rising = d->pass.gradient[at] > 0;
-    if (rising ? d->theta[at] >= log(p->most_nu) : d->theta[at] <= log(p->least_nu)) d->free[at] = -1;
+    if (rising ? d->theta[at] >= log(p->most_nu) : d->theta[at] <= log(p->least_nu))
+      d->free[at] = -1;
   }
   for (size_t g = 0; g < p->n_groups; g++)
     if (d->bound[g]) d->free[lp_mix_at(p, g, lp_mix_scale(p))] = 1;

@@ -1,5 +1,5 @@
-/* One pass over the data, a block of units at a time: the likelihood, and the sums from which EM and
- * Newton's method take their steps. */
+/* One pass over the data, a block of units at a time: the likelihood, and the sums from which EM
+ * and Newton's method take their steps. */
 #ifndef LP_MIXTURE_PASS_H
 #define LP_MIXTURE_PASS_H
 #include "common/arena.h"
@@ -24,7 +24,8 @@ typedef struct {
   /* Of the log-likelihood; then minus its Hessian; and a definite matrix, on which a Newton step is
    * about that of EM. */
   double *gradient, *hessian, *metric;
-  double *posterior, *scores; /* NULL, or the caller's room for units by groups, and by parameters */
+  double *posterior,
+      *scores; /* NULL, or the caller's room for units by groups, and by parameters */
 
   double *values, *memory;
   size_t memory_size, most_rows, block_rows;

@@ -26,7 +26,9 @@ typedef struct {
 /* Places among a group's values. */
 static inline size_t lp_mix_scale(const lp_mix_problem *p) { return p->n_columns; }
 static inline size_t lp_mix_logit(const lp_mix_problem *p) { return p->n_columns + 1; }
-static inline size_t lp_mix_nu(const lp_mix_problem *p) { return lp_mix_logit(p) + p->n_predictors; }
+static inline size_t lp_mix_nu(const lp_mix_problem *p) {
+  return lp_mix_logit(p) + p->n_predictors;
+}
 static inline size_t lp_mix_width(const lp_mix_problem *p) { return lp_mix_nu(p) + p->heavy; }
 
 /* The parameter, from 0, of value k of group g. It is -1 for the logit of the first group. */

@@ -27,7 +27,10 @@ static void set_keys(lp_mix_seeder *s, start_kind kind, lp_rng *rng) {
       double index = 0;
       for (size_t j = 0; j < p->n_varying; j++) index += direction[j] * p->x[row + j * p->n_rows];
       const double y = p->y[row];
-      sum += kind == BY_LEVEL ? y : kind == BY_SPREAD ? y * y : kind == BY_SLOPE ? y * index : index;
+      sum += kind == BY_LEVEL    ? y
+             : kind == BY_SPREAD ? y * y
+             : kind == BY_SLOPE  ? y * index
+                                 : index;
     }
     s->keys[i] =
         kind == BY_CHANCE ? lp_rng_uniform(rng) : sum / (p->first_row[i + 1] - p->first_row[i]);

@@ -20,7 +20,7 @@ test_that("groups that are artefacts are flagged, with the call to make instead"
   unequal <- simulate_fcm(2000, intercepts = c(0, 1.5), slopes = c(0.2, 1.2), shares = c(4, 1))
   pooled <- format(coef(lm(y ~ x + w, unequal))[["x"]], digits = 3)
   failures <- fuzzy_failures(y ~ x + w, unequal, groups = 2, varying = ~x)
-  expect_match(failures[["mean_effect"]], paste("least squares gives", pooled))
+  expect_match(failures[["mean_effect"]], paste("slope of x is .* least squares gives", pooled))
 })
 
 test_that("real groups are not flagged", {
@@ -35,9 +35,10 @@ test_that("means and quantiles over a subset are those of its units", {
   data <- simulate_fcm(300, intercepts = c(0, 5))
   fit <- add_bootstrap(fcm_reg(y ~ x + w, data, groups = 2, varying = ~x), 99)
   slopes <- unname(unit_coef(fit)[data$z > 0.5, "x"])
+  n <- length(slopes)
   average <- average_effects(fit, subset = z > 0.5)
   expect_equal(average$estimate, mean(slopes))
-  expect_equal(quantile(fit, 0.3, subset = z > 0.5)$estimate, unname(quantile(slopes, 0.3, type = 1)))
+  expect_equal(quantile(fit, 0.3, subset = z > 0.5)$estimate, sort(slopes)[ceiling(0.3 * n)])
   drawn <- average_effects(fit, subset = z > 0.5, vcov = "bootstrap")
   expect_lt(abs(log(drawn$std.error / average$std.error)), 0.25)
   expect_gt(drawn$std.error, average_effects(fit, vcov = "bootstrap")$std.error)

@@ -49,7 +49,7 @@ test_that("a profile's change in the probabilities is its derivative", {
   step <- 1e-7 * (prop.table(matrix(rexp(150), 50), 1) - posterior)
   rest <- list(z = cbind(a = rnorm(50)), weight = runif(50), controls = matrix(rnorm(100), 50))
   for (own in c(TRUE, FALSE)) {
-    at <- function(posterior) do.call(profile_means, c(rest, list(own = own, posterior = posterior)))
+    at <- function(p) do.call(profile_means, c(rest, list(own = own, posterior = p)))
     difference <- at(posterior + step)$estimate - at(posterior)$estimate
     expect_equal(1e7 * at(posterior)$change(step), 1e7 * difference, tolerance = 1e-5)
   }

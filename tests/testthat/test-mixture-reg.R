@@ -28,7 +28,8 @@ for (errors in c("normal", "t")) {
     share <- prop.table(weight * (units$a > 1))
     own <- function(theta) c(posterior(theta) %*% theta[3:4])
     mean_slope <- function(theta) sum(share * own(theta))
-    moves <- share * (own(theta) - mean_slope(theta)) + influence %*% numDeriv::grad(mean_slope, theta)
+    moves <- share * (own(theta) - mean_slope(theta)) +
+      influence %*% numDeriv::grad(mean_slope, theta)
     average <- average_effects(fit, subset = a > 1)
     expect_equal(average$estimate, mean_slope(theta))
     expect_equal(average$std.error, errors_of(moves), tolerance = 1e-4)
@@ -46,7 +47,9 @@ test_that("one group and known groups are least squares", {
   expect_equal(AIC(fit), AIC(pooled))
   expect_equal(fitted(fit), fitted(pooled))
 
-  known <- mix_reg(y ~ x + w, data, groups = ~group, varying = ~x, scales = "common", membership = ~a)
+  known <- mix_reg(y ~ x + w, data,
+    groups = ~group, varying = ~x, scales = "common", membership = ~a
+  )
   by_group <- lm(y ~ 0 + factor(group) / x + w, data)
   shares <- glm(group == 2 ~ a, binomial, data)
   expect_equal(unname(coef(known)), unname(coef(by_group)[c(4, 5, 3)]))
@@ -60,7 +63,8 @@ test_that("one group and known groups are least squares", {
 test_that("the likelihood is no lower than that of flexmix, and the slopes agree", {
   skip_if_not_installed("flexmix")
   data <- mixture_panel()
-  peer <- flexmix::flexmix(y ~ x | unit, data, cluster = data$group, control = list(tolerance = 1e-10))
+  control <- list(tolerance = 1e-10)
+  peer <- flexmix::flexmix(y ~ x | unit, data, cluster = data$group, control = control)
   fit <- quiet_mix_reg(y ~ x, data, index, 2)
   expect_gte(as.numeric(logLik(fit)), peer@logLik)
   expect_equal(unname(coef(fit)), unname(flexmix::parameters(peer)[2, ]), tolerance = 0.005)
@@ -101,7 +105,8 @@ test_that("new rows are classified and predicted as the fitted ones are", {
   data <- mixture_panel(200, 1)
   fit <- mix_reg(y ~ x + w, data, groups = 2, varying = ~x, membership = ~ cut(a, c(-9, 2, 9)))
   expect_equal(predict(fit, data), fitted(fit))
-  expect_equal(group_membership(fit, "weights", data[9:1, ]), group_membership(fit, "weights")[9:1, ])
+  posterior <- group_membership(fit, "weights")
+  expect_equal(group_membership(fit, "weights", data[9:1, ]), posterior[9:1, ])
   lines <- predict(fit, data.frame(x = 2, w = 0), "groups")
   expect_equal(c(lines), c(group_effects(fit)) + 2 * unname(coef(fit)[1:2]))
   second <- plogis(tidy(fit, "predictors")$estimate[1])
