@@ -243,6 +243,17 @@ custom_effects <- function(design, step, panel, effect, call) {
   c(average_rows(design, values, rep(TRUE, length(values))), derivatives = derivatives)
 }
 
+#' Say what the default band of a `gfe_twostep` fit's curve leaves out
+#' @noRd
+inform_narrow_band <- function(fit) {
+  if (!is.null(fit$settings$loglik) && has_halves_variance(fit)) {
+    inform(
+      "The band leaves out the noise that the jackknife adds, which can be large. To allow for it,
+       use {.code vcov = \"halves\"}."
+    )
+  }
+}
+
 #' Plot a counterfactual curve
 #'
 #' Draws the estimates of [average_effects()][twostep-effects] over their grid, with the band of

@@ -2,19 +2,20 @@
 
 #' Each row's influence on an average effect
 #' @param fit A `gfe_twostep` fit.
-#' @inheritParams sum_influence
+#' @param part An element of `sample_parts()`.
+#' @param pieces A list from `variance_pieces()`.
 #' @param effects A list from `row_effects()`.
 #' @param target A string, as in `average_effects()`.
 #' @param variance `NULL`, or a matrix over the coefficients, to which the influence through the
 #'   slopes is scaled.
-#' @return A double vector.
+#' @return A double matrix of one column.
 #' @noRd
-average_influence <- function(fit, design, pieces, effects, target, variance) {
+average_influence <- function(part, pieces, effects, fit, target, variance) {
   if (is.na(effects$average)) {
-    return(numeric(fit$panel$n_rows))
+    return(matrix(0, part$panel$n_rows))
   }
   derivatives <- lapply(effects$derivatives(), `*`, effects$shares)
-  parts <- sum_influence(design, averaged_step(fit$step), pieces, derivatives$by_slope, derivatives$by_effect)
+  parts <- sum_influence(part$design, part$step, pieces, derivatives$by_slope, derivatives$by_effect)
   if (!is.null(variance)) {
     gradient <- by_coefficient(fit, parts$gradient)
     at <- which(gradient != 0)
@@ -23,20 +24,20 @@ average_influence <- function(fit, design, pieces, effects, target, variance) {
     parts$slopes <- sqrt(ratio) * parts$slopes
   }
   sampling <- if (target == "population") effects$shares * (effects$values - effects$average) else 0
-  parts$slopes + parts$effects + sampling
+  matrix(parts$slopes + parts$effects + sampling)
 }
 
-#' Clustered standard errors (a double vector) from the rows' influence
+#' The clustered variance (a square matrix) from the rows' influence
 #' @inheritParams average_influence
 #' @param influence A double matrix, rows by estimates.
 #' @param clusters A list from `fit_clusters()`.
 #' @noRd
-influence_errors <- function(fit, pieces, influence, clusters) {
+influence_variance <- function(fit, pieces, influence, clusters) {
   parts <- list(
     scores = influence, informative = pieces$open, n_obs = sum(pieces$open),
     n_parameters = finite_parameters(fit$step), n_nested = nested_effects(fit$step)
   )
-  standard_errors(cluster_sandwich(parts, clusters_by_row(clusters, fit$panel)))
+  cluster_sandwich(parts, clusters_by_row(clusters, fit$panel))
 }
 
 #' The spread (a double vector) of average effects over a fit's own replicates, which are run again
@@ -49,7 +50,7 @@ bootstrap_effect_errors <- function(fit, rows, target) {
     start <- fit$panel$unit_start
     units <- estimate$panel$origin
     drawn <- sequence(diff(start)[units], start[units] + 1L)
-    average <- effect_averager(estimate, fit$settings, NULL)
+    average <- effect_averager(sample_parts(estimate, fit$settings), NULL)
     list(averages = vapply(rows, function(row) {
       # Over the fit's own units, the part that is due to which were drawn does not count.
       sampling <- stats::weighted.mean(row$values[drawn], row$shares[drawn])

@@ -1,4 +1,4 @@
-#' Average partial effects of a two-step fit
+#' Average partial effects and counterfactuals of a two-step fit
 #'
 #' The effect of each regressor on the mean of the outcome, averaged over the rows of a fit from
 #' [gfe_twostep()], each at its own regressors and its group's effects. Unlike the slopes of a
@@ -13,20 +13,43 @@
 #' * An effect is `NA` if it needs a slope that is `NA`, or one that can't be told apart from such
 #'   a slope given the groups, as with age beside period dummies and an effect for each unit. If
 #'   that is so only in some groups, the average is over the others. A message says either.
-#' * The average uses the fit's weights, and is jackknifed if the fit is.
+#' * The average uses the fit's weights, and is corrected for bias as the fit is. With
+#'   `bias = "analytic"` a static model's is that of maximum likelihood, in which the bias of the
+#'   slopes offsets the noise in the effects (Fernandez-Val 2009).
 #'
 #' Standard errors are clustered as in the fit, and take the groups as known. By default they allow
-#' for the sampling of units as well as for the error in the slopes and the effects.
+#' for the sampling of units as well as for the error in the slopes and the effects. After the
+#' jackknife, `vcov = "halves"` adds the noise of its halves, which matters in structural models.
 #'
 #' `vcov = "bootstrap"` runs the fit's own replicates again and averages the effects in each, which
 #' takes about as long as [add_bootstrap()] did. A matrix, `"hessian"`, and draws that were saved by
 #' release 0.1.0 cover only the slopes. The slopes' part of the error then takes its size from that
 #' variance, and the rest stays clustered.
 #'
+#' @section Counterfactuals:
+#' `effect = x ~ x + 1` gives the change in the mean outcome if the column `x` were higher by 1 in
+#' every row. The right side may use the columns of the model, and a list of formulas changes several
+#' at once. Every term that uses a column changes with it, lags and offsets too. The units' effects
+#' stay, and so does a lagged outcome: in a dynamic model this is the effect within the period.
+#'
+#' With `at`, the formula uses that name, as in `x ~ x + at` or `x ~ at`, and the result is a curve,
+#' with pointwise intervals and a [plot][plot.latentpanel_curve].
+#'
+#' For anything else, and for a fit with `loglik`, `effect` is a `function(theta, alpha, data)`, with
+#' a fourth argument if there is a grid. It returns a value for each row, and is called as `loglik`
+#' is. For a `family`, `theta` has the common slopes, with 0 for a dropped one; `alpha` has each
+#' row's effect, which may be infinite, and then its group's own slopes; and `data` has the columns
+#' and terms of the model.
+#'
+#' A unit whose effect is infinite responds to no change, however large. With an effect for each
+#' unit there are many, and the response to a large change is understated: a few groups do better.
+#'
 #' @param fit A fit from [gfe_twostep()].
 #' @param ... Must be empty.
-#' @param effect `NULL`, or for a fit with `loglik`, a `function(theta, alpha, data)` that returns a
-#'   value for each row. Its average is then estimated.
+#' @param effect `NULL` for the effect of each regressor, or a counterfactual: a formula, a list of
+#'   them, or a function.
+#' @param at `NULL`, or a numeric vector: the grid of a curve.
+#' @param type A string, for a formula: the `"change"` in the mean outcome, or its new `"level"`.
 #' @param target A string. `"population"` is the average over the population that the units were
 #'   drawn from. `"sample"` is that over these units, and its standard error is the delta method's.
 #' @param level A number between 0 and 1, the confidence level.
@@ -35,12 +58,16 @@
 #' @inheritParams vcov.latentpanel_fit
 #' @return A data frame with a row for each regressor: `term`, `type` (`"derivative"` or
 #'   `"difference"`), `estimate`, `std.error`, `statistic`, `p.value`, `conf.low` and `conf.high`.
+#'   A counterfactual has one row, whose `type` may also be `"level"` or, for a function,
+#'   `"average"`. A curve has a row for each point, and the column `at`.
 #' @examples
-#' set.seed(1)
 #' fit <- gfe_twostep(LFP ~ KID1 + log(INCH) + AGE + I(AGE^2), participation, c("ID", "TIME"),
-#'   groups = 8, family = binomial("probit")
+#'   groups = ~ID, family = binomial("probit"), bias = "analytic"
 #' )
 #' average_effects(fit)
+#'
+#' # The share of women at work, were each to have 0, 1 or 2 infants
+#' average_effects(fit, effect = KID1 ~ at, at = 0:2, type = "level")
 #' @name twostep-effects
 #' @export
 average_effects.gfe_twostep <- function(fit, ..., effect = NULL, at = NULL,
@@ -54,73 +81,72 @@ average_effects.gfe_twostep <- function(fit, ..., effect = NULL, at = NULL,
   type <- check_choice(type)
   regressors <- effect_contrasts(fit, effect, at, type)
   chosen <- choose_vcov(fit, vcov, cluster, data)
-  design <- fit_cell_design(fit)
-  pieces <- variance_pieces(design, averaged_step(fit$step))
-  average <- effect_averager(c(fit, list(design = design)), fit$settings, environment())
+  parts <- sample_parts(c(fit, list(design = fit_cell_design(fit))), fit$settings)
+  average <- effect_averager(parts, environment())
   repeatable <- chosen$type == "bootstrap" && !is.null(fit$bootstrap$seed)
-  slope_variance <- if (!repeatable && chosen$type != "cluster") resolve_vcov(fit, vcov)$matrix
+  own_sandwich <- repeatable || chosen$type %in% c("cluster", "halves")
+  slope_variance <- if (!own_sandwich) resolve_vcov(fit, vcov)$matrix
+  counted <- if (chosen$type == "halves") parts else parts[1L]
+  pieces <- lapply(counted, function(part) variance_pieces(part$design, part$step))
   rows <- lapply(regressors, function(regressor) {
     contrast <- regressor()
-    whole <- average(contrast)
-    c(whole[c("type", "estimate", "partial", "missed")], if (repeatable) {
-      list(contrast = contrast, values = whole$values, shares = whole$shares)
+    found <- average(contrast)
+    c(found[c("type", "estimate", "partial", "missed")], if (repeatable) {
+      c(list(contrast = contrast), found$parts[[1L]][c("values", "shares")])
     } else {
-      list(influence = average_influence(fit, design, pieces, whole, target, slope_variance))
+      used <- seq_len(if (found$missed) 1L else length(counted))
+      influences <- Map(
+        average_influence, counted[used], pieces[used], found$parts[used],
+        MoreArgs = list(fit = fit, target = target, variance = slope_variance)
+      )
+      list(influence = jackknife_influence(influences, counted[used[-1L]])[, 1L])
     })
   })
   errors <- if (repeatable) {
     bootstrap_effect_errors(fit, rows, target)
   } else {
     influence <- vapply(rows, `[[`, numeric(fit$panel$n_rows), "influence")
-    influence_errors(fit, pieces, influence, chosen$clusters)
+    standard_errors(influence_variance(fit, pieces[[1L]], influence, chosen$clusters))
   }
   table <- tabulate_effects(rows, errors, chosen$df, level)
   if (is.null(at)) {
     return(table)
   }
+  if (is.null(vcov)) inform_narrow_band(fit)
   table <- cbind(table[1:2], at = as.double(at), table[-(1:2)])
   structure(table, class = c("latentpanel_curve", "data.frame"))
 }
 
 #' A function that averages a partial effect over a sample, with the jackknife if it has halves
-#' @param estimate A list with `panel`, `design`, `step` and `halves`.
-#' @param settings A list from `twostep_settings()`.
+#' @param parts A list from `sample_parts()`.
 #' @param call The frame or call to blame.
-#' @return A function of a contrast from `effect_contrasts()`. It returns the list of
-#'   `row_effects()` with the fields that `tabulate_effects()` reads.
+#' @return A function of a contrast from `effect_contrasts()`. It returns the fields that
+#'   `tabulate_effects()` reads, and `parts`, with a list from `row_effects()` for each.
 #' @noRd
-effect_averager <- function(estimate, settings, call) {
+effect_averager <- function(parts, call) {
   force(call)
-  halves <- estimate$halves
-  whole <- list(design = estimate$design, step = averaged_step(estimate$step), rows = TRUE)
-  parts <- lapply(c(list(whole), halves), function(part) {
-    part$panel <- estimate$panel
-    if (is.null(part$design)) {
-      part$panel <- panel_take_rows(estimate$panel, part$rows)
-      part$design <- cell_design(part$panel, part$block, settings)
-    }
+  parts <- lapply(parts, function(part) {
     part$step$unidentified <- unidentified_slopes(part$design, part$step)
     part
   })
   function(contrast) {
-    in_part <- function(part) {
+    found <- lapply(parts, function(part) {
       if (!is.null(contrast$effect)) {
         return(custom_effects(part$design, part$step, part$panel, contrast$effect, call))
       }
       row_effects(part$design, part$step, contrast_rows(contrast, part$rows), part$panel$aliased)
-    }
-    whole <- in_part(parts[[1L]])
+    })
+    whole <- found[[1L]]
     if (!is.null(parts[[1L]]$step$feedback)) {
       rise <- whole$shares * whole$derivatives()$by_effect[, 1L]
-      whole$average <- whole$average - sum(feedback_bias(estimate$design, parts[[1L]]$step, rise))
+      bias <- feedback_bias(parts[[1L]]$design, parts[[1L]]$step, rise)
+      whole$average <- whole$average - sum(bias)
     }
-    averages <- lapply(parts[-1L], function(part) in_part(part)$average)
-    corrected <- jackknife_estimate(whole$average, averages, halves)
-    c(whole, list(
-      type = contrast_type(contrast),
-      estimate = if (is.na(corrected)) whole$average else corrected,
-      partial = any(whole$shares == 0), missed = is.na(corrected)
-    ))
+    corrected <- jackknife_estimate(whole$average, lapply(found[-1L], `[[`, "average"), parts[-1L])
+    list(
+      type = contrast_type(contrast), estimate = if (is.na(corrected)) whole$average else corrected,
+      partial = any(whole$shares == 0), missed = is.na(corrected), parts = found
+    )
   }
 }
 

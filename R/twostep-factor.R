@@ -18,15 +18,20 @@ solve_cells.cells_factor <- function(design, group, previous, call) {
     300 * (2 * n_periods + ncol(design$x))^2, "The factor", "Use fewer periods.", call
   )
   step <- c(fit_native(design, group, call), list(group = group))
+  check_informative(design, step, call)
   step$slopes[!is.na(find_collinear(design$x, list(design$unit, design$time)))] <- NA
-  step$factor <- list(period = numeric(n_periods), loading = rep(1, n_periods))
+  # Effects with a large common part would confound the factor with the period effects.
+  common <- mean(step$effects[is.finite(step$effects)])
+  step$effects <- step$effects - common
+  step$factor <- list(period = rep(common, n_periods), loading = rep(1, n_periods))
   smooth <- design
   if (design$native != "gaussian") {
     centre <- stats::weighted.mean(design$y, design$weights %||% rep(1, length(design$y)))
     smooth$y <- design$y + 0.002 * (centre - design$y)
   }
   step <- solve_units(smooth, step, precision = 1)
-  step <- solve_units(smooth, step, "factor", precision = if (design$native == "gaussian") 1e-8 else 1e-3)
+  precision <- if (design$native == "gaussian") 1e-8 else 1e-3
+  step <- solve_units(smooth, step, "factor", precision = precision)
   loading <- step$factor$loading
   size <- sqrt(mean(loading^2)) * if (sum(loading) < 0) -1 else 1
   step$factor[c("loading", "settled")] <- list(loading / size, step$converged)

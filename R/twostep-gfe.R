@@ -4,7 +4,8 @@
 #' ways that are not observed and may be correlated with the regressors. It first groups the units
 #' by k-means on their moments, and then maximises the likelihood with one effect for each group
 #' (Bonhomme, Lamadon and Manresa 2019). The heterogeneity is continuous, and the groups only
-#' approximate it.
+#' approximate it. Where a few groups can't, `groups = ~unit, bias = "analytic"` gives each unit its
+#' own effect and corrects the bias that this brings. A check says when to prefer it.
 #'
 #' @section The model:
 #' With a `family`, the outcome of unit \eqn{i} in period \eqn{t} has mean
@@ -19,26 +20,54 @@
 #'
 #' `fit_objective()` is the negative log-likelihood.
 #'
+#' Groups that are formed on the outcome's mean take up the part of it that a regressor explains. So
+#' one that is constant within units has the slope `NA`, unless the `moments` or the groups are your
+#' own, or there is one group.
+#'
 #' @section The first step:
-#' Each moment is divided by its standard deviation \eqn{s} across units, and multiplied by its
-#' share of signal, \eqn{\max(0, 1 - V / s^2)}{max(0, 1 - V / s^2)}. Its noise \eqn{V} is the mean
+#' Each moment is divided by its standard deviation \eqn{s} across units, and multiplied by the
+#' share of its variance that is not due to noise,
+#' \eqn{\max(0, 1 - V / s^2)}{max(0, 1 - V / s^2)}. Its noise \eqn{V} is the mean
 #' over units of \eqn{T_i^{-2} \sum_t (h_{it} - h_i)^2}{sum_t (h_it - h_i)^2 / T_i^2}. So a moment
 #' that varies only within units, or not at all, plays no part.
 #'
 #' `groups = "auto"` takes the smallest number at which the mean squared distance to the centres is
 #' at most `gamma` times the total noise, on the same scale. It tries 100 at most. The number grows
 #' quickly with the dimension of the heterogeneity, and there is a warning if it is impractical.
-#' There are then two remedies, for a given number of groups:
+#' An effect for each unit, corrected analytically, is then the remedy. The paper has two others,
+#' for a given number of groups, which leave more bias:
 #'
 #' * `first_step = "conditional"` starts from k-means, regresses the outcome on a `basis` of the
 #'   regressors in each group, and moves whole units to the regression that fits them best, until
 #'   none moves. If the effects vary over time, a trend is among the regressors.
 #' * `iterate` moves each unit to its most likely group and fits again, which never lowers the
-#'   likelihood. It trades the error of approximation for the bias of fixed effects, so use it with
-#'   the jackknife.
+#'   likelihood. It trades the error of approximation for the bias of fixed effects. The
+#'   jackknife can overshoot that by far in a short or trending panel.
 #'
 #' Groups are numbered by their mean outcome, lowest first. With many groups or moments, k-means has
 #' many partitions that are almost equally good, and which one is found depends on the seed.
+#'
+#' @section An effect for each unit:
+#' With `groups = ~unit`, where `unit` is the index, maximum likelihood has a bias of order
+#' \eqn{1 / T}. `bias = "analytic"` removes its first term from the score (after Fernandez-Val
+#' 2009), for Gaussian, probit, logit and Poisson models with common slopes. It assumes that the
+#' errors are independent over time. Units seen once are left out. Effects, predictions and the
+#' likelihood are those at the corrected slopes.
+#'
+#' * Static Gaussian and Poisson slopes have no such bias, and are left as they are.
+#' * Lags of the outcome are found, ready-made columns too. A Gaussian autoregression is corrected
+#'   exactly, for any number of periods, if each unit's errors have a constant variance. Other models
+#'   follow a shock for as many periods as the longest lag. Give `bias_lags` if some other regressor
+#'   responds to past outcomes.
+#' * The `weights` of a binary outcome are taken as sampling weights, and those of a proportion as
+#'   its trials.
+#' * A probit needs about five periods, and more with many regressors.
+#'
+#' `effects = "factor"` lets the effects change: \eqn{\alpha_{it} = d_t + a_i f_t}{alpha_it = d_t +
+#' a_i f_t}. The factor \eqn{f}, which all units share, is estimated from a constant start, so it is
+#' a local optimum, and is then held. Where the changes are not of that form, as when units peak at
+#' different dates, a few groups with `effects = "time"` do better, if their `moments` are means in
+#' several parts of the panel.
 #'
 #' @section Outcomes that are predicted perfectly:
 #' A cell is a group in the periods that share an effect. If its outcomes are all 0 or all 1 (all 0
@@ -51,8 +80,8 @@
 #'
 #' @section The jackknife:
 #' Noise in the moments biases the slopes by a term of order \eqn{1 / T}. `bias = "jackknife"` runs
-#' both steps again on each half of the periods, with the scaling, the choice of the number of
-#' groups and any iteration, and reports
+#' both steps again on each half of each unit's own periods, with the scaling, the choice of the
+#' number of groups and any iteration, and reports
 #' \eqn{2\theta - (\theta_1 + \theta_2) / 2}{2 theta - (theta_1 + theta_2) / 2}. With an odd number
 #' of periods it averages the two ways to split. With `time_groups` it splits the units too, and
 #' reports
@@ -60,14 +89,17 @@
 #'
 #' It corrects the common slopes and [average_effects()]. Group slopes, group effects, fitted
 #' values, the likelihood and the variance remain those of the uncorrected fit. It assumes that the
-#' data are stationary, and that most units are seen in both halves. It does not remove the error of
+#' data are stationary. It does not remove the error of
 #' approximation. A slope that a half does not identify stays uncorrected, with a warning: that of
 #' a period dummy, or of any level of a factor whose first level the half lacks.
 #'
 #' @section Standard errors:
 #' The default, `"cluster"`, takes the groups as known. For a `family` it equals
 #' `sandwich::vcovCL(type = "HC1")` of the [glm()] with a dummy for each cell, without the infinite
-#' cells. `vcov(fit, type = "hessian")` is the inverse of the observed Hessian with the effects
+#' cells. An effect for each unit does not count in its small-sample factor where the clusters hold
+#' whole units. `vcov(fit, type = "halves")`, for a jackknifed fit with common slopes, is the same
+#' sandwich of the jackknife's own combination of the sample and its halves. It is larger where the
+#' halves are noisy. `vcov(fit, type = "hessian")` is the inverse of the observed Hessian with the effects
 #' concentrated out, times the dispersion if there is one; for families other than the four above,
 #' of the expected Hessian. It is valid only if the likelihood is right. [add_bootstrap()] repeats
 #' both steps, at the fit's number of groups; the bootstrap error of an effect comes from the
@@ -82,14 +114,25 @@
 #' [diagnose()] lists those that bear on the fit, with these values:
 #'
 #' * `"counts"`: the rows of a binomial or Poisson outcome that are not whole counts.
+#' * `"within_variation"`: the regressors that were dropped as constant within units.
 #' * `"distinct_moments"`: the groups formed. It fails if there are too few distinct moments.
-#' * `"signal"`: the largest share of signal of a moment. It fails at 0.
+#' * `"signal"`: the largest share of a moment's variance that is not due to noise. It fails at 0.
 #' * `"number_of_groups"`: the number chosen. It fails if the rule is not met, or asks for too many.
 #' * `"convergence"`: the rounds of the conditional first step. It fails if units still move.
+#'   With a factor, it is 1 if that has settled.
 #' * `"separation"`: the group slopes that are infinite.
 #' * `"small_group"`: the fewest clusters in a group with slopes of its own. It fails at 1.
 #' * `"jackknife"`: the common slopes that stay uncorrected.
 #' * `"iteration"`: the rounds that moved a unit. It fails if there are any without the jackknife.
+#' * `"fixed_effects"`: how far a slope is from that of `groups = ~unit, bias = "analytic"`, with a
+#'   factor if the effects change, in that estimator's standard errors. It fails above 1.5 if the gap
+#'   is significant too, and where the panel is too short for either. It misses a bias that both
+#'   share. It needs a model that has that estimator, and thins a panel of over 40,000 rows.
+#' * `"short_panel"`: the share of probit or logit slopes that the analytic correction removes. It
+#'   fails above a third.
+#' * `"feedback"`: how many standard errors `bias_lags` moves a Gaussian or Poisson slope. It fails
+#'   above 2.
+#' * `"one_factor"`: the correlation of adjacent residuals. It fails if that is clearly positive.
 #'
 #' @section A likelihood of your own:
 #' `loglik(theta, alpha, data)` must return the log-likelihood of each row of `data`, and be smooth
@@ -117,7 +160,8 @@
 #' @param family A [family] object, a function that makes one or its name, or `"probit"` or
 #'   `"logit"`. Gaussian, probit, logit and Poisson models and their quasi versions run in compiled
 #'   code, and any other through its own functions. A binomial outcome may be 0 and 1, logical, a
-#'   factor with two levels, or a proportion whose trials are the `weights`.
+#'   factor with two levels, `cbind(successes, failures)`, or a proportion whose trials are the
+#'   `weights`.
 #' @param gamma A positive number: the multiple of the noise in the rule. Less gives more groups.
 #' @param moments What units are grouped by:
 #'
@@ -132,7 +176,8 @@
 #'   that are serially dependent. `"auto"` is \eqn{4 (T / 100)^{2 / 9}}{4 (T / 100)^(2 / 9)},
 #'   rounded down.
 #' @param effects `"constant"` for one effect for each group, `"time"` for one for each group and
-#'   period, or a whole number of sub-periods of equal length.
+#'   period, a whole number of sub-periods of equal length, or, with a group for each unit,
+#'   `"factor"`.
 #' @param time_groups `NULL`, or a whole number or `"auto"` to group the periods too, by their
 #'   cross-sectional means of the moments. There is then an effect for each group of units in each
 #'   group of periods. It suits static models.
@@ -141,7 +186,9 @@
 #'   interactions; `"spline"`, natural cubic splines with knots at the quartiles; or `"neural"`, a
 #'   network with three hidden units, which needs the nnet package.
 #' @param iterate A whole number, or `Inf`: the most rounds of moving units and fitting again.
-#' @param bias A string: `"none"` or `"jackknife"`.
+#' @param bias A string: `"none"`, `"jackknife"`, or, with a group for each unit, `"analytic"`.
+#' @param bias_lags For the analytic correction, a whole number: for how many periods a shock to the
+#'   outcome goes on to move the regressors. `"auto"` goes by the lags of the outcome.
 #' @param loglik `NULL`, or a `function(theta, alpha, data)` in place of `family`.
 #' @param start For `loglik`, a list of numeric vectors: `theta`, the common parameters, and
 #'   `alpha`, the effects from which each group starts.
@@ -151,12 +198,16 @@
 #'   [its own][gfe_twostep-methods], [average_effects()], [group_membership()], [group_effects()]
 #'   and [plot()][plot.gfe_twostep]. These elements may be read too:
 #'
-#'   * `uncorrected`: the coefficients before the jackknife.
+#'   * `uncorrected`: the coefficients before any correction.
+#'   * `factor`: with `effects = "factor"`, \eqn{f} by period, with a mean square of 1.
 #'   * `moments`: the units by moments matrix, before scaling.
 #'   * `time_group`: each period's group or sub-period.
 #' @references
 #' Bonhomme, S., Lamadon, T. and Manresa, E. (2019). Discretizing unobserved heterogeneity. Working
 #' paper.
+#'
+#' Fernandez-Val, I. (2009). Fixed effects estimation of structural parameters and marginal effects
+#' in panel probit models. Journal of Econometrics, 150, 71-85.
 #' @seealso `vignette("twostep")`; [gfe()] for linear models in which the groups are real;
 #'   [simulate_twostep()]; [panel_input] for the data that are accepted.
 #' @examples
@@ -169,9 +220,9 @@
 #' average_effects(fit)
 #' plot(fit)
 #'
-#' # With many regressors, fix the number of groups and iterate
+#' # With many regressors, give each unit its own effect and correct the bias
 #' gfe_twostep(LFP ~ KID1 + KID2 + log(INCH), participation, c("ID", "TIME"),
-#'   groups = 8, family = binomial("probit"), iterate = 10
+#'   groups = ~ID, family = binomial("probit"), bias = "analytic"
 #' )
 #'
 #' # The first model again, as a likelihood of one's own

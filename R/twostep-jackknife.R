@@ -50,7 +50,6 @@ estimate_halves <- function(sample, settings, call) {
       }
     )
     step <- estimate$step
-    step$pieces <- NULL
     slopes <- replace(step$slopes, unidentified_slopes(estimate$design, step), NA)
     c(half, list(
       block = first$block, step = step, slopes = common_slopes(estimate$design, step, slopes)
@@ -71,4 +70,57 @@ corrected_slopes <- function(design, step, halves) {
     slopes[at] <- ifelse(is.na(corrected), slopes[at], corrected)
   }
   slopes
+}
+
+#' The whole sample and its halves
+#' @param estimate A list with `panel`, `design`, `step` and `halves`.
+#' @param settings A list from `twostep_settings()`.
+#' @return A list with, for each, its `rows`, `panel`, `design` and `step`.
+#' @noRd
+sample_parts <- function(estimate, settings) {
+  whole <- c(estimate[c("panel", "design")], list(step = averaged_step(estimate$step), rows = TRUE))
+  c(list(whole), lapply(estimate$halves, function(half) {
+    half$panel <- panel_take_rows(estimate$panel, half$rows)
+    half$design <- cell_design(half$panel, half$block, settings)
+    half
+  }))
+}
+
+#' Each row's influence on a jackknifed estimate
+#' @param influences A list of double matrices, rows by estimates: the whole sample's, then each
+#'   half's on its own rows.
+#' @param halves A list from `jackknife_halves()`.
+#' @return A matrix like the first.
+#' @noRd
+jackknife_influence <- function(influences, halves) {
+  whole <- influences[[1L]]
+  spread <- Map(function(own, half) {
+    padded <- array(0, dim(whole))
+    padded[half$rows, ] <- own
+    padded
+  }, influences[-1L], halves)
+  jackknife_estimate(whole, spread, halves)
+}
+
+#' Whether a `gfe_twostep` fit has what the variance of its jackknife needs
+#' @noRd
+has_halves_variance <- function(fit) {
+  # Format 1 kept no scores of a user's likelihood in the halves.
+  kept <- is.null(fit$settings$loglik) || !is.null(fit$halves[[1L]]$step$pieces)
+  !is.null(fit$halves) && !any(fit$settings$varying) && kept
+}
+
+#' The clustered variance of the jackknifed slopes, with the noise of the halves
+#' @param fit A `gfe_twostep` fit.
+#' @param clusters A list from `fit_clusters()`.
+#' @return A list for `variance_type()`.
+#' @noRd
+halves_variance <- function(fit, clusters) {
+  parts <- sample_parts(c(fit, list(design = fit_cell_design(fit))), fit$settings)
+  pieces <- lapply(parts, function(part) variance_pieces(part$design, part$step))
+  influences <- lapply(pieces, function(own) own$scores %*% own$bread)
+  influence <- jackknife_influence(influences, fit$halves)
+  missed <- is.na(Reduce(`+`, lapply(fit$halves, `[[`, "slopes")))
+  influence[, missed] <- influences[[1L]][, missed]
+  list(matrix = influence_variance(fit, pieces[[1L]], influence, clusters))
 }

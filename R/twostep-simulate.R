@@ -18,7 +18,9 @@
 #' @param effects A string: `"constant"` for \eqn{f_t = 1}, or `"time"` for \eqn{f_t = 2 t / T}.
 #' @return A data frame with `unit`, `time`, `y`, the regressors `x1`, `x2` and so on, and the true
 #'   `effect`, \eqn{a_i f_t}.
-#' @inherit gfe_twostep references
+#' @references
+#' Bonhomme, S., Lamadon, T. and Manresa, E. (2019). Discretizing unobserved heterogeneity. Working
+#' paper.
 #' @examples
 #' set.seed(1)
 #' panel <- simulate_twostep(n_units = 500)

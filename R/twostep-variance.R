@@ -165,7 +165,8 @@ nested_effects <- function(step) {
 #' @export
 vcov_methods.gfe_twostep <- function(fit) {
   hessian <- variance_type("hessian", compute = hessian_variance, clustered = FALSE)
-  c(NextMethod(), list(hessian = hessian))
+  halves <- variance_type("with the noise of the jackknife", compute = halves_variance)
+  c(NextMethod(), list(hessian = hessian), if (has_halves_variance(fit)) list(halves = halves))
 }
 
 #' The sandwich of a second step. Its small-sample factor counts the rows that carry information.

@@ -62,3 +62,33 @@ if (has_peer("fixest")) {
   )
 }
 bench_row("Both steps on those data, against the second alone", both, second)
+
+panel <- simulate_twostep(100000, 10, c(1, -0.5, 0.5), correlation = 0.7)
+own <- seconds(fit <- fit_probit(y ~ x1 + x2 + x3, panel, ~unit, bias = "analytic"), 3L)
+if (has_peer("bife")) {
+  peer <- seconds(times = 3L, other <- bife::bias_corr(
+    bife::bife(y ~ x1 + x2 + x3 | unit, panel, "probit")
+  ))
+  bench_row(
+    "Corrected probit, a million rows, T = 10, 3 regressors, against `bife()` and `bias_corr()`",
+    own, peer,
+    faster = 3, notes = sprintf("a slope of 1 is %.3f, against %.3f", coef(fit)[1], coef(other)[1])
+  )
+}
+
+for (n_units in c(1000, 10000)) {
+  panel <- simulate_twostep(n_units)
+  default_fit <- function(checks) {
+    old <- options(latentpanel.checks = checks)
+    on.exit(options(old))
+    seconds(times = 9L, {
+      set.seed(1)
+      fit_probit(y ~ x1, panel)
+    })
+  }
+  bench_row(
+    paste0("A default fit, N = ", format(n_units, big.mark = ","), ", against one without checks"),
+    default_fit(TRUE), default_fit(FALSE),
+    at_most = 2
+  )
+}
