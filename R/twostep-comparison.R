@@ -8,8 +8,10 @@
 fixed_effects_check <- function(fit) {
   settings <- fit$settings
   panel <- fit$panel
-  comparable <- settings$bias != "analytic" && !is.null(native_family(settings$family)) &&
-    !any(settings$varying) && ncol(panel$x) > 0L && panel$n_rows > panel$n_units
+  comparable <- all(
+    settings$bias != "analytic", !is.null(native_family(settings$family)), !settings$varying,
+    ncol(panel$x) > 0L, panel$n_rows > panel$n_units
+  )
   if (!comparable) {
     return(NULL)
   }
@@ -37,8 +39,10 @@ fixed_effects_check <- function(fit) {
     "The groups do not capture how the units differ, so this fit is likely to be biased."
   }
   # Where the reference is in doubt, moments or groups of the user's own may still be sound.
-  own <- (is.null(settings$groups) && !has_unit_groups(fit)) ||
-    !is.null(panel$designs$moments %||% fit$sample$external)
+  own <- any(
+    is.null(settings$groups) & !has_unit_groups(fit), !is.null(panel$designs$moments),
+    !is.null(fit$sample$external)
+  )
   new_check(
     "fixed_effects", if (is.null(doubt)) !found$apart else if (own) NA else FALSE, found$gap,
     c(gap, doubt %||% c(cause, "Use {.code {corrected_call(fit)}}.")),

@@ -6,8 +6,8 @@
 #' @param effect,at,type The arguments of `average_effects()`.
 #' @param call The frame or call to blame.
 #' @return A named list of functions, as from `effect_regressors()`. A contrast may also have
-#'   `offset`, the change in each row's, and `level`, which is `TRUE` in each row if nothing is to be
-#'   subtracted. Or it is only `effect`, a function of `theta`, `alpha` and `data`.
+#'   `offset`, the change in each row's, and `level`, which is `TRUE` in each row if nothing is to
+#'   be subtracted. Or it is only `effect`, a function of `theta`, `alpha` and `data`.
 #' @noRd
 effect_contrasts <- function(fit, effect, at, type, call = parent.frame()) {
   force(call)
@@ -56,7 +56,8 @@ function_contrast <- function(effect, curve, type, call) {
   }
   function(at) {
     force(at)
-    list(effect = if (curve) function(theta, alpha, data) effect(theta, alpha, data, at) else effect)
+    at_point <- function(theta, alpha, data) effect(theta, alpha, data, at)
+    list(effect = if (curve) at_point else effect)
   }
 }
 
@@ -194,9 +195,9 @@ function_inputs <- function(design, step, panel) {
   for (term in setdiff(design$terms, names(data))) data[[term]] <- design$x[, term]
   alpha <- c("(Intercept)", design$terms[design$varying])
   place <- ifelse(varying, sum(!varying) + 1L + cumsum(varying), cumsum(!varying))[!panel$aliased]
-  size <- if (design$family$link %in% c("probit", "logit", "log")) 1 else stats::sd(design$y)
-  if (design$family$link != "identity") size <- min(size, stats::sd(step$index[is.finite(step$index)]))
-  widths <- rep(1e-5 * max(size, 1e-8, na.rm = TRUE), length(varying) + 1L)
+  index <- step$index[is.finite(step$index)]
+  size <- c(stats::sd(index), mean(abs(index)), 1)
+  widths <- rep(1e-5 * size[which(size > 0)[1L]], length(varying) + 1L)
   widths[place] <- widths[place] / sqrt(colMeans(design$x^2))
   list(
     theta = slopes[1L, !varying], alpha = cbind(effect, slopes[group, varying, drop = FALSE]),
@@ -278,11 +279,12 @@ describe_plot.latentpanel_curve <- function(x, ...) {
   }
   x <- x[order(x$at), ]
   kind <- x$type[1L]
+  labels <- c(difference = "Change in mean outcome", level = "Mean outcome", average = "Average")
   new_plot(list(new_panel(
     if (kind == "difference") marks("rule", NA, 0),
     marks(if (nrow(x) > 1L) "band" else "interval", x$at, lower = x$conf.low, upper = x$conf.high),
     marks("path", x$at, x$estimate),
-    xlab = "at", main = if (kind != "average") x$term[1L],
-    ylab = switch(kind, difference = "Change in the mean outcome", level = "Mean outcome", "Average")
+    xlab = "at", ylab = labels[[kind]], main = if (kind != "average") x$term[1L],
+    x_ticks = if (all(x$at == round(x$at))) whole_ticks(x$at)
   )))
 }

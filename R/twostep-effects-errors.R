@@ -15,7 +15,9 @@ average_influence <- function(part, pieces, effects, fit, target, variance) {
     return(matrix(0, part$panel$n_rows))
   }
   derivatives <- lapply(effects$derivatives(), `*`, effects$shares)
-  parts <- sum_influence(part$design, part$step, pieces, derivatives$by_slope, derivatives$by_effect)
+  parts <- sum_influence(
+    part$design, part$step, pieces, derivatives$by_slope, derivatives$by_effect
+  )
   if (!is.null(variance)) {
     gradient <- by_coefficient(fit, parts$gradient)
     at <- which(gradient != 0)
@@ -32,7 +34,7 @@ average_influence <- function(part, pieces, effects, fit, target, variance) {
 #' @param influence A double matrix, rows by estimates.
 #' @param clusters A list from `fit_clusters()`.
 #' @noRd
-influence_variance <- function(fit, pieces, influence, clusters) {
+step_sandwich <- function(fit, pieces, influence, clusters) {
   parts <- list(
     scores = influence, informative = pieces$open, n_obs = sum(pieces$open),
     n_parameters = finite_parameters(fit$step), n_nested = nested_effects(fit$step)

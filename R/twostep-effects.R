@@ -28,18 +28,19 @@
 #'
 #' @section Counterfactuals:
 #' `effect = x ~ x + 1` gives the change in the mean outcome if the column `x` were higher by 1 in
-#' every row. The right side may use the columns of the model, and a list of formulas changes several
-#' at once. Every term that uses a column changes with it, lags and offsets too. The units' effects
-#' stay, and so does a lagged outcome: in a dynamic model this is the effect within the period.
+#' every row. The right side may use the columns of the model, and a list of formulas changes
+#' several at once. Every term that uses a column changes with it, lags and offsets too. The units'
+#' effects stay, and so does a lagged outcome: in a dynamic model this is the effect within the
+#' period.
 #'
 #' With `at`, the formula uses that name, as in `x ~ x + at` or `x ~ at`, and the result is a curve,
 #' with pointwise intervals and a [plot][plot.latentpanel_curve].
 #'
-#' For anything else, and for a fit with `loglik`, `effect` is a `function(theta, alpha, data)`, with
-#' a fourth argument if there is a grid. It returns a value for each row, and is called as `loglik`
-#' is. For a `family`, `theta` has the common slopes, with 0 for a dropped one; `alpha` has each
-#' row's effect, which may be infinite, and then its group's own slopes; and `data` has the columns
-#' and terms of the model.
+#' For anything else, and for a fit with `loglik`, `effect` is a `function(theta, alpha, data)`,
+#' with a fourth argument if there is a grid. It returns a value for each row, and is called as
+#' `loglik` is. For a `family`, `theta` has the common slopes, with 0 for a dropped one; `alpha` has
+#' each row's effect, which may be infinite, and then its group's own slopes; and `data` has the
+#' columns and terms of the model.
 #'
 #' A unit whose effect is infinite responds to no change, however large. With an effect for each
 #' unit there are many, and the response to a large change is understated: a few groups do better.
@@ -106,7 +107,7 @@ average_effects.gfe_twostep <- function(fit, ..., effect = NULL, at = NULL,
     bootstrap_effect_errors(fit, rows, target)
   } else {
     influence <- vapply(rows, `[[`, numeric(fit$panel$n_rows), "influence")
-    standard_errors(influence_variance(fit, pieces[[1L]], influence, chosen$clusters))
+    standard_errors(step_sandwich(fit, pieces[[1L]], influence, chosen$clusters))
   }
   table <- tabulate_effects(rows, errors, chosen$df, level)
   if (is.null(at)) {

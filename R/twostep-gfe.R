@@ -56,9 +56,9 @@
 #'
 #' * Static Gaussian and Poisson slopes have no such bias, and are left as they are.
 #' * Lags of the outcome are found, ready-made columns too. A Gaussian autoregression is corrected
-#'   exactly, for any number of periods, if each unit's errors have a constant variance. Other models
-#'   follow a shock for as many periods as the longest lag. Give `bias_lags` if some other regressor
-#'   responds to past outcomes.
+#'   exactly, for any number of periods, if each unit's errors have a constant variance. Other
+#'   models follow a shock for as many periods as the longest lag. Give `bias_lags` if some other
+#'   regressor responds to past outcomes.
 #' * The `weights` of a binary outcome are taken as sampling weights, and those of a proportion as
 #'   its trials.
 #' * A probit needs about five periods, and more with many regressors.
@@ -99,16 +99,16 @@
 #' cells. An effect for each unit does not count in its small-sample factor where the clusters hold
 #' whole units. `vcov(fit, type = "halves")`, for a jackknifed fit with common slopes, is the same
 #' sandwich of the jackknife's own combination of the sample and its halves. It is larger where the
-#' halves are noisy. `vcov(fit, type = "hessian")` is the inverse of the observed Hessian with the effects
-#' concentrated out, times the dispersion if there is one; for families other than the four above,
-#' of the expected Hessian. It is valid only if the likelihood is right. [add_bootstrap()] repeats
-#' both steps, at the fit's number of groups; the bootstrap error of an effect comes from the
-#' replicates in which it is finite. None of them allows for bias. The theory covers the
-#' plain estimator if the periods far outnumber the units, and the jackknifed one if the type has
-#' one or two dimensions, the effects have few sub-periods and `gamma` is small. It does not cover
-#' the conditional first step or the iteration. After those two the groups have adapted to the
-#' slopes, and errors that take them as known can be far too small for a regressor that varies
-#' little within units: prefer the bootstrap.
+#' halves are noisy. `vcov(fit, type = "hessian")` is the inverse of the observed Hessian with the
+#' effects concentrated out, times the dispersion if there is one; for families other than the four
+#' above, of the expected Hessian. It is valid only if the likelihood is right. [add_bootstrap()]
+#' repeats both steps, at the fit's number of groups; the bootstrap error of an effect comes from
+#' the replicates in which it is finite. None of them allows for bias. The theory covers the plain
+#' estimator if the periods far outnumber the units, and the jackknifed one if the type has one or
+#' two dimensions, the effects have few sub-periods and `gamma` is small. It does not cover the
+#' conditional first step or the iteration. After those two the groups have adapted to the slopes,
+#' and errors that take them as known can be far too small for a regressor that varies little within
+#' units: prefer the bootstrap.
 #'
 #' @section Checks:
 #' [diagnose()] lists those that bear on the fit, with these values:
@@ -125,8 +125,8 @@
 #' * `"jackknife"`: the common slopes that stay uncorrected.
 #' * `"iteration"`: the rounds that moved a unit. It fails if there are any without the jackknife.
 #' * `"fixed_effects"`: how far a slope is from that of `groups = ~unit, bias = "analytic"`, with a
-#'   factor if the effects change, in that estimator's standard errors. It fails above 1.5 if the gap
-#'   is significant too, and where the panel is too short for either. It misses a bias that both
+#'   factor if the effects change, in that estimator's standard errors. It fails above 1.5 if the
+#'   gap is significant too, and where the panel is too short for either. It misses a bias that both
 #'   share. It needs a model that has that estimator, and thins a panel of over 40,000 rows.
 #' * `"short_panel"`: the share of probit or logit slopes that the analytic correction removes. It
 #'   fails above a third.
@@ -246,7 +246,7 @@ gfe_twostep <- function(formula, data, index, groups = "auto", ..., family = gau
   spec <- capture_call("gfe_twostep")
   first_step <- check_choice(first_step)
   basis <- check_choice(basis)
-  bias <- check_choice(if (identical(bias, c("none", "jackknife"))) "none" else bias, arg = "bias")
+  bias <- check_choice(first_of_two(bias), arg = "bias")
   settings <- twostep_settings(list(
     groups = groups, family = family, has_family = !missing(family), gamma = gamma,
     noise_lags = noise_lags, effects = effects, varying = varying, time_groups = time_groups,
@@ -262,26 +262,28 @@ gfe_twostep <- function(formula, data, index, groups = "auto", ..., family = gau
     columns = if (!is.null(loglik) && !missing(data)) loglik_columns(data),
     outcome = outcome_kind(settings), ordered_time = needs_time_order(settings)
   )
-  own <- is.null(settings$groups) && max(panel_classes(panel, "groups")$code) == panel$n_units
-  check_unit_settings(settings, panel, own, varying)
-  # The rows of external moments may go by position, so their units all stay.
-  if (own && is.null(loglik) && panel$n_rows > panel$n_units && (is.null(moments) || averaged)) {
-    panel <- drop_singletons(panel)
-  }
+  by_matrix <- !is.null(moments) && !averaged
+  panel <- prepare_unit_effects(panel, settings, varying, by_matrix)
   check_twostep_sizes(settings, panel)
   if (is.null(loglik)) {
     check_outcome_range(panel, settings$family)
     panel <- drop_collinear(panel, shared_effects(panel, settings))
-    if (is.null(moments)) panel <- drop_unit_constants(panel, settings)
+    panel <- drop_unit_constants(panel, settings, moments)
     settings$varying <- term_columns(panel, varying)
   }
   known <- if (is.null(settings$groups)) panel_classes(panel, "groups")
   settings$labels <- if (keeps_known_groups(settings)) known$labels
-  external <- if (!is.null(moments) && !averaged) external_moments(moments, panel)
+  external <- if (by_matrix) external_moments(moments, panel)
   sample <- twostep_sample(panel, settings, external, known$code)
 
   first <- classify_sample(sample, settings, environment())
   new_twostep_fit(spec, sample, first, settings, environment())
+}
+
+#' A value of `bias`, in which its first two choices together stand for the first
+#' @noRd
+first_of_two <- function(bias) {
+  if (identical(bias, c("none", "jackknife"))) "none" else bias
 }
 
 #' The columns that a user's likelihood is given: all that can be named
@@ -322,10 +324,12 @@ outcome_kind <- function(settings) {
 #'
 #' Such groups take up whatever part of the mean the regressor explains, so its slope means nothing.
 #' @inheritParams shared_effects
+#' @param moments The user's `moments`.
 #' @return The panel, with `unit_constants`, the names of any that were dropped.
 #' @noRd
-drop_unit_constants <- function(panel, settings) {
-  if (is.null(settings$groups) || identical(settings$groups, 1L) || panel$n_rows == panel$n_units) {
+drop_unit_constants <- function(panel, settings, moments) {
+  formed <- is.null(moments) && !is.null(settings$groups) && !identical(settings$groups, 1L)
+  if (!formed || panel$n_rows == panel$n_units) {
     return(panel)
   }
   before <- colnames(panel$x)

@@ -122,5 +122,5 @@ halves_variance <- function(fit, clusters) {
   influence <- jackknife_influence(influences, fit$halves)
   missed <- is.na(Reduce(`+`, lapply(fit$halves, `[[`, "slopes")))
   influence[, missed] <- influences[[1L]][, missed]
-  list(matrix = influence_variance(fit, pieces[[1L]], influence, clusters))
+  list(matrix = step_sandwich(fit, pieces[[1L]], influence, clusters))
 }

@@ -3,8 +3,9 @@
 #' A fit from [gfe_twostep()] has the [standard methods][latentpanel-methods], and these.
 #'
 #' Predictions, residuals and the likelihood are those of the maximum-likelihood fit, before any
-#' jackknife. With `bias = "analytic"` they are those at the corrected slopes. A fit with `loglik` has no index or mean, so it has no predictions or residuals;
-#' `augment()` gives each row's log-likelihood instead.
+#' jackknife. With `bias = "analytic"` they are those at the corrected slopes. A fit with `loglik`
+#' has no index or mean, so it has no predictions or residuals; `augment()` gives each row's
+#' log-likelihood instead.
 #'
 #' `group_membership(fit, newdata = )` places new units as the fit's own were last placed: by the
 #' nearest centre, by the best regression of the conditional first step, or, after iterating and for

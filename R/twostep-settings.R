@@ -177,10 +177,12 @@ has_changing_effects <- function(settings) {
 #' @return A flag.
 #' @noRd
 needs_time_order <- function(settings) {
-  settings$bias == "jackknife" || isTRUE(is.numeric(settings$bias_lags) && settings$bias_lags > 0L) ||
-    !identical(settings$noise_lags, 0L) ||
-    (is.numeric(settings$effects) && settings$effects > 1L) ||
-    (settings$first_step == "conditional" && has_changing_effects(settings))
+  any(
+    settings$bias == "jackknife", !identical(settings$noise_lags, 0L),
+    is.numeric(settings$bias_lags) && settings$bias_lags > 0L,
+    is.numeric(settings$effects) && settings$effects > 1L,
+    settings$first_step == "conditional" && has_changing_effects(settings)
+  )
 }
 
 #' Refuse settings that the panel is too small for

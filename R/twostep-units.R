@@ -1,5 +1,18 @@
 # An effect for each unit, and the analytic correction of the bias that those effects bring.
 
+#' Check what needs an effect for each unit, and with such effects leave out the units seen once
+#' @inheritParams check_unit_settings
+#' @param by_matrix A flag: are the moments external? Their rows may go by position, so all stay.
+#' @return The panel.
+#' @noRd
+prepare_unit_effects <- function(panel, settings, varying, by_matrix, call = parent.frame()) {
+  own <- is.null(settings$groups) &&
+    max(panel_classes(panel, "groups", call = call)$code) == panel$n_units
+  check_unit_settings(settings, panel, own, varying, call)
+  dropping <- all(own, is.null(settings$loglik), panel$n_rows > panel$n_units, !by_matrix)
+  if (dropping) drop_singletons(panel, call) else panel
+}
+
 #' Refuse the settings that `bias = "analytic"` and `effects = "factor"` can't go with
 #' @param settings A list from `twostep_settings()`.
 #' @param panel A list from `build_panel()`.
@@ -198,7 +211,8 @@ correct_step <- function(design, step, feedback, call) {
   # factor.
   flat <- design$native == "gaussian" || (design$native == "poisson" && is.null(step[["factor"]]))
   averaged <- if (lags > 0L) solve(step, list()) else step
-  corrected <- if (flat) averaged else solve(averaged, c(score_noise(design, step), curvature = TRUE))
+  corrected <- averaged
+  if (!flat) corrected <- solve(averaged, c(score_noise(design, step), curvature = TRUE))
   corrected$feedback <- NULL
   c(corrected, list(uncorrected = step$slopes, lags = lags, averaged = averaged))
 }

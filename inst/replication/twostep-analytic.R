@@ -6,7 +6,8 @@ source(system.file("replication", "twostep-designs.R", package = "latentpanel"))
 studied <- setdiff(names(twostep_designs), c("time_paper", "invariant"))
 fewer <- c("linear_dynamic", "probit10", "short")
 print_study(lapply(studied, function(name) {
-  draws <- run_study(if (name %in% fewer) 100 else 300, seed = 410 + match(name, studied), function() {
+  count <- if (name %in% fewer) 100 else 300
+  draws <- run_study(count, seed = 410 + match(name, studied), function() {
     design <- twostep_designs[[name]]()
     effects <- if (design$changing) "factor" else "constant"
     fit <- fit_design(design, groups = ~unit, bias = "analytic", effects = effects)

@@ -50,9 +50,9 @@ vignette <- c(rho = 0.5, cost = 1.5, log_sigma = log(0.3))
 # The paper's estimates, and the 240 or so of its 1,889 workers who are of the type that moves.
 movers <- c(rho = 0.34, cost = 2.13, log_sigma = log(0.3))
 cases <- list(
-  vignette = list(draws = 50, n = 600, theta = vignette),
-  `the paper's movers` = list(draws = 40, n = 240, theta = movers),
-  `the same, with its first step` = list(draws = 40, n = 240, theta = movers, by = "conditional")
+  vignette = list(draws = 30, n = 600, theta = vignette),
+  `the paper's movers` = list(draws = 20, n = 240, theta = movers),
+  `the same, with its first step` = list(draws = 20, n = 240, theta = movers, by = "conditional")
 )
 
 print_study(lapply(names(cases), function(name) {

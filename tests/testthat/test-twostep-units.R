@@ -39,7 +39,7 @@ test_that("the slopes solve the corrected score, in unbalanced and dynamic panel
     bread <- fit_scores(fit)$bread
     n <- c(units = nrow(scores), rows = sum(is.finite(predict(fit))))
     factor <- n[[1]] / (n[[1]] - 1) * (n[[2]] - 1) / (n[[2]] - 3)
-    expect_equal(unname(vcov(fit)), factor * bread %*% crossprod(scores) %*% bread, tolerance = 1e-5)
+    expect_equal(unname(vcov(fit)), factor * crossprod(scores %*% bread), tolerance = 1e-5)
   }
 })
 
@@ -84,7 +84,7 @@ test_that("a unit's weight counts as copies of it, and scales and threads change
     plain <- unit_fit_of(y ~ x1 + x2, data, family = "logit", effects = effects)
     moved <- unit_fit_of(y ~ I(1e9 * x1) + I(x2 + 1e6), data, family = "logit", effects = effects)
     expect_equal(unname(coef(moved)) * c(1e9, 1), unname(coef(plain)), tolerance = 1e-4)
-    expect_equal(unname(diag(vcov(moved))) * c(1e18, 1), unname(diag(vcov(plain))), tolerance = 1e-3)
+    expect_equal(c(vcov(moved) * tcrossprod(c(1e9, 1))), c(vcov(plain)), tolerance = 1e-3)
   }
   large <- simulate_twostep(2000, 10)
   on_threads <- function(threads) {
