@@ -9,8 +9,8 @@ fixed_effects_check <- function(fit) {
   settings <- fit$settings
   panel <- fit$panel
   comparable <- all(
-    settings$bias != "analytic", !is.null(native_family(settings$family)), !settings$varying,
-    ncol(panel$x) > 0L, panel$n_rows > panel$n_units
+    settings$bias != "analytic", !is.null(native_family(settings$family)),
+    !any(settings$varying), ncol(panel$x) > 0L, panel$n_rows > panel$n_units
   )
   if (!comparable) {
     return(NULL)

@@ -113,7 +113,7 @@ average_effects.gfe_twostep <- function(fit, ..., effect = NULL, at = NULL,
   if (is.null(at)) {
     return(table)
   }
-  if (is.null(vcov)) inform_narrow_band(fit)
+  inform_curve_limits(fit, chosen$type)
   table <- cbind(table[1:2], at = as.double(at), table[-(1:2)])
   structure(table, class = c("latentpanel_curve", "data.frame"))
 }

@@ -16,8 +16,13 @@ fits <- list(
   loglik = gfe_twostep(y ~ x1 + x2, panel, c("unit", "time"), 2,
     moments = ~ y + x1, iterate = Inf, loglik = probit,
     start = list(theta = c(x1 = 0, x2 = 0), alpha = 0)
+  ),
+  factor = gfe_twostep(y ~ x1 + x2, panel, c("unit", "time"), ~unit,
+    effects = "factor", bias = "analytic"
   )
 )
 fits <- lapply(fits, add_bootstrap, replicates = 5)
 name <- sprintf("gfe_twostep-v%d.rds", fits$family$format_version)
-saveRDS(fits, file.path("tests", "testthat", "fixtures", name), compress = "xz")
+path <- file.path("tests", "testthat", "fixtures", name)
+stopifnot(!file.exists(path))
+saveRDS(fits, path, compress = "xz")

@@ -35,7 +35,7 @@ test_that("a formula, a function and the usual effect agree, in estimates and er
     ))))
     usual <- average_effects(fit)[1, c("estimate", "std.error")]
     expect_equal(average_effects(fit, effect = switched)[names(usual)], usual, tolerance = 1e-6)
-    levels <- average_effects(fit, effect = dummy ~ at, at = 0:1, type = "level")
+    levels <- suppressMessages(average_effects(fit, effect = dummy ~ at, at = 0:1, type = "level"))
     expect_equal(diff(levels$estimate), usual$estimate)
   }
 })
