@@ -41,7 +41,7 @@ study(c(
   `lagged outcome, unit effects` = with_levels(100, 8, 1, lag = 0.5),
   `lagged outcome, unit effects, N = 1,000` = with_levels(1000, 8, 1, lag = 0.5),
   `equal slopes, two paths` = path_design(100, 8, 2, varying = ~x)
-), 150, "The hypothesis is true")
+), 100, "The hypothesis is true")
 
 study(c(
   `three paths` = path_design(100, 8, 3), `three paths, unit effects` = with_levels(100, 8, 3),
@@ -54,4 +54,4 @@ study(c(
   }),
   `continuous slopes, T = 20` = slope_design(100, 20, slope_sd = 0.3),
   `a level for each unit` = path_design(100, 8, 1, unit_sd = 1)
-), 60, "The hypothesis is false")
+), 50, "The hypothesis is false")

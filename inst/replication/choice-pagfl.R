@@ -9,7 +9,7 @@ print_study(lapply(c(20, 40), function(n_periods) {
     drawn <- design()
     peer <- PAGFL::pagfl(
       drawn$formula, drawn$data,
-      index = index, lambda = c(0.25, 0.5, 1, 2), verbose = FALSE,
+      index = index, lambda = c(0.4, 0.8, 1.6), verbose = FALSE,
       parallel = FALSE
     )
     c(ours = max(group_membership(fit_draw(drawn, 1:6))), peer = peer$groups$n_groups)
