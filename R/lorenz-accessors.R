@@ -16,9 +16,9 @@
 #' negative. It is not clamped.
 #'
 #' **The index rises with the number of attributes.** A resource that goes with the others raises it
-#' even if it is no less equally held: one that is uniform from 0 has an index of 1/3, and two copies
-#' of it have 7/15. So compare only indices of the same attributes. `tidy(fit, "subsets")` sets each
-#' beside what it would be under independence.
+#' even if it is no less equally held: one that is uniform from 0 has an index of 1/3, and two
+#' copies of it have 7/15. So compare only indices of the same attributes. `tidy(fit, "subsets")`
+#' sets each beside what it would be under independence.
 #'
 #' With `attribute_weights`, or with `normalize = FALSE`, the sums over \eqn{j} are weighted by the
 #' attributes' weighted means, so the index compares the map with its own map of equality.
@@ -153,7 +153,8 @@ rank_cells <- function(fit, implicate = 1) {
   fit <- check_lorenz(fit)
   map <- pick_map(fit, implicate)
   polygons <- map_functions(map$kind)$polygons(map)
-  c(list(points = stretched_points(map)), map[c("weights", "potentials")], list(polygons = polygons))
+  map$points <- stretched_points(map)
+  c(map[c("points", "weights", "potentials")], list(polygons = polygons))
 }
 
 #' One imputation's map
@@ -193,7 +194,8 @@ fit_shares <- function(fit, ranks) {
 fit_inverse <- function(fit) {
   each <- lapply(fit$maps, map_functions(fit$kind)$inverse)
   function(z) {
-    values <- Map(function(inverse, map) inverse(z / in_units(map, array(1, dim(z)))), each, fit$maps)
+    ones <- array(1, dim(z))
+    values <- Map(function(inverse, map) inverse(z / in_units(map, ones)), each, fit$maps)
     pmin(Reduce(`+`, values) / length(each), 1)
   }
 }

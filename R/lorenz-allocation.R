@@ -28,7 +28,8 @@ lorenz_allocation <- function(x, weights = NULL, resolution = 1e-60) {
 #' @param allocation A list from `lorenz_allocation()`.
 #' @param control A list that may hold `attribute_weights` and the flag `normalize`.
 #' @return `allocation`, with `stretch`, which multiplies the points for the transport and is `NULL`
-#'   if all count alike, and `unit`, which multiplies the shares and is `NULL` if they are normalised.
+#'   if all count alike, and `unit`, which multiplies the shares and is `NULL` if they are
+#'   normalised.
 #' @noRd
 weigh_attributes <- function(allocation, control) {
   allocation$unit <- if (isFALSE(control[["normalize"]])) unname(allocation$means)

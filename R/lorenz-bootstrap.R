@@ -14,7 +14,7 @@
 #' | The fit has | Replicates |
 #' |---|---|
 #' | no design | households, as independent draws |
-#' | `cluster` or `strata` | the bootstrap of Rao and Wu (1988): one cluster less than each stratum has |
+#' | `cluster` or `strata` | the bootstrap of Rao and Wu (1988), within strata |
 #' | a design with replicate weights | those weights, with the design's own scales |
 #' | another design, of up to 500 clusters | the jackknife of [survey::as.svrepdesign()] |
 #' | a larger one | that function's `"subbootstrap"`, which has no finite population correction |

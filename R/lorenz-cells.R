@@ -17,7 +17,8 @@ cells_solve <- function(x, weights, control) {
     tried <- allocation$points
     diagram <- solve_diagram(
       stretched_points(allocation), allocation$weights, control$most_steps %||% 500L,
-      if (resolution < 1e-12) carried_potentials(allocation, control[["start"]]), control[["sought"]]
+      if (resolution < 1e-12) carried_potentials(allocation, control[["start"]]),
+      control[["sought"]]
     )
     if (is.null(diagram)) next
     map <- cells_map(allocation, diagram, resolution)
@@ -35,7 +36,8 @@ cells_solve <- function(x, weights, control) {
 #' An estimate's potentials, carried over to a replicate of it
 #'
 #' The replicate has its own means, which rescale the points, and so the cells. Scaling the
-#' potentials by the least of those factors makes every cell shrink into the square, and none vanish.
+#' potentials by the least of those factors makes every cell shrink into the square, and none
+#' vanish.
 #' @param allocation A list from `weigh_attributes()`, the replicate's.
 #' @param start `NULL`, or a list of the estimate's `potentials`, by household, and `per_unit`, what
 #'   multiplied each attribute.

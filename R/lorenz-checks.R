@@ -23,8 +23,8 @@ fit_checks.lorenz_map <- function(fit) {
     if (is.null(fit$panel$extras$implicate)) {
       new_check(
         "imputations", is.null(fit[["stacked"]]), NA,
-        "The data look like stacked imputations, numbered by {.var {fit$stacked}}. Each household then
-         counts several times, and the errors are too small. Use implicate = ~ {fit$stacked}."
+        "The data look like stacked imputations, numbered by {.var {fit$stacked}}. Each household
+         then counts several times, and the errors are too small. Use implicate = ~ {fit$stacked}."
       )
     }
   )
@@ -50,10 +50,11 @@ heavy_tail_check <- function(fit) {
   new_check(
     "heavy_tail", tops[2L, worst] <= 0.06, tops[2L, worst],
     paste0(
-      "The index rests on a few very large values", escape_braces(describe_place(fit$subgroup, NULL)),
+      "The index rests on a few very large values",
+      escape_braces(describe_place(fit$subgroup, NULL)),
       ": five or fewer hold {round(100 * tops[1L, worst])}% of {attribute_names(fit)[worst]}. It is
-       then likely to be too low, and its intervals too short. Compare a fit without them, by
-       subset = , or an index that looks less at the top, as in gini_index(fit, delta = 4)."
+       then likely to be too low, and its intervals too short. Compare an index that looks less at
+       the top, such as gini_index(fit, delta = 4)."
     )
   )
 }

@@ -114,8 +114,9 @@ print.lorenz_dominance_table <- function(x, ...) {
   labels <- unique(c(x$a, x$b))
   table <- matrix("", length(labels), length(labels), dimnames = list(labels, labels))
   table[cbind(x$a, x$b)] <- x$verdict
-  facts <- c(`Sampling error` = if (isTRUE(attr(x, "sampled"))) "allowed for" else no_sampling_words)
-  print(new_report("Lorenz dominance", facts, list(`Whether the row dominates the column` = table)), ...)
+  words <- if (isTRUE(attr(x, "sampled"))) "allowed for" else no_sampling_words
+  tables <- list(`Whether the row dominates the column` = table)
+  print(new_report("Lorenz dominance", c(`Sampling error` = words), tables), ...)
   invisible(x)
 }
 

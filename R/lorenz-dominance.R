@@ -15,12 +15,12 @@
 #'
 #' @section Sampling error:
 #' If both fits hold draws from [add_bootstrap()], the verdict is about the populations. The gap
-#' between the maps is tested at all the ranks at which the draws are kept, at once, with their joint
-#' variance as in [pairwise_test()][pairwise_test.lorenz_maps].
+#' between the maps is tested at all the ranks at which the draws are kept, at once, with their
+#' joint variance as in [pairwise_test()][pairwise_test.lorenz_maps].
 #'
 #' * `"no"`: the first map is significantly below the second somewhere.
-#' * `"yes"`: it is nowhere significantly below, it is significantly above somewhere, and its largest
-#'   shortfall is under half of its largest excess. A crossing
+#' * `"yes"`: it is nowhere significantly below, it is significantly above somewhere, and its
+#'   largest shortfall is under half of its largest excess. A crossing
 #'   that is smaller than the sampling error can't be ruled out.
 #' * `"undecided"`: anything else, as for two samples from one population.
 #'
@@ -41,8 +41,8 @@
 #'   estimated numerical error, doubled for the discrete method.
 #' * `margin`: the largest sampling error that is allowed for on top of that, or `NULL`.
 #'
-#' For a list of fits, a data frame of `a`, `b`, `dominates`, `verdict` and `shortfall`, which prints
-#' as a table of who dominates whom.
+#' For a list of fits, a data frame of `a`, `b`, `dominates`, `verdict` and `shortfall`, which
+#' prints as a table of who dominates whom.
 #' @examples
 #' set.seed(1)
 #' households <- simulate_lorenz(500)
@@ -242,7 +242,7 @@ summary.lorenz_dominance <- function(object, ...) {
   visible <- x$shortfall > min(x$tolerance, 1e-8)
   answer <- if (!is.null(x$margin)) {
     switch(x$verdict,
-      yes = "TRUE: the first map is significantly above the second, and nowhere significantly below",
+      yes = "TRUE: the first map is significantly above the second, and nowhere clearly below",
       no = "FALSE: the first map falls significantly below the second",
       undecided = "FALSE, but undecided: the samples are too small to tell"
     )

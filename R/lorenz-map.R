@@ -142,7 +142,9 @@ lorenz_map <- function(formula, data, ..., weights, subset, by = NULL, implicate
   }
   panel <- build_panel(formula, data,
     index = NULL, weights = given$weights, subset = substitute(subset), outcome = "none",
-    extras = list(by = by, implicate = given$implicate, strata = strata, psu = check_one_sided(cluster))
+    extras = list(
+      by = by, implicate = given$implicate, strata = strata, psu = check_one_sided(cluster)
+    )
   )
   if (!is.null(panel$offset)) {
     abort("{.arg formula} can't have an {.fn offset}.", class = "latentpanel_error_formula")

@@ -27,7 +27,9 @@ solve_diagram <- function(points, weights, most_steps = 500L, start = NULL, soug
   )
   h <- wide_add(parts[[1L]], parts[[2L]]$high, parts[[2L]]$low)
   # A little of the usual start keeps the cells clear of the rounding in the given one.
-  state <- if (!is.null(start)) diagram_at(problem, wide_add(lapply(h, `*`, 0.1), 0.9 * start[near]))
+  state <- if (!is.null(start)) {
+    diagram_at(problem, wide_add(lapply(h, `*`, 0.1), 0.9 * start[near]))
+  }
   state <- state %||% diagram_at(problem, h)
   if (is.null(state)) {
     return(NULL)

@@ -49,7 +49,8 @@ alpha_curves <- function(fit, alpha, level = NULL, call = parent.frame()) {
 
 #' The spread of the inverse Lorenz function of two attributes
 #'
-#' A replicate's map is taken as the estimate's, plus its departure interpolated from the kept ranks.
+#' A replicate's map is taken as the estimate's, plus its departure interpolated from the kept
+#' ranks.
 #' @param fit A `lorenz_map` with draws of its shares.
 #' @param shares A double matrix of two columns.
 #' @noRd
@@ -115,7 +116,8 @@ curve_layers <- function(curves, top, equality, keyed) {
   all <- expand.grid(level = levels, g = c(seq_along(curves), 0L[equality]))
   paths <- Map(function(level, g) {
     corner <- equality_corner(level)
-    even_points(if (g == 0L) cbind(c(corner, corner, 1), c(1, corner, corner)) else points(g, level, 2:3))
+    angle <- cbind(c(corner, corner, 1), c(1, corner, corner))
+    even_points(if (g == 0L) angle else points(g, level, 2:3))
   }, all$level, all$g)
   spots <- place_labels(paths)
   layers <- Map(function(path, spot, level, g) {

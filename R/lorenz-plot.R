@@ -84,19 +84,12 @@ describe_plot.lorenz_maps <- describe_plot.lorenz_map
 #' @return A list of panels.
 #' @noRd
 lorenz_share_panels <- function(fits, attributes, what, level) {
-  d <- length(attributes)
-  rows <- do.call(rbind, Map(function(fit, name) {
-    kept <- d > 2L && !is.null(fit[["bootstrap"]]$ranks)
-    rank <- if (kept) kept_nodes(d) else graded_ranks(200L)^(1 / d)
-    table <- shares_table(fit, matrix(rank, length(rank), d))
-    table[c("lower", "upper")] <- if (is.null(level)) NA_real_ else table_limits(table, level)
-    cbind(table, x = rank^d, fit = name, attribute = rep(attributes, each = length(rank)))
-  }, fits, names(fits)))
+  rows <- do.call(rbind, Map(diagonal_shares, fits, names(fits), list(attributes), list(level)))
   by_attribute <- length(fits) %in% 2:3
   panel <- if (by_attribute) rows$attribute else rows$fit
   rows$series <- if (by_attribute) rows$fit else rows$attribute
   rows$style <- match(rows$series, unique(rows$series))
-  title <- if (d == 1L) "Lorenz curve" else "Shares below equal ranks"
+  title <- if (length(attributes) == 1L) "Lorenz curve" else "Shares below equal ranks"
   Map(function(own, name, first) {
     layer <- function(kind, ...) marks(kind, own$x, ..., series = own$series, style = own$style)
     key <- if (first || by_attribute) 1L else NA
@@ -111,6 +104,21 @@ lorenz_share_panels <- function(fits, attributes, what, level) {
       x_ticks = 0:5 / 5, asp = if (what == "Share" && min(rows$estimate) > -0.1) 1
     )
   }, split(rows, factor(panel, unique(panel))), unique(panel), unique(panel) == panel[1L])
+}
+
+#' The points of one population's lines in that plot, with their bands
+#' @param fit A `lorenz_map`.
+#' @param name A string, its name.
+#' @inheritParams lorenz_share_panels
+#' @return A data frame.
+#' @noRd
+diagonal_shares <- function(fit, name, attributes, level) {
+  d <- length(attributes)
+  kept <- d > 2L && !is.null(fit[["bootstrap"]]$ranks)
+  rank <- if (kept) kept_nodes(d) else graded_ranks(200L)^(1 / d)
+  table <- shares_table(fit, matrix(rank, length(rank), d))
+  table[c("lower", "upper")] <- if (is.null(level)) NA_real_ else table_limits(table, level)
+  cbind(table, x = rank^d, fit = name, attribute = rep(attributes, each = length(rank)))
 }
 
 #' The cells of ranks, with a panel for each of a named list of maps

@@ -182,7 +182,8 @@ replicate_statistics <- function(sample, mass) {
 #' A map's shares (a double vector) at the matrix of `kept_ranks()`
 #' @noRd
 kept_shares <- function(map, ranks) {
-  c(if (ncol(ranks) == 2L) map_grid(map, kept_nodes(2L), kept_nodes(2L)) else map_shares(map, ranks))
+  nodes <- kept_nodes(2L)
+  c(if (ncol(ranks) == 2L) map_grid(map, nodes, nodes) else map_shares(map, ranks))
 }
 
 #' The `bootstrap` of one fit

@@ -21,7 +21,8 @@ survey_frame <- function(data, call = NULL) {
   } else if (is.list(data) && !is.object(data)) {
     data
   }
-  if (length(parts) == 0L || !all(vapply(parts, function(x) is_design(x) || is.data.frame(x), NA))) {
+  usable <- vapply(parts, is_design, NA) | vapply(parts, is.data.frame, NA)
+  if (length(parts) == 0L || !all(usable)) {
     return(data)
   }
   designs <- Filter(is_design, parts)
@@ -182,7 +183,8 @@ sampling_units <- function(fit, call = NULL) {
   }
   given <- fit$arguments
   # Without clusters, each copy of a household is drawn among the others of its imputation.
-  strata <- code(list(given[["strata"]], if (is.null(given[["cluster"]])) given$implicate), "strata")
+  copies <- if (is.null(given[["cluster"]])) given[["implicate"]]
+  strata <- code(list(given[["strata"]], copies), "strata")
   stratum <- strata$code %||% rep(1L, scope$table$n)
   cluster <- code(given["cluster"], "cluster")$code %||% seq_along(stratum)
   cluster <- code_values(stratum + length(stratum) * as.double(cluster))$code
@@ -241,7 +243,8 @@ stacked_column <- function(data, panel) {
   values <- replace(rep(NA_real_, panel$n_data), panel$row, panel$x[, 1L])
   Find(function(name) {
     column <- unclass(.subset2(data, name))
-    if (!is.atomic(column) || !is.null(dim(column)) || length(unique(thin_out(column, 500L))) > 100L) {
+    plain <- is.atomic(column) && is.null(dim(column))
+    if (!plain || length(unique(thin_out(column, 500L))) > 100L) {
       return(FALSE)
     }
     copies <- split(values, match(column, unique(column)))

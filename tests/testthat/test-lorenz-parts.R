@@ -36,7 +36,7 @@ test_that("the unnormalised map is in amounts, and weights lean it to one attrib
   expect_equal(cells$points[1, 1] / cells$points[1, 2], with(households, (a / b)[which.min(a)]),
     ignore_attr = TRUE
   )
-  values <- cells$polygons[[9]] %*% t(cells$points) - rep(cells$potentials, each = nrow(cells$polygons[[9]]))
+  values <- sweep(cells$polygons[[9]] %*% t(cells$points), 2, cells$potentials)
   expect_equal(apply(values, 1, max), values[, 9])
 
   leaning <- update(fit, attribute_weights = c(1, 1e-5))
@@ -82,7 +82,7 @@ test_that("dominance allows for sampling error, and tables and plots cover the s
   expect_equal(inverse_lorenz(fits, c(0.2, 0.5))[, "2000"], inverse_lorenz(fits[[3]], c(0.2, 0.5)))
 
   drawn <- subset(describe_plot(fits, "indices")$marks, kind == "path")
-  expect_equal(drawn[c("x", "y")], list(x = unique(data$year), y = gini_index(fits)), ignore_attr = TRUE)
+  expect_equal(setNames(drawn$y, drawn$x), gini_index(fits))
   expect_length(describe_plot(fits, "shares")$panels, 4)
   expect_plots(plot(update(fits, by = ~ year + side), "trends"))
 })

@@ -89,7 +89,8 @@ test_that("the result does not depend on order, names, scale or threads", {
 
 test_that("a worker seen once changes nothing, and a regressor of the class is dropped", {
   once <- transform(jobs[1:5, ], unit = -(1:5))
-  expect_equal(wage_decomposition(fit_jobs(rbind(jobs, once), bias = "none")), wage_decomposition(fit))
+  more <- fit_jobs(rbind(jobs, once), bias = "none")
+  expect_equal(wage_decomposition(more), wage_decomposition(fit))
   expect_message(lost <- fit_jobs(jobs, y ~ x + I(class == 2) + v, ~class), "class == 2.*absorbed")
   expect_equal(coef(lost, complete = FALSE), coef(fit))
   expect_equal(vcov(lost, complete = FALSE), vcov(fit))
@@ -142,7 +143,8 @@ test_that("a replicate that draws each firm once is the fit, and the draws give 
     wage_decomposition(drawn)$std.error[2], sd(drawn$bootstrap$draws$decomposition[, "firm"])
   )
   expect_output(print(summary(drawn)), "bootstrap by firm, 19 replicates")
-  expect_equal(tidy(drawn, "decomposition", conf.int = TRUE)$conf.low, wage_decomposition(drawn)$conf.low)
+  limits <- tidy(drawn, "decomposition", conf.int = TRUE)$conf.low
+  expect_equal(limits, wage_decomposition(drawn)$conf.low)
 })
 
 test_that("the simulator has the moments that it is asked for, and every plot draws", {
