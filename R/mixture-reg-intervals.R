@@ -52,12 +52,21 @@ mix_widen <- function(fit, names, limits) {
   }
   point <- mix_point(fit)
   inverse <- mix_scores(point)$all
+  solution <- fit$solutions[[fit$taken]]
+  rivals <- lapply(seq_len(ncol(solution$rivals)), function(j) {
+    mix_align(point$problem, solution$rivals[, j], point$theta) - point$theta
+  })
   at <- match(names, names(fit$coefficients))
   for (k in which(is.finite(limits))) {
     j <- at[row(limits)[k]]
     slope <- point$coordinates$forward[point$coordinates$slopes[fit$map$slope[j]], ]
     margin <- limits[k] - fit$coefficients[[j]]
-    reach <- if (margin != 0) mix_reach(point, slope / margin, inverse) else 1
+    if (margin == 0) next
+    slope <- slope / margin
+    # Another maximum that the likelihood ratio does not reject belongs in the interval too.
+    left <- 1 - 2 * solution$losses[seq_along(rivals)] * sum(slope * inverse %*% slope)
+    beyond <- vapply(rivals, function(step) sum(slope * step), 0) + sqrt(pmax(left, 0))
+    reach <- max(mix_reach(point, slope, inverse), beyond[left > 0 & beyond > 1.1])
     if (reach > 1) limits[k] <- fit$coefficients[[j]] + reach * margin
   }
   limits

@@ -32,6 +32,11 @@
 #' who is in which group, but not for the choice of their number. A scale or degrees of freedom at a
 #' bound are held there. [add_bootstrap()] climbs again from the best few maxima on each resample.
 #'
+#' Where groups are hard to tell apart, the likelihood is far from quadratic and Wald intervals are
+#' too short. So `confint()` and `tidy()` move a slope's limit out to that of the profile
+#' likelihood, scaled by the sandwich, if that is clearly wider. It may be infinite. This is done
+#' for up to 50,000 rows and 60 parameters. For plain Wald intervals, pass `vcov = vcov(fit)`.
+#'
 #' @section Checks:
 #' [diagnose()] lists `"search"`, `"convergence"`, and:
 #'

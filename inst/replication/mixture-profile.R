@@ -20,7 +20,7 @@ cases <- list(
 )
 rows <- list()
 for (name in names(cases)) {
-  draws <- run_study(150, seed = 1, function() {
+  draws <- run_study(100, seed = 1, function() {
     data <- add_traits(cases[[name]][[1]]())
     fit <- cases[[name]][[2]](data)
     traits <- ~ apart + share + linked + noise

@@ -26,8 +26,9 @@ rows <- lapply(names(designs), function(name) {
     fit <- quietly(do.call(mix_reg, c(list(y ~ x, data, groups = 2), designs[[name]]$settings)))
     slopes <- tidy(fit, conf.int = TRUE)
     table <- rbind(slopes[order(slopes$estimate), ], average_effects(fit))
+    wald <- abs(table$estimate - attr(data, "truth")) < qt(0.975, fit$df) * table$std.error
     c(
-      estimate = table$estimate, covered = covers(table, attr(data, "truth")),
+      wald = wald, estimate = table$estimate, covered = covers(table, attr(data, "truth")),
       truth = attr(data, "truth"), flagged = !all(diagnose(fit)$ok)
     )
   })
@@ -35,7 +36,8 @@ rows <- lapply(names(designs), function(name) {
   list(
     Design = name, Truth = each("truth", function(x) format(x[1])),
     Mean = each("estimate", function(x) sprintf("%.3f", mean(x))),
-    `Coverage, %` = each("covered", percent), `A check fails, %` = percent(draws$flagged)
+    `Coverage, %` = each("covered", percent), `Wald, %` = each("wald", percent),
+    `A check fails, %` = percent(draws$flagged)
   )
 })
 print_study(rows, "The lower slope, the higher, and their mean")

@@ -122,7 +122,7 @@ test_that("quantiles are the groups' slopes, and the bootstrap agrees with the s
   edge <- tidy(fit, "shares")$estimate[1]
   table <- quantile(fit, c(0.05, edge + 0.01, 0.95))
   expect_equal(table$estimate, unname(coef(fit)[c(1, 2, 2)]))
-  expect_equal(table$conf.low, unname(confint(fit)[c(1, 1, 2), 1]))
+  expect_equal(table$conf.low, unname(confint(fit, vcov = vcov(fit))[c(1, 1, 2), 1]))
   expect_equal(quantile(fit, 0.5, "weighted")$estimate, sort(unname(unit_coef(fit)[, "x"]))[75])
   ratio <- function(get) get(vcov = "bootstrap")$std.error / get()$std.error
   ratios <- c(
@@ -134,6 +134,29 @@ test_that("quantiles are the groups' slopes, and the bootstrap agrees with the s
   expect_error(average_effects(fit, subset = a), "must be a condition")
   condition <- ~ a > 2
   expect_equal(average_effects(fit, subset = condition), average_effects(fit, subset = data$a > 2))
+})
+
+test_that("a limit that is widened is where the profile likelihood has fallen enough", {
+  set.seed(2)
+  data <- simulate_fcm(300, intercepts = c(0, 0), slopes = c(0.3, 1.7), controls = numeric())
+  fit <- quiet_mix_reg(y ~ x, data, groups = 2)
+  wald <- confint(fit, vcov = vcov(fit))
+  limits <- confint(fit)
+  expect_equal(as.matrix(tidy(fit, conf.int = TRUE)[6:7]), limits, ignore_attr = TRUE)
+  expect_true(all(limits[, 1] <= wald[, 1] & limits[, 2] >= wald[, 2]))
+  k <- which.max(abs(limits - wald))
+  g <- row(wald)[k]
+  expect_gt(abs(limits - wald)[k], 0)
+  objective <- function(theta) {
+    density <- function(h) dnorm(data$y, theta[h] + theta[2 + h] * data$x, exp(theta[4 + h]))
+    -sum(log(plogis(theta[7]) * density(1) + plogis(-theta[7]) * density(2)))
+  }
+  groups <- tidy(fit, "groups")
+  theta <- unname(c(group_effects(fit), coef(fit), log(groups$sigma), qlogis(groups$share[1])))
+  held <- function(rest) objective(append(rest, limits[k], 1 + g))
+  fall <- optim(theta[-2 - g], held, method = "BFGS")$value - objective(theta)
+  variance <- solve(optimHess(theta, objective))[2 + g, 2 + g]
+  expect_equal(2 * fall, (wald[k] - theta[2 + g])^2 / variance, tolerance = 0.1)
 })
 
 test_that("each way of going wrong is named", {
