@@ -66,7 +66,7 @@ bench_row("Both steps on those data, against the second alone", both, second)
 panel <- simulate_twostep(100000, 10, c(1, -0.5, 0.5), correlation = 0.7)
 own <- seconds(fit <- fit_probit(y ~ x1 + x2 + x3, panel, ~unit, bias = "analytic"), 3L)
 if (has_peer("bife")) {
-  peer <- seconds(times = 3L, other <- bife::bias_corr(
+  peer <- seconds(times = 1L, other <- bife::bias_corr(
     bife::bife(y ~ x1 + x2 + x3 | unit, panel, "probit")
   ))
   bench_row(
