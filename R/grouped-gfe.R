@@ -67,7 +67,7 @@
 #' * The estimates are consistent as both units and periods grow, if the groups' paths differ. In a
 #'   short panel with overlapping groups some units are misclassified. That biases the slopes, and
 #'   makes the default standard errors, which take the groups as known, too small: see
-#'   [grouped-inference].
+#'   [grouped-inference]. The check `overlap` says when, and [mgfe()] removes most of the bias.
 #' * `gfe()` allows a group of one unit. `wgfe()` keeps at least two in each, and warns if it fits a
 #'   group exactly. A group with no observation in some period has an effect of `NA` there.
 #' * The standard error of a group's own slope needs about ten units or clusters in that group. With

@@ -27,7 +27,7 @@ test_that("units with a constant outcome that capture wgfe are reported, quiet g
   set.seed(1)
   panel <- simulate_gfe(90, 6, 3, error_sd = c(0.1, 1, 2))
   expect_identical(failed(wgfe(y ~ x1, panel, index, 3)), character())
-  expect_identical(failed(democracy_fit(4, wgfe)), character())
+  expect_identical(failed(suppressMessages(democracy_fit(4, wgfe))), "overlap")
   # One unit of the group has a blip, so its variance does not quite collapse.
   first <- which(panel$group == 1)
   panel$y[first] <- replace(0 * first, 1, 0.3)
@@ -48,7 +48,7 @@ test_that("each caution is a check that the fit keeps", {
     c("small_group", "group_slopes")
   )
   path <- suppressMessages(democracy_fit(1:3))
-  expect_identical(failed(path), "range")
+  expect_identical(failed(path), c("range", "overlap"))
   expect_identical(failed(update(path, groups = 2)), character())
 })
 
