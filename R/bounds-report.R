@@ -65,28 +65,34 @@ target_glosses <- c(
 #' Words (a string) for the conditions of a result `x` of `rc_bounds()`
 #' @noRd
 describe_conditions <- function(x) {
-  words <- vapply(x$design$equations, function(equation) {
-    lag <- equation[["max_lag"]] %||% x$settings$max_lag
-    if (is.null(equation[["period"]])) {
-      return(paste(
-        "(\"pooled\"): errors are unrelated to the regressors and the fitted values, over all",
-        "periods together"
-      ))
-    }
-    paste0(
-      "(\"", if (equation$by_period) "full" else "history", "\"",
-      if (is.finite(lag)) paste(", max_lag =", lag), "): in each period, errors are unrelated to ",
-      "the regressors", if (!equation$static && lag > 0) " and their past",
-      if (!equation$static && lag > 0 && is.finite(lag)) paste(" over", count_of(lag, "period")),
-      ", and ", if (!equation$by_period) "over all periods ", "to the fitted values"
-    )
-  }, "")
+  words <- vapply(x$design$equations, condition_words, "", x$settings$max_lag)
   words <- paste0(words, if (x$design$degree == 4) " and their cubes")
   counts <- x$design$n_conditions
   if (length(unique(words)) == 1L) {
     return(paste(format_count(sum(counts)), words[1L]))
   }
   paste(paste0("for ", x$formulas, ", ", format_count(counts), " ", words), collapse = "; ")
+}
+
+#' Words (a string) for the conditions of one `equation`, in a fit that was given `max_lag`
+#' @noRd
+condition_words <- function(equation, max_lag) {
+  if (is.null(equation[["period"]])) {
+    return(paste(
+      "(\"pooled\"): errors are unrelated to the regressors and the fitted values, over all",
+      "periods together"
+    ))
+  }
+  lag <- equation[["max_lag"]] %||% max_lag
+  past <- if (!equation$static && lag > 0) {
+    paste0(" and their past", if (is.finite(lag)) paste(" over", count_of(lag, "period")))
+  }
+  paste0(
+    "(\"", if (equation$by_period) "full" else "history", "\"",
+    if (is.finite(lag)) paste(", max_lag =", lag), "): in each period, errors are unrelated to ",
+    "the regressors", past, ", and ", if (!equation$by_period) "over all periods ",
+    "to the fitted values"
+  )
 }
 
 #' Words (a string, or `NULL`) for the automatic conditions that a result `x` gave up
@@ -134,8 +140,8 @@ bounds_notes <- function(x, identified, full) {
       "The pooled conditions always allow a variance of 0, so they cannot show that units differ."
     },
     if (full) {
-      "Of the usual estimates, \"pooled\" is one regression for all units, \"within\" gives each unit
-       its own intercept, and \"mean group\" averages the units' own regressions. With a
+      "Of the usual estimates, \"pooled\" is one regression for all units, \"within\" gives each
+       unit its own intercept, and \"mean group\" averages the units' own regressions. With a
        predetermined regressor, all three are biased."
     },
     if (all(x$bounds$status == "solved") && !identified) {

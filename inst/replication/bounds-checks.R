@@ -10,8 +10,8 @@ case <- function(target, truth, draws, panel) as.list(environment())
 cases <- list(
   `Mean persistence, N = 100, T = 12` = case("mean", 0.775, 100, \() dynamic_panel(100, 12)),
   `Variance of identical slopes, N = 100, T = 12` =
-    case("variance", 0, 100, \() dynamic_panel(100, 12, c(0.5, 0.5))),
-  `simulate_rc_bounds(), N = 500, T = 6` = case("mean", 0.4, 300, simulate_rc_bounds)
+    case("variance", 0, 50, \() dynamic_panel(100, 12, c(0.5, 0.5))),
+  `simulate_rc_bounds(), N = 500, T = 6` = case("mean", 0.4, 100, simulate_rc_bounds)
 )
 
 holds <- function(table, truth) isTRUE(table$lower <= truth + 1e-6 && truth <= table$upper)

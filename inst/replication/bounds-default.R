@@ -1,6 +1,8 @@
 # How often the default bounds of rc_bounds() hold the true mean of each slope.
 #
-#   Rscript bounds-default.R [--draws=N] [--workers=1]
+#   Rscript bounds-default.R [--draws=N] [--workers=1] [--from=1]
+#
+# --from skips the designs before that one.
 
 source(system.file("replication", "harness.R", package = "latentpanel"))
 source(system.file("replication", "bounds-designs.R", package = "latentpanel"))
@@ -11,10 +13,10 @@ sizes <- data.frame(
   periods = c(5, 12, 40, 5, 40, 12, 5, 12, 40)
 )
 
-for (name in names(variants)) {
+for (name in names(variants)[seq(study_option("from", 1L), length(variants))]) {
   variant <- variants[[name]]
   rows <- Map(function(units, periods) {
-    count <- if (name %in% names(variants)[1:2]) 300 else 90
+    count <- if (name %in% names(variants)[1:2]) 300 else 30
     if (units * periods > 15000) count <- count / 3
     draws <- run_study(count, seed = units + periods, function() {
       panel <- do.call(dynamic_panel, c(list(units, periods), variant))

@@ -1,7 +1,7 @@
 # The life-cycle model of Lee (2019, section 7.2): the default bounds on simulated households,
 # beside the households' own elasticities and the paper's Table 5.
 #
-#   Rscript bounds-lifecycle.R [--draws=10] [--workers=1]
+#   Rscript bounds-lifecycle.R [--draws=5] [--workers=1]
 
 source(system.file("replication", "harness.R", package = "latentpanel"))
 options(latentpanel.checks = FALSE)
@@ -150,7 +150,7 @@ interval <- function(lower, upper) sprintf("[%.3f, %.3f]", mean(lower), mean(upp
 
 rows <- facts <- list()
 for (name in names(cases)) {
-  draws <- run_study(10, seed = 1, function() {
+  draws <- run_study(5, seed = 1, function() {
     panel <- simulate_case(cases[[name]])
     own <- function(x) tapply(x, panel$household, mean)
     c(

@@ -29,7 +29,7 @@ input_estimators <- list(
   input_estimator("worker_firm", c("index", "gaps", "regression"),
     firm = ~ I(round(v)), groups = 2, bias = "none"
   ),
-  input_estimator("rc_bounds", c("index", "gaps"), conditions = "pooled"),
+  input_estimator("rc_bounds", c("index", "gaps")),
   input_estimator("lorenz_map", c("weights", "gaps"))
 )
 names(input_estimators) <- vapply(input_estimators, `[[`, "", "name")
