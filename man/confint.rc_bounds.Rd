@@ -9,7 +9,7 @@
   parm,
   level = 0.95,
   ...,
-  method = c("auto", "stoye", "inequalities"),
+  method = c("auto", "stoye", "inequalities", "mean_group"),
   replicates = 499
 )
 }
@@ -23,7 +23,7 @@ default is all.}
 
 \item{...}{Must be empty.}
 
-\item{method}{A string: \code{"auto"}, \code{"stoye"} or \code{"inequalities"}.}
+\item{method}{A string: \code{"auto"}, \code{"stoye"}, \code{"inequalities"} or \code{"mean_group"}.}
 
 \item{replicates}{A whole number of bootstrap samples, at least 20.}
 }
@@ -36,7 +36,7 @@ relaxation, so they work when the sample's set is empty.
 }
 \section{Methods}{
 
-\code{"stoye"} is for means under the \code{"pooled"} and \code{"history"} conditions at degree 2. It is the
+\code{"stoye"} is for means and error variances under \code{"pooled"} or \code{"history"} at degree 2. It is the
 interval of Stoye (2020) around the closed form, whose inward bias is first removed by a
 jackknife, with standard errors from a bootstrap over units. It covers the true mean at the
 stated level, and is never empty. So if the model is wrong, it can be short: it then surrounds
@@ -51,14 +51,21 @@ ends cross, the data reject the conditions: the interval is \code{NA}, with a wa
 
 Many conditions can add more noise than information, so both methods also consult the \code{"pooled"}
 conditions, which the others imply. The first spends a tenth of its error rate on their interval
-and keeps the overlap. The second adds their inequalities to its own.
+and keeps the overlap. If that is under half of the shorter interval, or instruments outnumber
+units, it gives the pooled interval alone, with a message. The second adds their inequalities to
+its own.
 
-\code{"auto"} takes the first where it applies. A variance or a correlation combines intervals for the
+\code{"mean_group"} is for means that are identified, because every regressor is strictly exogenous.
+It is the t interval around the mean of the units' own estimates, and is usually far shorter than
+the bounds.
+
+\code{"auto"} takes \code{"mean_group"} where it applies if the fit's conditions were \code{"auto"}, and
+otherwise the first method that does. A variance or a correlation combines intervals for the
 moments that it needs, each at a Bonferroni share of the error rate. Intervals for a distribution
-function hold at each point, not at all points together. Every interval is widened, if need be,
-to hold the estimated bounds, unless those were relaxed.
+function hold at each point, not at all points together. Every interval but the mean-group one is
+widened, if need be, to hold the estimated bounds, unless those were relaxed.
 
-Both methods draw random numbers, so use \code{\link[=set.seed]{set.seed()}} to repeat a result. Units must be
+The first two methods draw random numbers, so use \code{\link[=set.seed]{set.seed()}} to repeat a result. Units must be
 independent. With few periods the units' contributions have heavy tails, and the intervals reach
 the ends of the population's set less often than they cover the true value.
 }

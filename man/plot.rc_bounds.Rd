@@ -25,8 +25,8 @@ only those of coefficients that vary are drawn by default.}
 Each term has a panel. The bounds on a mean are drawn beside the pooled, within and mean-group
 estimates. Those on a distribution function are drawn as a band, with the distribution of the
 units' own least-squares estimates, which estimation error spreads out. Between two points the
-band shows only what follows from the function's rising. Second moments, variances and
-correlations share one panel for each target.
+band shows only what follows from the function's rising. Each other target has one panel
+for all its terms.
 }
 \examples{
 set.seed(1)

@@ -8,6 +8,7 @@
 \alias{nobs.rc_bounds}
 \alias{formula.rc_bounds}
 \alias{coef.rc_bounds}
+\alias{vcov.rc_bounds}
 \title{Methods for bounds}
 \usage{
 \method{as.data.frame}{rc_bounds}(x, row.names = NULL, optional = FALSE, ...)
@@ -28,6 +29,8 @@
 \method{formula}{rc_bounds}(x, ...)
 
 \method{coef}{rc_bounds}(object, ...)
+
+\method{vcov}{rc_bounds}(object, ...)
 }
 \arguments{
 \item{x, object}{A result of \code{\link[=rc_bounds]{rc_bounds()}}.}
@@ -44,22 +47,29 @@
 }
 \value{
 \code{as.data.frame()} gives a row for each bound: \code{target}; \code{term}, which for a correlation
-is a pair; \code{at}, the point of a distribution function; \code{lower}; \code{upper}; and \code{delta}, the
-relaxation used, which is 0 if none was needed.
+is a pair and for an error variance the outcome; \code{at}, the point of a distribution function;
+\code{lower}; \code{upper}; \code{delta}, the relaxation used, which is 0 if none was needed; and \code{status}:
+\code{"solved"}, \code{"relaxed"}, \code{"empty"}, \code{"unbounded"}, \code{"not converged"}, or \code{"not identified"} for
+a term that was dropped. A bound that was not found is \code{NA}.
 
-\code{tidy()} adds \code{status}: \code{"solved"}, \code{"relaxed"}, \code{"empty"}, \code{"unbounded"}, \code{"not converged"},
-or \code{"not identified"} for a term that was dropped. A bound that was not found is \code{NA}.
+\code{tidy()} adds \code{estimate} and \code{std.error}, which are \code{NA} unless a mean is identified.
 
 \code{glance()} gives one row: \code{nobs}, \code{units}, \code{periods}, \code{conditions} (their number) and the
 largest \code{delta}. It and \code{nobs()} count only the units that were used.
 
 \code{formula()} gives the formula, with the \code{common} terms, or a list of them for a stack.
-\code{coef()}, \code{vcov()} and \code{predict()} are errors, because bounds have no point estimate.
+\code{coef()} and \code{vcov()} give the estimates of the means that are identified, and their variance.
+If there are none they are errors, as \code{predict()} always is.
 }
 \description{
 \code{print()} shows the bounds, and says in words if the conditions were relaxed or a bound could not
 be found. \code{summary()} adds the pooled, within and mean-group estimates, which in a short dynamic
-panel are all biased for the mean coefficient, and the solver's certificate.
+panel are all biased for the mean coefficient, and the solver's accuracy.
+}
+\details{
+If all of an equation's regressors are strictly exogenous, its mean coefficients are identified.
+Their mean-group estimates, the means of the units' own least-squares estimates, are then printed
+first. Their standard errors treat the units as independent.
 }
 \examples{
 set.seed(1)

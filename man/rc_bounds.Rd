@@ -9,12 +9,12 @@ rc_bounds(
   data,
   index,
   ...,
-  target = c("mean", "second_moment", "variance", "correlation", "cdf"),
+  target = c("mean", "second_moment", "variance", "correlation", "cdf", "error_variance"),
   terms = NULL,
   at = NULL,
   predetermined = NULL,
   common = NULL,
-  conditions = c("history", "pooled", "full"),
+  conditions = c("auto", "history", "pooled", "full"),
   degree = 2,
   standardize = TRUE,
   relax = 1.01,
@@ -37,11 +37,14 @@ brings its own.}
 \item{...}{Must be empty.}
 
 \item{target}{A character vector: one or more of \code{"mean"} (the default), \code{"second_moment"},
-\code{"variance"}, \code{"correlation"} and \code{"cdf"}.}
+\code{"variance"}, \code{"correlation"}, \code{"cdf"} and \code{"error_variance"}. The last is the mean squared
+error over all units and periods, and ignores \code{terms}.}
 
 \item{terms}{A character vector of coefficients, a one-sided formula of them, or \code{NULL} for all.
-A correlation is bounded for each pair. For correlations, it may also name numeric variables of
-\code{data} that are constant within each unit.}
+An element may be a linear combination of one equation's coefficients, with a name if you like:
+\code{c(total = "lag(y) + lag(y, 2)")}, or in a formula \code{~ I(x - 2 * z)}. A correlation is bounded
+for each pair. For correlations, \code{terms} may also name numeric variables of \code{data} that are
+constant within each unit.}
 
 \item{at}{A numeric vector: the points at which to bound the distribution function. \code{NULL} takes
 about ten round numbers that span most units' least-squares estimates.}
@@ -53,7 +56,8 @@ that are built on them, such as their lags and interactions, are covered too.}
 \code{~ factor(year)}. They need not be in \code{formula}. They are for the closed form only, and an
 empty set is then not relaxed.}
 
-\item{conditions}{A string: \code{"history"}, \code{"pooled"} or \code{"full"}.}
+\item{conditions}{A string: \code{"auto"}, \code{"history"}, \code{"pooled"} or \code{"full"}. Giving \code{relax} or
+\code{max_lag} without it means \code{"history"}.}
 
 \item{degree}{2 or 4: the highest power of the coefficients in the conditions.}
 
@@ -68,7 +72,7 @@ origins of the variables.}
 has the smallest least eigenvalue.}
 
 \item{max_lag}{A whole number or \code{Inf}: how many periods back the predetermined regressors serve
-as instruments. With 0, each serves in its own period only.}
+as instruments. With 0, each serves in its own period only. For \code{"auto"} it is a ceiling.}
 
 \item{subset}{An expression that picks rows, as in \code{\link[=lm]{lm()}}. Lags are taken first.}
 }
@@ -82,8 +86,10 @@ residuals and iterations of each solve, and \code{dropped} lists the units that 
 In a short panel with a lagged outcome, the distribution of unit-specific coefficients is not
 identified, and neither is its mean. \code{rc_bounds()} finds the range of values that the data and
 the model allow for their means, second moments, variances, correlations and distribution
-functions (Lee 2019). It assumes nothing about how the coefficients are distributed, or about how
-they relate to the regressors and the first observation.
+functions, and for the variance of the errors (Lee 2019). It assumes nothing about how the
+coefficients are distributed, or about how they relate to the regressors and the first
+observation. If every regressor is strictly exogenous the mean is identified, and its estimate is
+\link[=rc_bounds-methods]{reported first}.
 }
 \section{Model}{
 
@@ -114,19 +120,36 @@ Unless they are relaxed, the bounds of each row lie within those of the row abov
 adds the cube of the fitted value times the error, which mostly tightens second moments.
 
 A bound is the least or greatest value over all distributions of the coefficients, given the
-data, that meet the conditions. For a mean under \code{"pooled"} or \code{"history"} it has a closed form.
-Otherwise it solves a semidefinite program, and is reported only if the duality gap and the
-residuals are below 1e-6 (the solver aims for 1e-8). The bounds on means, second moments and
-distribution functions are the tightest that the conditions allow, except that at degree 4 they
-may be wider with more than two coefficients, or for a distribution function.
+data, that meet the conditions. For a mean or the error variance under \code{"pooled"} or \code{"history"}
+it has a closed form. Otherwise it solves a semidefinite program, and is reported only if the
+duality gap and the residuals are below 1e-6 (the solver aims for 1e-8). The bounds on means,
+second moments and distribution functions are the tightest that the conditions allow, except that
+at degree 4 they may be wider with more than two coefficients, or for a distribution function.
+}
+
+\section{The default conditions}{
+
+Each condition also fits some of the sample's noise, so too many give bounds that miss the truth.
+For each equation, \code{"auto"} takes \code{"history"} at the largest \code{max_lag} whose \eqn{K} instruments
+have \eqn{2 K^2 \le N}{2 K^2 <= N} for \eqn{N} units, up to 200 instruments. If there is none, or
+no regressor is predetermined, it takes \code{"pooled"}. Periods with few units lower the limit.
+
+It never relaxes the conditions. If the set is empty or nearly so, it gives the pooled bounds and
+says so. Those always allow a variance of zero, so they cannot show that units differ.
+
+With few units and many periods, the bounds on a mean can be narrow beside their sampling error.
+\code{"auto"} then moves each end out by two standard errors of the midpoint, but no further than four
+from it, and \code{print()} says so. The result is still no confidence interval: a true value at the
+very edge of the set, as when all units are identical, is missed more often than 5\% of the time.
 }
 
 \section{When the conditions cannot all hold}{
 
 As with the overidentifying restrictions of GMM, a sample often admits no distribution that meets
-every condition, even if the model is right. \code{rc_bounds()} then finds the least amount by which
-every condition must be allowed to miss zero, multiplies it by \code{relax}, and reports the product
-as \code{delta}. It is measured on the standardised variables, and each equation has its own.
+every condition, even if the model is right. Under conditions that you name, \code{rc_bounds()} then
+warns, finds the least amount by which every condition must be allowed to miss zero, multiplies
+it by \code{relax}, and reports the product as \code{delta}, with the \code{status} \code{"relaxed"}. It is measured
+on the standardised variables, and each equation has its own.
 
 \strong{A relaxed set is not a confidence set.} It shows where the conditions come nearest to holding.
 Its width is made by \code{relax}, and shrinks to a point or nearly so at 1. Use
@@ -141,15 +164,18 @@ Its width is made by \code{relax}, and shrinks to a point or nearly so at 1. Use
    \code{"conditions"} \tab conditions outnumber units, in all or in one period \tab conditions per unit \cr
    \code{"periods"} \tab no unit has more periods than coefficients \tab the most that one has to spare \cr
    \code{"relaxation"} \tab the conditions were relaxed \tab the largest \code{delta} \cr
+   \code{"overfit"} \tab fitting noise takes over half the squared width of a mean's set \tab that share \cr
+   \code{"precision"} \tab a mean's bounds span under four standard errors \tab four errors over the width \cr
    \code{"empty"}, \code{"convergence"}, \code{"unbounded"}, \code{"identified"} \tab a bound was not found \tab how many \cr
 }
+
+
+\code{"overfit"} and \code{"precision"} are for conditions that you name, since \code{"auto"} deals with both.
 }
 
 \section{Limits}{
 
 \itemize{
-\item With many conditions and few units, the bounds are biased inward and the set is often empty.
-\code{max_lag} and \code{"pooled"} reduce the conditions. More conditions than units give a warning.
 \item Variances and correlations come from the bounds on first and second moments by interval
 arithmetic, so they are not the tightest possible. Where a variance may be zero, a correlation
 usually spans -1 to 1.
@@ -167,20 +193,22 @@ from an unseen period counts as zero, after standardising.
 }
 
 \examples{
-# The persistence of wages, net of each year's mean
-wages <- transform(earnings, w = lnwg - ave(lnwg, year))
-index <- c("id", "year")
-rc_bounds(w ~ lag(w), wages, index, conditions = "pooled")
-
-# More conditions: in this sample they cannot all hold, so read the confidence interval
-fit <- rc_bounds(w ~ lag(w), wages, index, terms = "lag(w)")
+# How cigarette sales respond to the price, in the average state
+states <- transform(cigarettes, s = log(sales), p = log(price / cpi))
+index <- c("state", "year")
+fit <- rc_bounds(s ~ lag(s) + p, states, index, target = c("mean", "error_variance"))
 fit
 set.seed(1)
-confint(fit)
+confint(fit, replicates = 199)
 
-# The distribution of persistence across men
-shares <- rc_bounds(w ~ lag(w), wages, index, target = "cdf", terms = "lag(w)", max_lag = 0)
-plot(shares)
+# The effect of this year's and last year's price together
+rc_bounds(s ~ lag(s) + p + lag(p), states, index, terms = c(total = "p + lag(p)"))
+
+# The distribution of the response across states
+plot(update(fit, target = "cdf", terms = "p"))
+
+# Without a lag, the mean is identified
+coef(rc_bounds(diff(s) ~ diff(p), states, index))
 }
 \references{
 Lee, W. (2019). Identification and estimation of dynamic random coefficient models.
