@@ -22,7 +22,7 @@ partition_effort <- function(problem, n_groups, control) {
   starts <- max(2 * round(starts / cost / 2), min(starts, 6))
   effort <- search_effort(
     control,
-    starts = starts, max_starts = most, agree = ceiling(if (cost > 2) starts / 3 else 0.4 * starts),
+    starts = starts, max_starts = most, agree = ceiling(if (cost > 2) starts / 4 else 0.4 * starts),
     patience = 100, tolerance = if (sampled) 1e-5 else 1e-9
   )
   effort$sample <- if (sampled) sample else problem$n_units
