@@ -7,11 +7,13 @@
 #'
 #' A cluster that weighs much in its group or in a slope is left out and the model is fitted again.
 #' For the others the derivative in the cluster's weight is as good, so the cost is linear in the
-#' units.
+#' units. If too many weigh much, as in a long panel, the half that matter most are refitted with a
+#' sample of the others, whose ratio to their derivatives scales the rest.
 #' @inheritParams leave_out_shifts
 #' @param shifts A double matrix, those of least squares. Its `NA` are kept.
+#' @param most A number: the most clusters to refit.
 #' @noRd
-ggfe_shifts <- function(fit, code, shifts) {
+ggfe_shifts <- function(fit, code, shifts, most = most_ggfe_refits(fit)) {
   identified <- which(!is.na(fit$estimates$coefficients))
   if (length(identified) == 0L || nrow(shifts) < 2L) {
     return(shifts)
@@ -29,8 +31,15 @@ ggfe_shifts <- function(fit, code, shifts) {
 
   run <- native_run("Leaving out clusters", FALSE)
   moved <- matrix(0, nrow(shifts), length(slopes))
-  if (!all(heavy)) moved <- sum_by(ggfe_influence(data, fit$group, slopes), cluster, nrow(shifts))
-  for (out in which(heavy)) {
+  if (!all(heavy) || sum(heavy) > most) {
+    moved <- sum_by(ggfe_influence(data, fit$group, slopes), cluster, nrow(shifts))
+  }
+  derived <- moved
+  ranked <- which(heavy)[order(-rowSums(moved[heavy, , drop = FALSE]^2))]
+  first <- utils::head(ranked, if (length(ranked) > most) most %/% 2 else Inf)
+  others <- setdiff(ranked, first)
+  sampled <- others[ceiling(stats::ppoints(min(most %/% 2, length(others))) * length(others))]
+  for (out in c(first, sampled)) {
     group <- compact_codes(fit$group[cluster != out], max(fit$group))
     rest <- list(
       values = data$values[code != out, , drop = FALSE], copies = data$copies[cluster != out],
@@ -39,6 +48,8 @@ ggfe_shifts <- function(fit, code, shifts) {
     solved <- .Call(ffi_ggfe_fit, rest, group$code, length(group$kept), slopes, run)
     moved[out, ] <- if (solved$status == "not_finite") NA else slopes - solved$slopes
   }
+  others <- setdiff(others, sampled)
+  moved[others, ] <- moved[others, ] * sqrt(sum(moved[sampled, ]^2) / sum(derived[sampled, ]^2))
   lost <- is.na(shifts)
   shifts[, data$columns] <- data$scale * t(backsolve(data$root, t(moved)))
   replace(shifts, lost, NA)
@@ -75,4 +86,11 @@ ggfe_influence <- function(data, group, slopes) {
     return(matrix(NA_real_, length(group), length(slopes)))
   }
   t(qr.coef(qr(derivatives[own, , drop = FALSE]), t(derivatives[-own, , drop = FALSE])))
+}
+
+#' How many refits of a fit from `ggfe()` cost about as much as its search (a number)
+#' @noRd
+most_ggfe_refits <- function(fit) {
+  n_periods <- fit$panel$n_periods
+  max(40, 3e6 / (max(fit$group) * (n_periods + 3)^3 + fit$panel$n_rows * n_periods / 4))
 }

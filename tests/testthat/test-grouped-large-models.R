@@ -120,3 +120,14 @@ test_that("`start` takes a formula, a named vector or a fit, and is never made w
   expect_error(descend(4, start = c(`1` = 1, `1` = 2)), "twice")
   expect_error(descend(~region, start = named), "makes them known")
 })
+
+test_that("refitting a sample of the units gives nearly the whole jackknife of ggfe()", {
+  set.seed(9)
+  panel <- simulate_gfe(90, 10, 2, slopes = c(1, -1))
+  fit <- ggfe(y ~ x1 + x2, panel, c("unit", "time"), ~group)
+  squares <- vapply(c(30, Inf), function(most) {
+    colSums(ggfe_shifts(fit, fit$panel$unit, matrix(0, 90, 2), most)^2)
+  }, numeric(2))
+  expect_false(identical(squares[, 1], squares[, 2]))
+  expect_equal(sqrt(squares[, 1]), sqrt(squares[, 2]), tolerance = 0.05)
+})
