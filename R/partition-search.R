@@ -3,7 +3,7 @@
 #' Up to about a thousand units, starts are cheap and local minima many: 40 starts find a minimum
 #' that one start in ten reaches 98 times in 100. Larger panels have smoother criteria and dearer
 #' starts, so they get fewer, each of which explores a sample before it takes in the other units.
-#' Above 15 groups starts seldom agree however many are run, so fewer are added.
+#' Above 15 groups or 30 group slopes, starts seldom agree however many run, so fewer are added.
 #' Factors and many controls make a start dearer too, so as few as a third are run if they agree.
 #' @param problem A list from `search_problem()`.
 #' @param n_groups An integer scalar.
@@ -15,7 +15,8 @@ partition_effort <- function(problem, n_groups, control) {
   sampled <- problem$n_units > 1.5 * sample
   share <- sqrt(1000 / max(problem$n_units, length(problem$y) / 50))
   starts <- 2 * ceiling(min(25 * share, max(20, 10 * share), 32))
-  most <- ceiling(starts * max(min(6 * share, 6, 90 / n_groups), 1))
+  crowd <- n_groups * max(problem$n_varying / 2, 1)
+  most <- ceiling(starts * max(min(6 * share, 6, 90 / crowd), 1))
   holds <- length(problem$absorb) > 0L || !is.null(problem[["held"]])
   cost <- if (holds) 3 else min(max((length(problem$columns) - problem$n_varying) / 9, 1), 3)
   cost <- cost^min(length(problem$y) / 4000, 1)
