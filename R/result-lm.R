@@ -78,7 +78,7 @@ drop1.latentpanel_result <- function(object, scope, ...) {
   ))
 }
 
-#' @exportS3Method stats::add1
+#' @export
 add1.latentpanel_result <- function(object, scope, ...) {
   drop1.latentpanel_result(object)
 }
