@@ -40,7 +40,7 @@ test_that("the best known objectives on the democracy data are reached", {
     8.425958, 7.749063, 7.218244, 6.781410, 6.385509, 5.995923, 5.663960
   )
   set.seed(1)
-  fit <- gfe(democracy_model, democracy, democracy_index, 1:15)
+  fit <- gfe(democracy_model, democracy, democracy_index, 1:15, criterion = "bic")
   expect_lt(max(abs(group_selection(fit)$objective - best)), 1e-6)
   expect_equal(nrow(group_effects(fit)), 10)
   expect_equal(unname(round(coef(fit), 4)), c(0.2772, 0.0753))
