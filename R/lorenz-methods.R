@@ -135,11 +135,6 @@ nobs.lorenz_map <- function(object, ...) {
   check_fit(object)$panel$n_rows
 }
 
-#' @export
-weights.lorenz_map <- function(object, ...) {
-  weights.latentpanel_fit(object, ...)
-}
-
 #' The numerical error of a fit
 #' @param fit A `lorenz_map`.
 #' @return A double vector of `index` and `shares`.

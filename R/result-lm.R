@@ -79,9 +79,7 @@ drop1.latentpanel_result <- function(object, scope, ...) {
 }
 
 #' @export
-add1.latentpanel_result <- function(object, scope, ...) {
-  drop1.latentpanel_result(object)
-}
+add1.latentpanel_result <- drop1.latentpanel_result
 
 #' @export
 simulate.latentpanel_result <- function(object, nsim = 1, seed = NULL, ...) {
@@ -91,27 +89,12 @@ simulate.latentpanel_result <- function(object, nsim = 1, seed = NULL, ...) {
   ))
 }
 
-# Without these three, the defaults would give NULL for a result that is no regression.
-#' @export
-fitted.latentpanel_result <- function(object, ...) {
-  need_regression(object, "fitted")
-}
-
-#' @export
-residuals.latentpanel_result <- function(object, ...) {
-  need_regression(object, "residuals")
-}
-
-#' @export
-df.residual.latentpanel_result <- function(object, ...) {
-  need_regression(object, "df.residual")
-}
-
-# A Lorenz map may have weights too.
-#' @export
-weights.latentpanel_result <- function(object, ...) {
-  weights.latentpanel_fit(object, ...)
-}
+# The defaults would give NULL for a result that is no regression, though a Lorenz map has weights.
+#' @rawNamespace S3method(fitted, latentpanel_result, fitted.latentpanel_fit)
+#' @rawNamespace S3method(residuals, latentpanel_result, residuals.latentpanel_fit)
+#' @rawNamespace S3method(df.residual, latentpanel_result, df.residual.latentpanel_fit)
+#' @rawNamespace S3method(weights, latentpanel_result, weights.latentpanel_fit)
+NULL
 
 # The default takes the scores to be residuals times the model matrix, which they are not once the
 # effects are concentrated out.

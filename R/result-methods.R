@@ -145,15 +145,15 @@ nobs.latentpanel_fit <- function(object, ...) {
 #' @importFrom stats df.residual
 #' @export
 df.residual.latentpanel_fit <- function(object, ...) {
-  check_fit(object)$df
+  need_regression(object, "df.residual")$df
 }
 
 #' @rdname latentpanel-methods
 #' @importFrom stats fitted
 #' @export
 fitted.latentpanel_fit <- function(object, ...) {
+  object <- need_regression(object, "fitted")
   warn_dots_unused()
-  object <- check_fit(object)
   by_row(object$panel, object$fitted)
 }
 
@@ -162,8 +162,8 @@ fitted.latentpanel_fit <- function(object, ...) {
 #' @export
 residuals.latentpanel_fit <- function(object, ...,
                                       type = c("response", "working", "pearson", "deviance")) {
+  object <- need_regression(object, "residuals")
   warn_dots_unused()
-  object <- check_fit(object)
   weights <- if (check_choice(type) %in% c("pearson", "deviance")) object$panel$weights
   by_row(object$panel, if (is.null(weights)) object$residuals else sqrt(weights) * object$residuals)
 }
