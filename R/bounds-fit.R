@@ -292,5 +292,4 @@ check_settings <- function(settings, at, common, call = parent.frame()) {
            the residuals."
     ), class = "latentpanel_error_argument", call = call)
   }
-  invisible()
 }

@@ -153,7 +153,6 @@ check_periods <- function(part, call) {
       i = "Use fewer terms, or give some of them one coefficient for all units, with {.arg common}."
     ), class = "latentpanel_error_periods", call = call)
   }
-  invisible()
 }
 
 #' The centre and the scale of the outcome and of each regressor

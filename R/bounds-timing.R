@@ -98,9 +98,8 @@ latest_use <- function(expression, variable, env) {
     return(Inf)
   }
   if (is_call_to(expression, c("lag", "lead"))) {
-    given <- match.call(function(x, k, n) NULL, expression)
-    steps <- eval(given$k %||% given$n %||% 1, env) * if (is_call_to(expression, "lag")) 1 else -1
-    return(latest_use(given$x, variable, env) + min(steps))
+    given <- shift_arguments(expression, env)
+    return(latest_use(given$x, variable, env) + min(given$k))
   }
   min(Inf, vapply(as.list(expression)[-1L], latest_use, 0, variable, env))
 }

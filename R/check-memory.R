@@ -23,7 +23,6 @@ check_memory <- function(bytes, what, remedy = NULL, call = parent.frame()) {
       i = "To change the limit, set {.code options(latentpanel.memory_limit = )} in bytes."
     ), class = "latentpanel_error_size", call = call)
   }
-  invisible()
 }
 
 #' Refuse a size past a documented limit
@@ -41,7 +40,6 @@ check_limit <- function(size, limit, what, remedy = NULL, call = parent.frame())
       i = if (!is.null(remedy)) "{remedy}"
     ), class = "latentpanel_error_size", call = call)
   }
-  invisible()
 }
 
 #' The memory that this process may use

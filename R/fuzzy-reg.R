@@ -264,5 +264,4 @@ fcm_check_residuals <- function(design, n_groups, call = parent.frame()) {
       i = "All groups would coincide. Check that no regressor is computed from the outcome."
     ), class = "latentpanel_error_data", call = call)
   }
-  invisible()
 }

@@ -76,7 +76,6 @@ check_positive_means <- function(x, weights, where = "", call = parent.frame()) 
            debts as positive amounts."
     ), class = "latentpanel_error_data", call = call)
   }
-  invisible()
 }
 
 #' Give the same value to numbers that differ only by rounding

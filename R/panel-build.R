@@ -142,7 +142,6 @@ check_instruments_meant <- function(model, scope) {
       "If its categories are the instruments, write `factor(", escape_braces(after[1L]), ")`."
     )))
   }
-  invisible()
 }
 
 #' Evaluate every formula of a call
@@ -254,7 +253,6 @@ check_outcome_varies <- function(design, call) {
       ), class = "latentpanel_error_data", call = call)
     }
   }
-  invisible()
 }
 
 #' Refuse fewer instruments than regressors
@@ -273,7 +271,6 @@ check_enough_instruments <- function(x, z, call) {
            {.fn gfe}."
     ), class = "latentpanel_error_formula", call = call)
   }
-  invisible()
 }
 
 #' The units and periods of the chosen rows

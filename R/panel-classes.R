@@ -11,25 +11,36 @@
 #' @return A list: `code`, an integer vector, and `labels`, a character vector.
 #' @noRd
 panel_classes <- function(panel, name, by_unit = TRUE, call = parent.frame()) {
-  coded <- lapply(panel$extras[[name]], function(value) {
-    if (is.matrix(value)) {
-      abort_argument(value, "a formula of single columns", name, call)
-    }
-    found <- code_values(value, by_level = TRUE)
-    list(code = found$code, labels = value_labels(found$values))
-  })
-  classes <- Reduce(function(a, b) {
-    width <- as.double(length(b$labels))
-    both <- code_values((a$code - 1) * width + b$code - 1)
-    first <- a$labels[both$values %/% width + 1]
-    labels <- paste(first, b$labels[both$values %% width + 1], sep = ".")
-    list(code = both$code, labels = make.unique(labels))
-  }, coded)
+  columns <- panel$extras[[name]]
+  for (value in Filter(is.matrix, columns)) {
+    abort_argument(value, "a formula of single columns", name, call)
+  }
+  classes <- cross_classes(columns, ".")
   if (by_unit) {
-    what <- paste0("`", escape_braces(toString(names(coded))), "`, in {.arg ", name, "},")
+    what <- paste0("`", escape_braces(toString(names(columns))), "`, in {.arg ", name, "},")
     classes$code <- unit_constant(panel, classes$code, what, call)
   }
   classes
+}
+
+#' The combinations of values that occur in some columns
+#'
+#' @param columns A list of vectors of one length.
+#' @param sep A string, which joins their labels.
+#' @return A list of the integer `code` of each row, and the `labels`.
+#' @noRd
+cross_classes <- function(columns, sep) {
+  coded <- lapply(columns, function(value) {
+    found <- code_values(value, by_level = TRUE)
+    list(code = found$code, labels = value_labels(found$values))
+  })
+  Reduce(function(a, b) {
+    width <- as.double(length(b$labels))
+    both <- code_values((a$code - 1) * width + b$code - 1)
+    first <- a$labels[both$values %/% width + 1]
+    labels <- paste(first, b$labels[both$values %% width + 1], sep = sep)
+    list(code = both$code, labels = make.unique(labels))
+  }, coded)
 }
 
 #' The value of each unit, for a variable that must not vary within one
@@ -98,11 +109,10 @@ check_two_clusters <- function(code, name, call) {
 #'
 #' @param panel A panel from [build_panel()].
 #' @param estimator A string, the name of the function that needs balance.
-#' @param remedy A string with another way to go on, or `NULL`.
 #' @param call The frame or call to blame.
 #' @return `NULL`, invisibly.
 #' @noRd
-check_balanced <- function(panel, estimator, remedy = NULL, call = parent.frame()) {
+check_balanced <- function(panel, estimator, call = parent.frame()) {
   if (panel$balanced) {
     return(invisible())
   }
@@ -113,7 +123,6 @@ check_balanced <- function(panel, estimator, remedy = NULL, call = parent.frame(
      {cli::qty(length(short))}lack{?s/} a period.",
     x = "Unit {panel$unit_labels[short[1L]]} has no complete row in
          {panel$time_labels[-panel$time[panel$unit == short[1L]]][1L]}.",
-    i = "Use {.arg subset} to keep units and periods that are complete.",
-    i = if (!is.null(remedy)) "{remedy}"
+    i = "Use {.arg subset} to keep units and periods that are complete."
   ), class = "latentpanel_error_data", call = call)
 }

@@ -164,21 +164,4 @@ inform_dropped <- function(names, causes, effects, role) {
       class = "latentpanel_message_collinear"
     )
   }
-  invisible()
-}
-
-#' Put `NA` in the places of dropped regressors
-#'
-#' @param panel A panel from [drop_collinear()].
-#' @param x A vector with an element for each column of `panel$x`, or a square matrix.
-#' @return The same for each of `names(panel$aliased)`, named.
-#' @noRd
-expand_aliased <- function(panel, x) {
-  at <- replace(cumsum(!panel$aliased), panel$aliased, NA)
-  names <- names(panel$aliased)
-  if (is.matrix(x)) {
-    structure(x[at, at, drop = FALSE], dimnames = list(names, names))
-  } else {
-    stats::setNames(x[at], names)
-  }
 }

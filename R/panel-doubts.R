@@ -46,7 +46,6 @@ warn_doubtful_ids <- function(values, name) {
       break
     }
   }
-  invisible()
 }
 
 #' Respell text that has combining accents as its twin that has accented letters

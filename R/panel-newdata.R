@@ -189,5 +189,4 @@ warn_unseen <- function(unseen, index) {
       stats::setNames(lines, rep("x", length(lines)))
     ), class = "latentpanel_warning_newdata")
   }
-  invisible()
 }

@@ -212,7 +212,6 @@ check_finite <- function(values, rows, call) {
       ), class = "latentpanel_error_data", call = call)
     }
   }
-  invisible()
 }
 
 #' Sort the rows of a cross-section by their values

@@ -221,7 +221,6 @@ check_time_order <- function(periods, name, call) {
       i = "Convert it to a {.cls Date}, or to a count such as {.code 12 * year + month}."
     ), class = "latentpanel_warning_time")
   }
-  invisible()
 }
 
 #' Do sorted dates pass over a Saturday or a Sunday, and never fall on that day?

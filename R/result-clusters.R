@@ -56,11 +56,7 @@ cluster_codes <- function(values, name, panel, call) {
       i = "Fill it in, or fit the model without those rows."
     ), class = "latentpanel_error_data", call = call)
   }
-  if (max(code) < 2L) {
-    abort("{.arg cluster} needs at least two clusters, but {.var {name}} has one value.",
-      class = "latentpanel_error_data", call = call
-    )
-  }
+  check_two_clusters(code, name, call)
   code
 }
 

@@ -61,15 +61,8 @@ combine_values <- function(values, labels) {
   if (!labels && !any(vapply(values, is_categorical, NA))) {
     return(Reduce(`*`, lapply(values, as.double)))
   }
-  Reduce(function(a, b) {
-    a <- code_values(a, by_level = TRUE)
-    b <- code_values(b, by_level = TRUE)
-    width <- as.double(length(b$values))
-    both <- code_values((a$code - 1) * width + b$code - 1)
-    first <- value_labels(a$values)[both$values %/% width + 1]
-    names <- paste(first, value_labels(b$values)[both$values %% width + 1], sep = ":")
-    structure(both$code, levels = make.unique(names), class = "factor")
-  }, values)
+  classes <- cross_classes(values, ":")
+  structure(classes$code, levels = classes$labels, class = "factor")
 }
 
 #' Columns of data that the user passed, on the rows of those that a fit kept

@@ -178,5 +178,4 @@ warn_unstable <- function(slopes, roles) {
       x = "The slopes of the lagged outcome sum to {signif(sums[which(unstable)[1L]], 3L)}."
     ), class = "latentpanel_warning_unstable")
   }
-  invisible()
 }

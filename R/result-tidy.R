@@ -215,7 +215,6 @@ check_same_rows <- function(data, kept, call) {
       x = problem, i = "For other rows, use {.arg newdata}."
     ), class = "latentpanel_error_argument", call = call)
   }
-  invisible()
 }
 
 #' Whether two columns surely hold different values, whatever their classes

@@ -96,7 +96,6 @@ check_identified <- function(design, terms, call = parent.frame()) {
       i = "Given the period effects and the other regressors, no instrument is correlated with it."
     ), call = call)
   }
-  invisible()
 }
 
 #' The grid points that have hardly any unit within a bandwidth or two

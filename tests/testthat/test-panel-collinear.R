@@ -26,8 +26,9 @@ test_that("the columns that go are those that lm finds aliased, at any scale or 
   }
   expect_message(drop_collinear(panel_of(y ~ x + one, data)), "`onea`: constant")
   expect_message(panel <- drop_collinear(panel_of(y ~ trend + x, data), "time"), "time effects")
-  expect_equal(expand_aliased(panel, 2), c(trend = NA, x = 2))
-  expect_equal(unname(expand_aliased(panel, matrix(2))), matrix(c(NA, NA, NA, 2), 2))
+  fit <- set_coefficients(list(panel = panel), 2, coef_map(FALSE))
+  expect_equal(by_coefficient(fit, 2), c(trend = NA, x = 2))
+  expect_equal(unname(by_coefficient(fit, matrix(2))), matrix(c(NA, NA, NA, 2), 2))
 })
 
 test_that("a long panel is judged on all of its rows", {
