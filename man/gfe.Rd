@@ -12,12 +12,17 @@ gfe(
   groups,
   ...,
   varying = NULL,
-  effects = c("time", "constant"),
+  effects = c("time", "constant", "common"),
   unit_effects = FALSE,
   weights,
   subset,
   cluster = NULL,
-  control = search_control()
+  control = search_control(),
+  absorb = NULL,
+  start = NULL,
+  criterion = c("icl", "mixture_bic", "bic"),
+  bias = c("none", "jackknife"),
+  classify = c("control", "fitted")
 )
 
 wgfe(
@@ -27,24 +32,30 @@ wgfe(
   groups,
   ...,
   varying = NULL,
-  effects = c("time", "constant"),
+  effects = c("time", "constant", "common"),
   unit_effects = FALSE,
   weights,
   subset,
   cluster = NULL,
-  control = search_control()
+  control = search_control(),
+  absorb = NULL,
+  start = NULL,
+  criterion = c("icl", "mixture_bic", "bic"),
+  bias = c("none", "jackknife"),
+  classify = c("control", "fitted")
 )
 }
 \arguments{
 \item{formula}{A formula, as for \code{\link[=lm]{lm()}}. \code{lag()}, \code{lead()} and \code{diff()} follow the panel's time
-index. The group effects take the place of the intercept, and \code{y ~ 1} groups the outcome alone.}
+index. The group effects take the place of the intercept, and \code{y ~ 1} groups the outcome alone.
+Instruments follow a bar, as in \code{y ~ x + w | z + w}: see \link{grouped-instruments}.}
 
 \item{data}{A data frame with a row for each unit and period, in any order.}
 
 \item{index}{A character vector: the names of the unit and the time column. A \code{pdata.frame}
 brings its own. \code{NULL} makes each row a unit of a cross-section.}
 
-\item{groups}{A whole number of groups; a vector of such numbers, to choose among by BIC; or a
+\item{groups}{A whole number of groups; a vector of such numbers, to choose among; or a
 one-sided formula that names a column of known groups.}
 
 \item{...}{Must be empty: the arguments after it must be named.}
@@ -52,8 +63,8 @@ one-sided formula that names a column of known groups.}
 \item{varying}{A one-sided formula of the terms that have a slope for each group, \code{~ .} for all,
 or \code{NULL} for none.}
 
-\item{effects}{A string: \code{"time"} for an effect for each group and period, or \code{"constant"} for
-one for each group.}
+\item{effects}{A string: \code{"time"} for an effect for each group and period; \code{"constant"} for one
+for each group; or \code{"common"} for one for each group and one for each period.}
 
 \item{unit_effects}{A flag: add an intercept for each unit? Groups then differ in the shape of
 their paths, not in level. Units that are seen once are left out.}
@@ -67,6 +78,22 @@ taken before it applies.}
 which units are nested. \code{NULL} clusters by unit.}
 
 \item{control}{A list from \code{\link[=search_control]{search_control()}}.}
+
+\item{absorb}{A one-sided formula of further fixed effects, such as \code{~ industry + state:year}, or
+\code{NULL}: see \link{grouped-absorb}.}
+
+\item{start}{A partition for the search to begin from, or \code{NULL}: a one-sided formula that names
+a column, a vector named by unit, or another fit. A unit that it lacks begins in the group that
+fits it best. If \code{groups} is left out, it is the number in \code{start}.}
+
+\item{criterion}{A string, the rule that chooses among several numbers of groups: \code{"icl"},
+\code{"mixture_bic"} or \code{"bic"}. See \link{grouped-criteria}.}
+
+\item{bias}{A string: \code{"jackknife"} corrects the slopes for the bias that unit effects cause with
+a lagged outcome. See \link{grouped-instruments}.}
+
+\item{classify}{A string: with instruments, whether the search for groups uses the first stage's
+residuals (\code{"control"}) or its \code{"fitted"} values. Change it if a check says so.}
 }
 \value{
 A fit of class \code{gfe} or \code{wgfe}. Read it with the \link[=latentpanel-methods]{standard methods},
@@ -106,17 +133,17 @@ they disagree. The printed fit says how many reached the best value. No search c
 has found the minimum, but agreement among independent starts is good evidence. Above 1,500
 units, each start explores a sample before it takes in the rest, and starts count as agreeing if
 their objectives match to five digits.
+
+A partition in \code{start} takes the place of the first start, so the fit is at least as good as that
+partition. To move only downhill from it, add
+\code{control = search_control(starts = 1, patience = 0)}. To keep it as it is, give it as \code{groups}.
 }
 
 \section{Choosing the number of groups}{
 
-Given several values of \code{groups}, the fit is the one with the lowest
-\deqn{BIC(G) = S / n + s^2 P \log(n) / n,}{BIC(G) = S / n + s2 P log(n) / n,}
-where \eqn{S} is the sum of squared residuals, \eqn{P} counts the slopes, the effects and one
-assignment for each unit, and \eqn{s^2 = S / (n - P)}{s2 = S / (n - P)} at the largest \eqn{G}
-tried. Weights are scaled to a mean of 1, and for \code{wgfe()} the squared objective stands for
-\eqn{S / n}. Through \eqn{s^2}{s2}, the choice depends on the largest \eqn{G} tried: try a
-generous range, and look at how the slopes move with \code{\link[=group_selection]{group_selection()}}.
+Given several values of \code{groups}, the fit is the one with the lowest \code{criterion}. The default,
+\code{"icl"}, counts the groups that the data tell apart clearly: see \link{grouped-criteria}.
+\code{\link[=homogeneity_test]{homogeneity_test()}} tests whether there are any.
 }
 
 \section{Likelihood}{
@@ -132,12 +159,17 @@ its estimates. They take the groups as known, so do not choose \eqn{G} by them.
    Check \tab Fails if \tab Value \cr
    \code{search} \tab only one start reached the best value \tab the starts that did \cr
    \code{collinear} \tab a slope is not identified at the groups found \tab such slopes \cr
-   \code{small_group} \tab a group with a path has one unit, or in \code{\link[=ggfe]{ggfe()}} under 2T \tab the least size \cr
+   \code{small_group} \tab one unit has a path, or under 10 clusters a slope (\code{ggfe()}: 2T units) \tab size \cr
    \code{group_slopes} \tab a group has too few clusters to measure its slope's noise \tab such slopes \cr
-   \code{nickell} \tab unit effects go with a lagged outcome \tab its lags \cr
+   \code{nickell} \tab unit effects go with a lagged outcome, and \code{bias} is \code{"none"} \tab its lags \cr
+   \code{halves} \tab the jackknife can't correct a slope \tab such slopes \cr
+   \code{instruments} \tab they are weak, or the search missed the groups \tab the least F \cr
    \code{range} \tab the number of groups was chosen at the edge of the range \tab that number \cr
+   \code{selection} \tab the criteria disagree, or one more group moves a slope \tab the move, in errors \cr
+   \code{unit_effects} \tab an effect for each unit would move a slope clearly \tab the move, in errors \cr
+   \code{overlap} \tab misclassified units bias the estimates: use \code{\link[=mgfe]{mgfe()}} \tab an index, at most 1 if sound \cr
    \code{collapse} \tab \code{wgfe()} or \code{ggfe()} fits a group exactly \tab such groups \cr
-   \code{convergence} \tab their reweighting did not converge \tab  \cr
+   \code{convergence} \tab their reweighting, or the absorbing of effects, did not converge \tab  \cr
    \code{weight} \tab groups with almost no noise take over half their weight \tab that share \cr
 }
 
@@ -152,12 +184,14 @@ the mean. A fifth is enough if it has under five units, or if most have a consta
 \item The estimates are consistent as both units and periods grow, if the groups' paths differ. In a
 short panel with overlapping groups some units are misclassified. That biases the slopes, and
 makes the default standard errors, which take the groups as known, too small: see
-\link{grouped-inference}.
+\link{grouped-inference}. The check \code{overlap} says when, and \code{\link[=mgfe]{mgfe()}} removes most of the bias.
 \item \code{gfe()} allows a group of one unit. \code{wgfe()} keeps at least two in each, and warns if it fits a
 group exactly. A group with no observation in some period has an effect of \code{NA} there.
-\item The standard error of a group's own slope needs several units or clusters in that group. With
-one, or with two units and time effects, it misses the group's noise, and there is a warning.
+\item The standard error of a group's own slope needs about ten units or clusters in that group. With
+fewer, use \code{vcov = "jackknife"}. With one, or with two units and time effects, nothing can
+measure the group's noise, and there is a warning.
 \item Unit effects together with a lagged outcome bias the slopes in a short panel (Nickell 1981).
+Use \code{bias = "jackknife"}.
 \item A cross-section leaves no degrees of freedom to choose \eqn{G}. \code{\link[=fcm_reg]{fcm_reg()}} suits it better.
 \item A model has at most 4,000 slopes, counting each group's own.
 }

@@ -18,8 +18,8 @@ Lags are taken within \code{newdata}.}
 A numeric vector with an element for each row of \code{newdata}.
 }
 \description{
-A prediction is the regressors' part plus the effect of the unit's group in that period, and the
-unit's own effect if the model has one. It is \code{NA}, with a warning, for a unit, period or factor
+A prediction is the regressors' part plus the effect of the unit's group in that period, and any
+unit and absorbed effects. It is \code{NA}, with a warning, for a unit, period or factor
 level that the fit has not seen. To find the groups of new units from their outcomes, use
 \code{\link[=group_membership]{group_membership()}} with \code{newdata}. There, a group that has no effect in some period is taken to
 fit the unit in that period as well as the other groups do on average.
