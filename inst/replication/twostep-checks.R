@@ -3,9 +3,9 @@
 source(system.file("replication", "harness.R", package = "latentpanel"))
 source(system.file("replication", "twostep-designs.R", package = "latentpanel"))
 
-counts <- c(paper1 = 200, time_paper = 50, probit3 = 50, dynamic = 100, invariant = 50, short = 50)
-print_study(lapply(names(counts), function(name) {
-  draws <- run_study(counts[[name]], seed = 430 + match(name, names(counts)), function() {
+studied <- c("paper1", "time_paper", "probit3", "dynamic", "invariant", "short")
+print_study(lapply(studied, function(name) {
+  draws <- run_study(300, seed = 430 + match(name, studied), function() {
     design <- twostep_designs[[name]]()
     fit <- fit_design(design, effects = if (design$changing) "time" else "constant")
     failed <- with(diagnose(fit), check[ok %in% FALSE])
