@@ -31,8 +31,8 @@
 #'
 #' @examples
 #' set.seed(1)
-#' panel <- simulate_gfe(100, 8, 3)
-#' panel$industry <- sample(letters, nrow(panel), replace = TRUE)
+#' panel <- simulate_gfe(50, 8, 3)
+#' panel$industry <- sample(letters[1:6], nrow(panel), replace = TRUE)
 #' panel$y <- panel$y + match(panel$industry, letters) / 10
 #' fit <- gfe(y ~ x1, panel, c("unit", "time"), groups = 3, absorb = ~industry)
 #' fit

@@ -34,7 +34,8 @@ cat(
   strrep("---|", length(base) + 3L), "\n"
 )
 for (name in names(models)) {
-  start <- if (name == "`ggfe`") replace(base, "missing", 0) else base
+  # ggfe() needs a balanced panel, and more units in each group than periods.
+  start <- if (name == "`ggfe`") replace(base, c("units", "missing"), list(600, 0)) else base
   first <- measure(models[[name]], start)
   larger <- vapply(names(start), function(size) {
     raised <- replace(start, size, 10 * start[[size]])
