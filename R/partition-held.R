@@ -34,7 +34,8 @@ search_problem <- function(problem) {
   } else {
     problem$absorb <- c(problem$absorb, factors)
     # Levels that lie within units hold the units' intercepts, which should move with them.
-    problem$unit_effects <- any(problem$unit_effects, vapply(factors, lies_within, NA, problem$unit))
+    nested <- vapply(factors, lies_within, NA, problem$unit)
+    problem$unit_effects <- any(problem$unit_effects, nested)
   }
   problem <- hold_columns(problem, columns, y)
   problem$x <- cbind(problem$x[, varying, drop = FALSE], problem$active)

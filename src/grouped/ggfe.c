@@ -4,6 +4,10 @@
 /* A descent evaluates the objective roughly, and finely only if it ends near the start's best. */
 static const double ROUGH = 1e-7, FINE = 1e-14, NEAR = 2e-4;
 
+/* From this many elements in the groups' covariances, evaluating the objective costs more than a
+ * sweep. If the groups are also nearly singular, it converges slowly. */
+enum { MANY_COVARIANCES = 400 };
+
 typedef struct {
   lp_ggfe_state state, before, best;
   lp_ggfe_scratch scratch;
@@ -36,6 +40,15 @@ static bool keep_if_lower(walker *w, double margin) {
   return false;
 }
 
+/* Whether a dear descent would stay above the start's best if it fell by this much. */
+static bool lags(const walker *w, double fall) {
+  const lp_ggfe_groups *groups = &w->state.groups;
+  const size_t least_units = groups->n_groups * (groups->n_periods + 1);
+  return least_units * groups->n_periods >= MANY_COVARIANCES &&
+         w->state.data->n_units < 2 * least_units &&
+         groups->objective - fall > w->best.groups.objective * (1 + NEAR);
+}
+
 /* Whether any unit moved. */
 static bool move_units(walker *w, lp_rng *rng) {
   if (!w->exact) {
@@ -44,6 +57,7 @@ static bool move_units(walker *w, lp_rng *rng) {
     lp_ggfe_tally(&w->state, &w->scratch);
     if (keep_if_lower(w, 10 * w->tolerance)) return true;
   }
+  if (lags(w, 0.01 * w->state.groups.objective)) return false;
   w->exact = lp_ggfe_sweep_exact(&w->state, &w->scratch, w->tolerance) == 0;
   return !w->exact;
 }
@@ -87,10 +101,11 @@ static bool back_at_best(const walker *w) {
 
 /* One step. True once the descent has ended. */
 static bool descend(walker *w, size_t max_steps, lp_rng *rng) {
+  const double before = w->state.groups.objective;
   const bool moved = move_units(w, rng);
   if (back_at_best(w)) return true;
   const bool fell = move_slopes(w);
-  if (++w->steps >= max_steps) return true;
+  if (++w->steps >= max_steps || lags(w, 10 * (before - w->state.groups.objective))) return true;
   if (moved || fell) return false;
   if (w->tolerance < ROUGH || w->state.groups.objective > w->best.groups.objective * (1 + NEAR))
     return true;
