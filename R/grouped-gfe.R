@@ -55,7 +55,7 @@
 #' | `range` | the number of groups was chosen at the edge of the range | that number |
 #' | `selection` | the criteria disagree, or one more group moves a slope | the move, in errors |
 #' | `unit_effects` | an effect for each unit would move a slope clearly | the move, in errors |
-#' | `overlap` | misclassified units bias the estimates: use [mgfe()] | an index, at most 1 if sound |
+#' | `overlap` | misclassified units bias the estimates: use [mgfe()] | at most 1 if sound |
 #' | `collapse` | `wgfe()` or `ggfe()` fits a group exactly | such groups |
 #' | `convergence` | their reweighting, or the absorbing of effects, did not converge | |
 #' | `weight` | groups with almost no noise take over half their weight | that share |

@@ -25,7 +25,8 @@ describe_result.latentpanel_grouped <- function(x, full) {
       `Group sizes` = if (!full && n_groups <= 30L) toString(sizes),
       Choice = if (length(tried) > 1L) {
         best <- tried[which.min(x$selection$criterion)]
-        paste(criterion_names[[x$settings$criterion]], "is lowest at", best, "of", describe_counts(tried))
+        criterion <- criterion_names[[x$settings$criterion]]
+        paste(criterion, "is lowest at", best, "of", describe_counts(tried))
       },
       `R-squared` = if (full) format_number(x$stats$r.squared)
     ),

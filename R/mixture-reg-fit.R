@@ -60,7 +60,7 @@ mix_abort_exact <- function(panel, n_groups, call) {
     "With {n_groups} group{?s} every row is fitted exactly, so the likelihood has no maximum.",
     x = if (n_values <= n_groups) "The outcome takes only {n_values} values, and each is a group.",
     i = if (n_values == 2L) {
-      "For a binary outcome use {.fn glm}, or in a panel {.code gfe_twostep(family = binomial())}."
+      "For a binary outcome use {.fn glm}, or in a panel {.fn gfe_twostep} with a {.arg family}."
     } else {
       "A mixture needs a continuous outcome, with some error in every group."
     }
