@@ -72,7 +72,7 @@ fcm_mean_check <- function(fit, design) {
   failed <- distance > 1 & fit$stats$partition.coefficient < 0.95
   if (any(failed, na.rm = TRUE)) {
     noise <- error_of(fcm_average_influence(fit, FALSE, FALSE) - influence)
-    failed <- failed & abs(means - pooled) > stats::qnorm(1 - 0.005 / length(own)) * noise
+    failed <- failed & abs(means - pooled) > stats::qnorm(1 - 0.025 / length(own)) * noise
   }
   worst <- order(!failed %in% TRUE, -distance)[1L]
   new_check(

@@ -81,7 +81,7 @@
 #'   fails if one normal effect for each unit fits as well as the groups' intercepts, or if much of
 #'   that share is left within the groups.
 #' * `"mean_effect"`: the distance of the mean slope from least squares, in the standard errors of
-#'   least squares. It fails above 1, if the difference is significant at 1% and the partition
+#'   least squares. It fails above 1, if the difference is significant at 5% and the partition
 #'   coefficient is under 0.95.
 #'
 #' @section Choosing the number of groups:

@@ -21,7 +21,7 @@ designs <- c(lapply(line_designs, with_settings), list(
   shares_follow_x = with_settings(draw_sorted_lines, membership = ~x)
 ))
 rows <- lapply(names(designs), function(name) {
-  draws <- run_study(if (name %in% names(line_designs)) 500 else 300, seed = 1, function() {
+  draws <- run_study(300, seed = 1, function() {
     data <- designs[[name]]$draw()
     fit <- quietly(do.call(mix_reg, c(list(y ~ x, data, groups = 2), designs[[name]]$settings)))
     slopes <- tidy(fit, conf.int = TRUE)
