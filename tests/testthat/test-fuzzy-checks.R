@@ -23,11 +23,16 @@ test_that("groups that are artefacts are flagged, with the call to make instead"
   expect_match(failures[["mean_effect"]], paste("slope of x is .* least squares gives", pooled))
 })
 
-test_that("real groups are not flagged", {
+test_that("real groups are seldom flagged", {
   set.seed(1)
   apart <- simulate_fcm(500, intercepts = c(0, 20), endogeneity = 0.5)
   expect_length(fuzzy_failures(y ~ x + w | z + w, apart, groups = 2, varying = ~x), 0)
-  expect_length(fuzzy_failures(y ~ x + w, simulate_fcm(150, 5), c("unit", "time"), 2), 0)
+  flagged <- unlist(lapply(1:20, function(draw) {
+    names(fuzzy_failures(y ~ x + w, simulate_fcm(150, 5), c("unit", "time"), 2))
+  }))
+  # The check of the mean is a test at 5%.
+  expect_true(all(flagged == "mean_effect"))
+  expect_lte(length(flagged), 3)
 })
 
 test_that("means and quantiles over a subset are those of its units", {
