@@ -20,6 +20,21 @@ is_forked <- function() {
   is.function(is_child) && isTRUE(is_child())
 }
 
+#' The cores that schedulers, containers and a `future` plan leave to this process
+#'
+#' Asking takes longer than a small fit, so the answer is kept until `mc.cores` changes, which is
+#' how a plan tells its workers.
+#' @return An integer scalar.
+#' @noRd
+allowed_cores <- function() {
+  setting <- list(getOption("mc.cores"))
+  if (!identical(process$cores_setting, setting)) {
+    process$cores <- as.integer(parallelly::availableCores())
+    process$cores_setting <- setting
+  }
+  process$cores
+}
+
 #' The number of threads for compiled code
 #' @return An integer scalar, at least 1.
 #' @noRd
@@ -28,7 +43,7 @@ thread_count <- function() {
   if (is.null(threads)) {
     checking <- nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_")) ||
       nzchar(Sys.getenv("_R_CHECK_LIMIT_CORES_"))
-    threads <- min(.Call(ffi_available_threads), if (checking) 2L)
+    threads <- min(.Call(ffi_available_threads), allowed_cores(), if (checking) 2L)
   }
   check_count(threads, arg = "options(latentpanel.threads)", call = NULL)
   if (is_forked()) 1L else as.integer(threads)

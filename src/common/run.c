@@ -1,7 +1,12 @@
+#ifndef _OPENMP
+#define _POSIX_C_SOURCE 200809L
+#endif
 #include "common/run.h"
 #ifdef _OPENMP
 #include <omp.h>
 #else
+#include <pthread.h>
+#include <signal.h>
 #include <time.h>
 #endif
 
@@ -12,7 +17,9 @@ static double now(void) {
 #ifdef _OPENMP
   return omp_get_wtime();
 #else
-  return (double) clock() / CLOCKS_PER_SEC;
+  struct timespec time = {0};
+  clock_gettime(CLOCK_MONOTONIC, &time);
+  return (double) time.tv_sec + 1e-9 * (double) time.tv_nsec;
 #endif
 }
 
@@ -21,7 +28,7 @@ size_t lp_available_threads(void) {
   const int most = omp_get_max_threads(), limit = omp_get_thread_limit();
   return (size_t) (most < limit ? most : limit);
 #else
-  return 1;
+  return LP_MAX_THREADS;
 #endif
 }
 
@@ -47,12 +54,7 @@ typedef struct {
 } task_queue;
 
 static size_t claim(task_queue *queue) {
-  size_t task;
-#ifdef _OPENMP
-#pragma omp atomic capture
-#endif
-  task = queue->next++;
-  return task;
+  return __atomic_fetch_add(&queue->next, 1, __ATOMIC_RELAXED);
 }
 
 static void work_until(task_queue *queue, size_t slot, double deadline) {
@@ -69,16 +71,66 @@ static void work_until(task_queue *queue, size_t slot, double deadline) {
   queue->current[slot] = task;
 }
 
+#ifdef _OPENMP
+static void work_together(task_queue *queue, size_t n_slots, double deadline) {
+#pragma omp parallel for num_threads((int) n_slots) schedule(static, 1)
+  for (size_t slot = 0; slot < n_slots; slot++) work_until(queue, slot, deadline);
+}
+#else
+typedef struct {
+  task_queue *queue;
+  size_t slot;
+  double deadline;
+  pthread_t thread;
+  bool started;
+} worker;
+
+static void *run_worker(void *data) {
+  const worker *self = data;
+  work_until(self->queue, self->slot, self->deadline);
+  return NULL;
+}
+
+/* The threads last one slice, so a fork never finds any. They block signals, which are R's to
+ * handle, and get a stack as large as the main thread's, which macOS does not give by default. */
+static void start_workers(worker *workers, size_t n_slots) {
+  pthread_attr_t attributes;
+  if (pthread_attr_init(&attributes) != 0) return;
+  pthread_attr_setstacksize(&attributes, (size_t) 8 << 20);
+#ifndef _WIN32
+  sigset_t all, before;
+  sigfillset(&all);
+  pthread_sigmask(SIG_SETMASK, &all, &before);
+#endif
+  for (worker *w = workers + 1; w < workers + n_slots; w++)
+    w->started = pthread_create(&w->thread, &attributes, run_worker, w) == 0;
+#ifndef _WIN32
+  pthread_sigmask(SIG_SETMASK, &before, NULL);
+#endif
+  pthread_attr_destroy(&attributes);
+}
+
+/* The calling thread takes the first slot, and any whose own thread could not be started. */
+static void work_together(task_queue *queue, size_t n_slots, double deadline) {
+  worker workers[LP_MAX_THREADS];
+  for (size_t slot = 0; slot < n_slots; slot++)
+    workers[slot] = (worker){.queue = queue, .slot = slot, .deadline = deadline};
+  start_workers(workers, n_slots);
+  for (size_t slot = 0; slot < n_slots; slot++) {
+    if (workers[slot].started)
+      pthread_join(workers[slot].thread, NULL);
+    else
+      run_worker(workers + slot);
+  }
+}
+#endif
+
 static void run_slice(task_queue *queue, size_t n_slots) {
   const double deadline = now() + SLICE;
-  if (n_slots == 1) {
+  if (n_slots == 1)
     work_until(queue, 0, deadline);
-    return;
-  }
-#ifdef _OPENMP
-#pragma omp parallel for num_threads((int) n_slots) schedule(static, 1)
-#endif
-  for (size_t slot = 0; slot < n_slots; slot++) work_until(queue, slot, deadline);
+  else
+    work_together(queue, n_slots, deadline);
 }
 
 bool lp_parallel_tasks(lp_run *run, size_t first, size_t last, const lp_tasks *tasks) {

@@ -48,6 +48,6 @@ bool lp_parallel_tasks(lp_run *run, size_t first, size_t last, const lp_tasks *t
 /* The most threads that a run may have. */
 enum { LP_MAX_THREADS = 256 };
 
-/* The threads that OpenMP offers: 1 without it. */
+/* The threads that OpenMP offers. Without it, POSIX threads are used, and R alone sets a limit. */
 size_t lp_available_threads(void);
 #endif
