@@ -47,13 +47,13 @@ all_partitions <- function(n, groups, least = 1) {
 }
 
 # The options that change the model, on balanced and unbalanced panels.
-grouped_cases <- expand.grid(
-  keep = c(1, 0.8), weights = c("none", "unit_w", "w"), varying = c(FALSE, TRUE),
-  effects = c("time", "constant"), unit_effects = c(FALSE, TRUE), stringsAsFactors = FALSE
+grouped_cases <- subset(
+  expand.grid(
+    keep = c(1, 0.8), weights = c("none", "unit_w", "w"), varying = c(FALSE, TRUE),
+    effects = c("time", "constant"), unit_effects = c(FALSE, TRUE), stringsAsFactors = FALSE
+  ),
+  varying | effects == "time" | !unit_effects
 )
-grouped_cases <- grouped_cases[
-  with(grouped_cases, varying | effects == "time" | !unit_effects),
-]
 
 fit_case <- function(estimator, panel, case, groups, ...) {
   panel$case_w <- panel[[case$weights]]

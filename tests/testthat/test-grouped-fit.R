@@ -230,5 +230,9 @@ test_that("a group slope whose clustered error is zero by construction gets a wa
     wgfe(y ~ x1, panel, panel_index, ~group, varying = ~x1, cluster = ~group, weights = w),
     "errors of `x1:g1`, `x1:g2`, and `x1:g3` are"
   )
-  expect_silent(gfe(y ~ x1, panel, panel_index, ~group, varying = ~x1, weights = 1e-9 * w))
+  # The groups are small, which is a message of its own.
+  expect_silent(suppressMessages(
+    gfe(y ~ x1, panel, panel_index, ~group, varying = ~x1, weights = 1e-9 * w),
+    classes = "latentpanel_check"
+  ))
 })

@@ -90,7 +90,7 @@ test_that("imputations are combined by Rubin's rules", {
   total <- within + 1.5 * var(estimates)
   df <- 1 / (1.5 * var(estimates) / total)^2
   expect_equal(c(made), mean(estimates) + qt(c(0.025, 0.975), df) * sqrt(total))
-  expect_output(print(fit), "40 replicates, and Rubin's rules")
+  expect_output(print(fit), "40 replicates,\\s+and\\s+Rubin's\\s+rules")
   expect_error(confint(fit, method = "percentile"), "Rubin")
 })
 
@@ -147,8 +147,8 @@ test_that("no method swallows an argument", {
     expect_warning(method(fits[1], dleta = 3), "dleta")
     expect_warning(method(fits[[1]], dleta = 3), "dleta")
   }
-  expect_error(tidy(fits, alpha = 0.1), "only for")
-  expect_error(tidy(fits, "curves", conf.int = TRUE), "only for")
+  expect_error(tidy(fits, alpha = 0.1), "`alpha` is not for")
+  expect_error(tidy(fits, "subsets", conf.int = TRUE), "`conf.int` is not for")
   set.seed(1)
   table <- tidy(fits, conf.int = TRUE, replicates = 9, method = "percentile")
   set.seed(1)
