@@ -25,7 +25,8 @@ or \code{NULL} for the fit's own clusters. They need not hold whole units. \code
 and does not take it.}
 
 \item{data}{A data frame with the rows that were fitted, for a column of \code{cluster} that the fit
-has not kept. Without it, the data are looked for as \link[=update.latentpanel_result]{update()} does.}
+has not kept. Without it, the data are looked for as
+\link[=update.latentpanel_result]{update()} does.}
 
 \item{test}{A string: \code{"F"}, with the degrees of freedom of the fit's t tests, or \code{"Chisq"}.}
 }

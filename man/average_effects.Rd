@@ -7,7 +7,7 @@
 average_effects(fit, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=gfe_twostep]{gfe_twostep()}} or \code{\link[=fcm_reg]{fcm_reg()}}.}
+\item{fit}{A fit from \code{\link[=gfe_twostep]{gfe_twostep()}}, \code{\link[=fcm_reg]{fcm_reg()}}, \code{\link[=mix_reg]{mix_reg()}} or \code{\link[=mgfe]{mgfe()}}.}
 
 \item{...}{Arguments of the method.}
 }
@@ -19,6 +19,8 @@ A data frame of \code{term}, \code{estimate}, \code{std.error}, \code{statistic}
 The effect of each regressor on the outcome, averaged over the sample, with its standard error.
 For a fit from \code{\link[=gfe_twostep]{gfe_twostep()}} it is the average partial effect: see \link{twostep-effects}.
 For a fit from \code{\link[=fcm_reg]{fcm_reg()}} it is the mean of the units' own slopes: see \link{fuzzy-effects}.
+For a mixture it is the mean of the groups' slopes, weighted by their shares: see
+\link{mixture-effects}.
 }
 \examples{
 set.seed(1)

@@ -4,7 +4,7 @@
 \alias{confint.lorenz_map}
 \alias{add_bootstrap.lorenz_map}
 \alias{vcov.lorenz_map}
-\title{Bootstrap intervals for Gini indices}
+\title{Standard errors and intervals for Lorenz maps}
 \usage{
 \method{confint}{lorenz_map}(
   object,
@@ -16,13 +16,13 @@
   replicates = NULL
 )
 
-\method{add_bootstrap}{lorenz_map}(fit, replicates = 499, ..., delta = 2)
+\method{add_bootstrap}{lorenz_map}(fit, replicates = 499, ..., delta = 2, ranks = NULL)
 
 \method{vcov}{lorenz_map}(object, ..., delta = 2)
 }
 \arguments{
 \item{object, fit}{A fit from \code{\link[=lorenz_map]{lorenz_map()}}. The methods also take the list of fits that \code{by}
-gives, for which \code{vcov()} gives a list.}
+gives, for which \code{vcov()} gives the joint variance of all the indices.}
 
 \item{parm}{The names or positions of the indices: \code{"overall"} and the attributes. All by
 default.}
@@ -39,29 +39,48 @@ gives the Gini index, and larger values weigh the poorest more.}
 
 \item{replicates}{A whole number of replicates in all. Each imputation gets at least two. In
 \code{confint()}, \code{NULL} uses the draws that the fit holds for this \code{delta}, or else makes 499.}
+
+\item{ranks}{For three attributes or more, a matrix of further ranks at which to keep the shares.}
 }
 \value{
 \code{confint()} gives a matrix with a row for each index, \code{vcov()} their variance matrix, and
 \code{add_bootstrap()} the same fit, holding its draws.
 }
 \description{
-Draws households with replacement, each with its weight, and solves the transport problem afresh
-on every sample, with that sample's own means. \code{add_bootstrap()} keeps the draws in the fit,
-where \code{print()}, \code{tidy()}, \code{vcov()} and \code{confint()} find them. \code{confint()} on a fit without draws
-makes its own. Draws of the Gini indices are always kept, and with another \code{delta} those of its
+Each replicate solves the transport problem afresh under other weights, with its own means.
+\code{add_bootstrap()} keeps the draws in the fit, where \code{print()}, \code{tidy()}, \code{vcov()}, \code{confint()},
+\code{plot()} and the tests find them. \code{confint()} on a fit without draws makes its own. Draws of the
+Gini indices, the shares and Kendall's tau are always kept, and with another \code{delta} those of its
 S-Gini indices too. Give the same \code{delta} to the other methods to read them.
 }
-\details{
-With \eqn{M} imputations, the replicates are shared equally among them and the results are
-combined by Rubin's rules. The variance is the mean of the imputations' bootstrap variances, plus
-\eqn{1 + 1/M} times the variance of their estimates, and the intervals use the t distribution
-with Rubin's degrees of freedom.
+\section{What is resampled}{
 
-Households are taken as independent draws: strata, clusters and replicate weights play no part.
-As for any Gini index, the estimate is too low and the intervals are too short when the sample is
-small and its upper tail is heavy. A replicate in which a mean is not positive, or the solver
-does not converge, is left out and counted.
+The printed fit says which of these its errors assume.\tabular{ll}{
+   The fit has \tab Replicates \cr
+   no design \tab households, as independent draws \cr
+   \code{cluster} or \code{strata} \tab the bootstrap of Rao and Wu (1988), within strata \cr
+   a design with replicate weights \tab those weights, with the design's own scales \cr
+   another design, of up to 500 clusters \tab the jackknife of \code{\link[survey:as.svrepdesign]{survey::as.svrepdesign()}} \cr
+   a larger one \tab that function's \code{"subbootstrap"}, which has no finite population correction \cr
 }
+
+
+Where the design fixes the replicates, \code{replicates} is not used, the errors are those of
+\code{\link[survey:withReplicates]{survey::withReplicates()}}, and \code{\link[=lorenz_map]{lorenz_map()}} computes them at once unless that would take long.
+With a design, intervals have its degrees of freedom: the clusters less the strata.
+
+With \eqn{M} imputations, the results are combined by Rubin's rules, and drawn replicates are
+shared equally among them. The variance is the mean of the imputations' variances, plus
+\eqn{1 + 1/M} times the variance of their estimates.
+
+The shares are kept on a grid of ranks, between which their errors are interpolated. With three
+attributes or more they are kept at equal ranks, and at \code{ranks}.
+
+As for any Gini index, the estimate is too low and the intervals are too short when the sample is
+small and its upper tail is heavy: see the check \code{"heavy_tail"} of \code{\link[=lorenz_map]{lorenz_map()}}. A replicate in
+which a mean is not positive, or the solver does not converge, is left out and counted.
+}
+
 \section{Seeds and parallel work}{
 
 Each replicate has a random stream of its own, started from R's generator, so \code{\link[=set.seed]{set.seed()}} makes

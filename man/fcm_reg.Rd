@@ -101,6 +101,7 @@ groups reflect that error too. There is a warning if a first-stage F statistic i
 when groups overlap}, however large the sample, and it depends on \code{m}. Standard errors and
 intervals refer to that minimiser. With true slopes 0.5 and 1.5 in the default design of
 \code{\link[=simulate_fcm]{simulate_fcm()}}, it has slopes 0.67 and 1.33. The two agree as the groups move apart.
+\code{\link[=mix_reg]{mix_reg()}} estimates the true slopes, at the price of a distribution for the errors.
 
 In a cross-section the groups are told apart by the residual alone. A skewed or heteroskedastic
 error therefore also gives groups with different slopes, even if every unit has the same effect.
@@ -148,6 +149,20 @@ coincide; \code{"singular"}, which counts the coefficients that the Hessian leav
 \code{"instruments"}, the least clustered first-stage F statistic; \code{"pairing"}, for groups that are
 paired by rank; \code{"exact_fit"}, the share of the outcome's squares that is left; and
 \code{"small_group"}, the units of the smallest group, which should be at least 10.
+
+With two or more estimated groups it also asks whether they are what they seem:
+\itemize{
+\item \code{"first_stage"}: the correlation of the weights with the first stage's residual. If it is
+clearly above 0.15, slopes differ across groups even when the effect does not.
+\item \code{"binary"} or \code{"mass_points"}: the largest share of a group's rows with one outcome. It fails
+from 30\%, or from 60\% with three or more rows for each unit, and for any binary outcome.
+\item \code{"unit_effects"}, in a panel: the share of the residual variance that lies between units. It
+fails if one normal effect for each unit fits as well as the groups' intercepts, or if much of
+that share is left within the groups.
+\item \code{"mean_effect"}: the distance of the mean slope from least squares, in the standard errors of
+least squares. It fails above 1, if the difference is significant at 5\% and the partition
+coefficient is under 0.95.
+}
 }
 
 \section{Choosing the number of groups}{

@@ -14,7 +14,9 @@
   type = c("weighted", "modal"),
   ...,
   vcov = NULL,
-  level = 0.95
+  level = 0.95,
+  subset = NULL,
+  data = NULL
 )
 
 \method{quantile}{fcm_reg}(
@@ -23,7 +25,9 @@
   type = c("weighted", "modal"),
   ...,
   level = 0.95,
-  vcov = NULL
+  vcov = NULL,
+  subset = NULL,
+  data = NULL
 )
 }
 \arguments{
@@ -37,6 +41,13 @@
 of clusters. The modal mean and the quantiles take only \code{"bootstrap"}.}
 
 \item{level}{A number between 0 and 1, the confidence level.}
+
+\item{subset}{A condition on the data, such as \code{treated == 1}, or \code{NULL}. The mean or quantiles
+then cover the units that meet it in at least one row. The fit stays that of all units. Errors
+from the bootstrap take as long as \code{\link[=add_bootstrap]{add_bootstrap()}} did, since its draws are made again.}
+
+\item{data}{A data frame with the rows that were fitted, for a column of \code{subset} that the fit
+has not kept. Without it, the data that the fit's call names are looked for.}
 
 \item{probs}{A numeric vector of probabilities. A quantile is the least slope at or below which
 that share of the units lies.}
@@ -77,6 +88,7 @@ people <- simulate_fcm(500)
 fit <- add_bootstrap(fcm_reg(y ~ x + w, people, groups = 2, varying = ~x), replicates = 49)
 head(unit_coef(fit))
 average_effects(fit)
+average_effects(fit, subset = w > 0)
 quantile(fit)
 lm(.coef_x ~ factor(group), augment(fit, people))
 }

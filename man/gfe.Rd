@@ -167,7 +167,7 @@ its estimates. They take the groups as known, so do not choose \eqn{G} by them.
    \code{range} \tab the number of groups was chosen at the edge of the range \tab that number \cr
    \code{selection} \tab the criteria disagree, or one more group moves a slope \tab the move, in errors \cr
    \code{unit_effects} \tab an effect for each unit would move a slope clearly \tab the move, in errors \cr
-   \code{overlap} \tab misclassified units bias the estimates: use \code{\link[=mgfe]{mgfe()}} \tab an index, at most 1 if sound \cr
+   \code{overlap} \tab misclassified units bias the estimates: use \code{\link[=mgfe]{mgfe()}} \tab at most 1 if sound \cr
    \code{collapse} \tab \code{wgfe()} or \code{ggfe()} fits a group exactly \tab such groups \cr
    \code{convergence} \tab their reweighting, or the absorbing of effects, did not converge \tab  \cr
    \code{weight} \tab groups with almost no noise take over half their weight \tab that share \cr

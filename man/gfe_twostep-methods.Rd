@@ -50,8 +50,9 @@ A fit from \code{\link[=gfe_twostep]{gfe_twostep()}} has the \link[=latentpanel-
 }
 \details{
 Predictions, residuals and the likelihood are those of the maximum-likelihood fit, before any
-jackknife. A fit with \code{loglik} has no index or mean, so it has no predictions or residuals;
-\code{augment()} gives each row's log-likelihood instead.
+jackknife. With \code{bias = "analytic"} they are those at the corrected slopes. A fit with \code{loglik}
+has no index or mean, so it has no predictions or residuals; \code{augment()} gives each row's
+log-likelihood instead.
 
 \code{group_membership(fit, newdata = )} places new units as the fit's own were last placed: by the
 nearest centre, by the best regression of the conditional first step, or, after iterating and for

@@ -20,7 +20,8 @@ gfe_twostep(
   first_step = c("kmeans", "conditional"),
   basis = c("linear", "poly", "spline", "neural"),
   iterate = 0,
-  bias = c("none", "jackknife"),
+  bias = c("none", "jackknife", "analytic"),
+  bias_lags = "auto",
   loglik = NULL,
   start = NULL,
   weights,
@@ -31,7 +32,8 @@ gfe_twostep(
 }
 \arguments{
 \item{formula}{A formula, as for \code{\link[=lm]{lm()}}. \code{lag()}, \code{lead()} and \code{diff()} follow the panel's time
-index. The group effects take the place of the intercept, and \code{y ~ 1} groups the outcome alone.}
+index. The group effects take the place of the intercept, and \code{y ~ 1} groups the outcome alone.
+Instruments follow a bar, as in \code{y ~ x + w | z + w}: see \link{grouped-instruments}.}
 
 \item{data}{A data frame with a row for each unit and period, in any order.}
 
@@ -46,7 +48,8 @@ or a one-sided formula that names a column of known groups, which then replace k
 \item{family}{A \link{family} object, a function that makes one or its name, or \code{"probit"} or
 \code{"logit"}. Gaussian, probit, logit and Poisson models and their quasi versions run in compiled
 code, and any other through its own functions. A binomial outcome may be 0 and 1, logical, a
-factor with two levels, or a proportion whose trials are the \code{weights}.}
+factor with two levels, \code{cbind(successes, failures)}, or a proportion whose trials are the
+\code{weights}.}
 
 \item{gamma}{A positive number: the multiple of the noise in the rule. Less gives more groups.}
 
@@ -66,7 +69,8 @@ that are serially dependent. \code{"auto"} is \eqn{4 (T / 100)^{2 / 9}}{4 (T / 1
 rounded down.}
 
 \item{effects}{\code{"constant"} for one effect for each group, \code{"time"} for one for each group and
-period, or a whole number of sub-periods of equal length.}
+period, a whole number of sub-periods of equal length, or, with a group for each unit,
+\code{"factor"}.}
 
 \item{varying}{A one-sided formula of the terms that have a slope for each group, \code{~ .} for all,
 or \code{NULL} for none.}
@@ -83,7 +87,10 @@ network with three hidden units, which needs the nnet package.}
 
 \item{iterate}{A whole number, or \code{Inf}: the most rounds of moving units and fitting again.}
 
-\item{bias}{A string: \code{"none"} or \code{"jackknife"}.}
+\item{bias}{A string: \code{"none"}, \code{"jackknife"}, or, with a group for each unit, \code{"analytic"}.}
+
+\item{bias_lags}{For the analytic correction, a whole number: for how many periods a shock to the
+outcome goes on to move the regressors. \code{"auto"} goes by the lags of the outcome.}
 
 \item{loglik}{\code{NULL}, or a \verb{function(theta, alpha, data)} in place of \code{family}.}
 
@@ -106,7 +113,8 @@ A fit of class \code{gfe_twostep}. Read it with the \link[=latentpanel-methods]{
 \link[=gfe_twostep-methods]{its own}, \code{\link[=average_effects]{average_effects()}}, \code{\link[=group_membership]{group_membership()}}, \code{\link[=group_effects]{group_effects()}}
 and \link[=plot.gfe_twostep]{plot()}. These elements may be read too:
 \itemize{
-\item \code{uncorrected}: the coefficients before the jackknife.
+\item \code{uncorrected}: the coefficients before any correction.
+\item \code{factor}: with \code{effects = "factor"}, \eqn{f} by period, with a mean square of 1.
 \item \code{moments}: the units by moments matrix, before scaling.
 \item \code{time_group}: each period's group or sub-period.
 }
@@ -116,7 +124,8 @@ Estimates a probit, logit, Poisson, Gaussian or user-written panel model in whic
 ways that are not observed and may be correlated with the regressors. It first groups the units
 by k-means on their moments, and then maximises the likelihood with one effect for each group
 (Bonhomme, Lamadon and Manresa 2019). The heterogeneity is continuous, and the groups only
-approximate it.
+approximate it. Where a few groups can't, \verb{groups = ~unit, bias = "analytic"} gives each unit its
+own effect and corrects the bias that this brings. A check says when to prefer it.
 }
 \section{The model}{
 
@@ -132,30 +141,61 @@ one or two at best;
 }
 
 \code{fit_objective()} is the negative log-likelihood.
+
+Groups that are formed on the outcome's mean take up the part of it that a regressor explains. So
+one that is constant within units has the slope \code{NA}, unless the \code{moments} or the groups are your
+own, or there is one group.
 }
 
 \section{The first step}{
 
-Each moment is divided by its standard deviation \eqn{s} across units, and multiplied by its
-share of signal, \eqn{\max(0, 1 - V / s^2)}{max(0, 1 - V / s^2)}. Its noise \eqn{V} is the mean
+Each moment is divided by its standard deviation \eqn{s} across units, and multiplied by the
+share of its variance that is not due to noise,
+\eqn{\max(0, 1 - V / s^2)}{max(0, 1 - V / s^2)}. Its noise \eqn{V} is the mean
 over units of \eqn{T_i^{-2} \sum_t (h_{it} - h_i)^2}{sum_t (h_it - h_i)^2 / T_i^2}. So a moment
 that varies only within units, or not at all, plays no part.
 
 \code{groups = "auto"} takes the smallest number at which the mean squared distance to the centres is
 at most \code{gamma} times the total noise, on the same scale. It tries 100 at most. The number grows
 quickly with the dimension of the heterogeneity, and there is a warning if it is impractical.
-There are then two remedies, for a given number of groups:
+An effect for each unit, corrected analytically, is then the remedy. The paper has two others,
+for a given number of groups, which leave more bias:
 \itemize{
 \item \code{first_step = "conditional"} starts from k-means, regresses the outcome on a \code{basis} of the
 regressors in each group, and moves whole units to the regression that fits them best, until
 none moves. If the effects vary over time, a trend is among the regressors.
 \item \code{iterate} moves each unit to its most likely group and fits again, which never lowers the
-likelihood. It trades the error of approximation for the bias of fixed effects, so use it with
-the jackknife.
+likelihood. It trades the error of approximation for the bias of fixed effects. The
+jackknife can overshoot that by far in a short or trending panel.
 }
 
 Groups are numbered by their mean outcome, lowest first. With many groups or moments, k-means has
 many partitions that are almost equally good, and which one is found depends on the seed.
+}
+
+\section{An effect for each unit}{
+
+With \code{groups = ~unit}, where \code{unit} is the index, maximum likelihood has a bias of order
+\eqn{1 / T}. \code{bias = "analytic"} removes its first term from the score (after Fernandez-Val
+2009), for Gaussian, probit, logit and Poisson models with common slopes. It assumes that the
+errors are independent over time. Units seen once are left out. Effects, predictions and the
+likelihood are those at the corrected slopes.
+\itemize{
+\item Static Gaussian and Poisson slopes have no such bias, and are left as they are.
+\item Lags of the outcome are found, ready-made columns too. A Gaussian autoregression is corrected
+exactly, for any number of periods, if each unit's errors have a constant variance. Other
+models follow a shock for as many periods as the longest lag. Give \code{bias_lags} if some other
+regressor responds to past outcomes.
+\item The \code{weights} of a binary outcome are taken as sampling weights, and those of a proportion as
+its trials.
+\item A probit needs about five periods, and more with many regressors.
+}
+
+\code{effects = "factor"} lets the effects change: \eqn{\alpha_{it} = d_t + a_i f_t}{alpha_it = d_t +
+a_i f_t}. The factor \eqn{f}, which all units share, is estimated from a constant start, so it is
+a local optimum, and is then held. Where the changes are not of that form, as when units peak at
+different dates, a few groups with \code{effects = "time"} do better, if their \code{moments} are means in
+several parts of the panel.
 }
 
 \section{Outcomes that are predicted perfectly}{
@@ -172,8 +212,8 @@ are at their limits.
 \section{The jackknife}{
 
 Noise in the moments biases the slopes by a term of order \eqn{1 / T}. \code{bias = "jackknife"} runs
-both steps again on each half of the periods, with the scaling, the choice of the number of
-groups and any iteration, and reports
+both steps again on each half of each unit's own periods, with the scaling, the choice of the
+number of groups and any iteration, and reports
 \eqn{2\theta - (\theta_1 + \theta_2) / 2}{2 theta - (theta_1 + theta_2) / 2}. With an odd number
 of periods it averages the two ways to split. With \code{time_groups} it splits the units too, and
 reports
@@ -181,7 +221,7 @@ reports
 
 It corrects the common slopes and \code{\link[=average_effects]{average_effects()}}. Group slopes, group effects, fitted
 values, the likelihood and the variance remain those of the uncorrected fit. It assumes that the
-data are stationary, and that most units are seen in both halves. It does not remove the error of
+data are stationary. It does not remove the error of
 approximation. A slope that a half does not identify stays uncorrected, with a warning: that of
 a period dummy, or of any level of a factor whose first level the half lacks.
 }
@@ -190,16 +230,19 @@ a period dummy, or of any level of a factor whose first level the half lacks.
 
 The default, \code{"cluster"}, takes the groups as known. For a \code{family} it equals
 \code{sandwich::vcovCL(type = "HC1")} of the \code{\link[=glm]{glm()}} with a dummy for each cell, without the infinite
-cells. \code{vcov(fit, type = "hessian")} is the inverse of the observed Hessian with the effects
-concentrated out, times the dispersion if there is one; for families other than the four above,
-of the expected Hessian. It is valid only if the likelihood is right. \code{\link[=add_bootstrap]{add_bootstrap()}} repeats
-both steps, at the fit's number of groups; the bootstrap error of an effect comes from the
-replicates in which it is finite. None of them allows for bias. The theory covers the
-plain estimator if the periods far outnumber the units, and the jackknifed one if the type has
-one or two dimensions, the effects have few sub-periods and \code{gamma} is small. It does not cover
-the conditional first step or the iteration. After those two the groups have adapted to the
-slopes, and errors that take them as known can be far too small for a regressor that varies
-little within units: prefer the bootstrap.
+cells. An effect for each unit does not count in its small-sample factor where the clusters hold
+whole units. \code{vcov(fit, type = "halves")}, for a jackknifed fit with common slopes, is the same
+sandwich of the jackknife's own combination of the sample and its halves. It is larger where the
+halves are noisy. \code{vcov(fit, type = "hessian")} is the inverse of the observed Hessian with the
+effects concentrated out, times the dispersion if there is one; for families other than the four
+above, of the expected Hessian. It is valid only if the likelihood is right. \code{\link[=add_bootstrap]{add_bootstrap()}}
+repeats both steps, at the fit's number of groups; the bootstrap error of an effect comes from
+the replicates in which it is finite. None of them allows for bias. The theory covers the plain
+estimator if the periods far outnumber the units, and the jackknifed one if the type has one or
+two dimensions, the effects have few sub-periods and \code{gamma} is small. It does not cover the
+conditional first step or the iteration. After those two the groups have adapted to the slopes,
+and errors that take them as known can be far too small for a regressor that varies little within
+units: prefer the bootstrap.
 }
 
 \section{Checks}{
@@ -207,14 +250,25 @@ little within units: prefer the bootstrap.
 \code{\link[=diagnose]{diagnose()}} lists those that bear on the fit, with these values:
 \itemize{
 \item \code{"counts"}: the rows of a binomial or Poisson outcome that are not whole counts.
+\item \code{"within_variation"}: the regressors that were dropped as constant within units.
 \item \code{"distinct_moments"}: the groups formed. It fails if there are too few distinct moments.
-\item \code{"signal"}: the largest share of signal of a moment. It fails at 0.
+\item \code{"signal"}: the largest share of a moment's variance that is not due to noise. It fails at 0.
 \item \code{"number_of_groups"}: the number chosen. It fails if the rule is not met, or asks for too many.
 \item \code{"convergence"}: the rounds of the conditional first step. It fails if units still move.
+With a factor, it is 1 if that has settled.
 \item \code{"separation"}: the group slopes that are infinite.
 \item \code{"small_group"}: the fewest clusters in a group with slopes of its own. It fails at 1.
 \item \code{"jackknife"}: the common slopes that stay uncorrected.
 \item \code{"iteration"}: the rounds that moved a unit. It fails if there are any without the jackknife.
+\item \code{"fixed_effects"}: how far a slope is from that of \verb{groups = ~unit, bias = "analytic"}, with a
+factor if the effects change, in that estimator's standard errors. It fails above 1.5 if the
+gap is significant too, and where the panel is too short for either. It misses a bias that both
+share. It needs a model that has that estimator, and thins a panel of over 40,000 rows.
+\item \code{"short_panel"}: the share of probit or logit slopes that the analytic correction removes. It
+fails above a third.
+\item \code{"feedback"}: how many standard errors \code{bias_lags} moves a Gaussian or Poisson slope. It fails
+above 2.
+\item \code{"one_factor"}: the correlation of adjacent residuals. It fails if that is clearly positive.
 }
 }
 
@@ -251,9 +305,9 @@ summary(fit)
 average_effects(fit)
 plot(fit)
 
-# With many regressors, fix the number of groups and iterate
+# With many regressors, give each unit its own effect and correct the bias
 gfe_twostep(LFP ~ KID1 + KID2 + log(INCH), participation, c("ID", "TIME"),
-  groups = 8, family = binomial("probit"), iterate = 10
+  groups = ~ID, family = binomial("probit"), bias = "analytic"
 )
 
 # The first model again, as a likelihood of one's own
@@ -268,6 +322,9 @@ c(coef(own), fit$uncorrected)
 \references{
 Bonhomme, S., Lamadon, T. and Manresa, E. (2019). Discretizing unobserved heterogeneity. Working
 paper.
+
+Fernandez-Val, I. (2009). Fixed effects estimation of structural parameters and marginal effects
+in panel probit models. Journal of Econometrics, 150, 71-85.
 }
 \seealso{
 \code{vignette("twostep")}; \code{\link[=gfe]{gfe()}} for linear models in which the groups are real;

@@ -16,8 +16,7 @@ ggfe(
 )
 }
 \arguments{
-\item{formula}{A formula, as for \code{\link[=lm]{lm()}}. \code{lag()}, \code{lead()} and \code{diff()} follow the panel's time
-index. The group effects take the place of the intercept, and \code{y ~ 1} groups the outcome alone.}
+\item{formula}{A formula, as for \code{\link[=gfe]{gfe()}}, without instruments.}
 
 \item{data}{A data frame with a row for each unit and period, in any order.}
 
@@ -63,6 +62,15 @@ The search is a variable neighbourhood search from the solutions of \code{gfe()}
 random starts. The printed fit says how many starts reached the best value.
 }
 
+\section{Standard errors}{
+
+The \eqn{A_g} are fitted to the residuals that they weigh. So the objective is flatter in the
+slopes than generalized least squares supposes, unless each group has many times \eqn{T} units.
+The default, \code{vcov = "jackknife"}, allows for that: it leaves out one cluster at a time and
+estimates the slopes and the covariances again. \code{vcov = "cluster"} is the sandwich with the
+\eqn{A_g} taken as known, and is the default only for clusters that cut across units.
+}
+
 \section{Limits}{
 
 \itemize{
@@ -71,8 +79,8 @@ size fits its own covariance too well, which the criterion rewards. Aim for seve
 \eqn{T} units in each group, and otherwise use \code{wgfe()}.
 \item The regressors must be uncorrelated with the errors of all periods, or else the errors must be
 uncorrelated over time, as a lagged outcome requires.
-\item The clustered standard errors take the groups and the \eqn{A_g} as known. \code{\link[=add_bootstrap]{add_bootstrap()}}
-estimates both again. Its samples repeat units, so they need larger groups still.
+\item The standard errors take the groups as known. \code{\link[=add_bootstrap]{add_bootstrap()}} searches again. Its samples
+repeat units, so they need larger groups still.
 \item There is no rule for choosing the number of groups, and there are no weights, group slopes or
 unit effects. A fit takes ten times as long as one of \code{gfe()}, or more.
 }

@@ -30,9 +30,17 @@ With one attribute this is the usual index, without a factor of \eqn{n / (n - 1)
 independent attributes it is the mean of their own indices. It can be slightly negative when
 those who have more of one resource have less of another, and can pass 1 if some values are
 negative. It is not clamped.
+
+\strong{The index rises with the number of attributes.} A resource that goes with the others raises it
+even if it is no less equally held: one that is uniform from 0 has an index of 1/3, and two
+copies of it have 7/15. So compare only indices of the same attributes. \code{tidy(fit, "subsets")}
+sets each beside what it would be under independence.
+
+With \code{attribute_weights}, or with \code{normalize = FALSE}, the sums over \eqn{j} are weighted by the
+attributes' weighted means, so the index compares the map with its own map of equality.
 }
 \examples{
-fit <- lorenz_map(~ inc + nettfa, savings, subset = age < 35)
+fit <- lorenz_map(~ inc + nettfa, savings, subset = age > 55)
 gini_index(fit)
 gini_index(fit, delta = c(inc = 4, nettfa = 2))
 }

@@ -44,7 +44,8 @@ labels, which are the row names of \code{group_effects()}.
 \item \code{group_effects()}: a groups by periods matrix, \code{NA} where a group has no observation. With
 unit effects, each row has mean zero. \code{tidy(fit, "effects")} has the standard errors.
 \item \code{group_selection()}: a data frame with a row for each number of groups: \code{groups}, \code{objective},
-\code{criterion}, and the slopes. \code{update(fit, groups = )} takes one of them.
+\code{criterion}, which is the one in use, and the slopes. A grouped fit then has \code{icl},
+\code{mixture_bic} and \code{bic}: see \link{grouped-criteria}. \code{update(fit, groups = )} takes one row.
 }
 }
 \description{

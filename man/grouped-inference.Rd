@@ -21,7 +21,7 @@
 }
 \description{
 In a short panel some units lie near the boundary between two groups, and their assignment
-changes with the sample. There are three ways to measure the variance of a fit from \code{\link[=gfe]{gfe()}},
+changes with the sample. There are four ways to measure the variance of a fit from \code{\link[=gfe]{gfe()}},
 \code{\link[=wgfe]{wgfe()}} or \code{\link[=ggfe]{ggfe()}}. Choose one with \code{type} in \code{vcov()}, or with \code{vcov} in \code{summary()},
 \code{confint()}, \code{tidy()}, \code{plot()}, \code{\link[=long_run]{long_run()}} and \code{\link[=pairwise_test]{pairwise_test()}}.
 }
@@ -31,14 +31,30 @@ estimator around its own limit as the units grow, which nears the truth as the p
 }
 \section{\code{"cluster"}}{
 
-The default takes the groups as known. It is right when there are many periods or the groups are
+The default of \code{gfe()} and \code{wgfe()} takes the groups as known.
+It is right when there are many periods or the groups are
 far apart, and too small otherwise. The error of an effect that rests on a single cluster leaves
 out that cluster's own noise, and \code{tidy()} warns of it.
 }
 
+\section{\code{"jackknife"}}{
+
+Each of the \eqn{C} clusters is left out in turn, at the same groups, and the squared changes in
+the estimate are summed and multiplied by \eqn{(C - 1) / C}. Tests of a group's own slopes and
+effects have one degree of freedom less than the group has clusters. Use it when a group with
+slopes of its own has under ten: with three units, clustered 95\% intervals cover about two times
+in three. A slope that only one cluster identifies has an error of \code{NA}.
+
+The changes are exact, and come from a formula, with no new fits. Instruments and the bias
+correction lose the cluster too, while \code{wgfe()} keeps its weights. With absorbed effects, or unit
+effects in an uneven panel, the limit is 5,000 effects. It is the default of \code{\link[=ggfe]{ggfe()}}, which
+estimates the groups' covariances again.
+}
+
 \section{\code{"fixed_t"}}{
 
-For \code{gfe()}, the variance of Bonhomme and Manresa (2015) for a fixed number of periods, extended
+For \code{gfe()} without instruments,
+the variance of Bonhomme and Manresa (2015) for a fixed number of periods, extended
 to group slopes, weights, unbalanced panels and unit effects. Let \eqn{q_{ig}}{q_ig} be half the
 sum of unit \eqn{i}'s squared residuals in group \eqn{g}, and \eqn{s_{ig}}{s_ig} its gradient in
 the slopes and effects. With \eqn{g} the unit's group and \eqn{h} its second best, the variance
@@ -83,7 +99,8 @@ the same objective in over 90\% of samples. With many groups, raise its effort t
 set.seed(1)
 fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 4)
 fit <- add_bootstrap(fit, replicates = 99)
-sapply(c("cluster", "fixed_t", "bootstrap"), function(type) sqrt(diag(vcov(fit, type))))
+types <- c("cluster", "jackknife", "fixed_t", "bootstrap")
+sapply(types, function(type) sqrt(diag(vcov(fit, type))))
 head(group_membership(fit, "bootstrap"))
 }
 \references{

@@ -15,7 +15,7 @@
 \usage{
 \method{print}{latentpanel_fit}(x, ...)
 
-\method{summary}{latentpanel_fit}(object, vcov = NULL, ..., cluster = NULL, data = NULL)
+\method{summary}{latentpanel_fit}(object, vcov = NULL, ..., cluster = NULL, data = NULL, members = FALSE)
 
 \method{coef}{latentpanel_fit}(object, complete = TRUE, ...)
 
@@ -55,7 +55,11 @@ or \code{NULL} for the fit's own clusters. They need not hold whole units. \code
 and does not take it.}
 
 \item{data}{A data frame with the rows that were fitted, for a column of \code{cluster} that the fit
-has not kept. Without it, the data are looked for as \link[=update.latentpanel_result]{update()} does.}
+has not kept. Without it, the data are looked for as
+\link[=update.latentpanel_result]{update()} does.}
+
+\item{members}{A flag: list the units in each group? A whole number lists at most that many of
+each. \code{tidy(fit, "membership")} has them as a data frame.}
 
 \item{complete}{A flag: keep the \code{NA} of each term that was dropped as collinear?}
 
@@ -92,7 +96,7 @@ clusters, which \code{df.residual()} returns, unless the estimator's help page s
 }
 \examples{
 fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
-summary(fit)
+summary(fit, members = 5)
 confint(fit, level = 0.9, vcov = "fixed_t")
 head(residuals(fit))
 }

@@ -6,14 +6,15 @@
 \alias{latentpanel-package}
 \title{latentpanel: Panel Data Models with Latent Groups, Types and Coefficients}
 \description{
-Estimators for panel data in which units differ in ways that are not observed: grouped fixed effects (plain, weighted and generalized), two-step grouped fixed effects for nonlinear models, fuzzy c-means regression, type fixed effects, bounds for dynamic random coefficient models, and multivariate Lorenz maps. Each takes a formula and a long data frame, searches for the best solution in threaded compiled code, and returns standard errors, tables and plots.
+Estimators for panel data in which units differ in ways that are not observed: grouped fixed effects (plain, weighted, generalized and as a mixture), two-step grouped fixed effects for nonlinear models, mixtures of regressions, fuzzy c-means regression, worker and firm effects, type fixed effects, bounds for dynamic random coefficient models, and multivariate Lorenz maps. Each takes a formula and a long data frame, searches for the best solution in threaded compiled code, returns standard errors, tables and plots, and checks whether it should be trusted.
 }
 \section{Threads and seeds}{
 
 Searches draw their seeds from R's generator, so \code{\link[=set.seed]{set.seed()}} makes a fit repeatable. The result
 is the same on any number of threads. Two options change how compiled code runs:
 \itemize{
-\item \code{latentpanel.threads}: the number of threads. The default is the number of available cores. A
+\item \code{latentpanel.threads}: the number of threads. The default is the number of cores that
+\code{\link[parallelly:availableCores]{parallelly::availableCores()}} allows, which heeds job schedulers and containers. A
 forked process, as in \code{\link[parallel:mclapply]{parallel::mclapply()}}, always uses one.
 \item \code{latentpanel.avx2}: set it to \code{FALSE} to use the portable kernels on a processor that has
 AVX2. The two agree to rounding.

@@ -4,16 +4,19 @@
 \alias{lorenz_dominates}
 \title{Lorenz dominance}
 \usage{
-lorenz_dominates(a, b, ..., tolerance = NULL)
+lorenz_dominates(a, b, ..., tolerance = NULL, level = 0.95)
 }
 \arguments{
 \item{a, b}{Fits from \code{\link[=lorenz_map]{lorenz_map()}} with the same number of attributes. These are matched by name
-if the names are the same, and otherwise by position.}
+if the names are the same, and otherwise by position. Or \code{a} alone is a list of fits, of which
+every pair is compared.}
 
 \item{...}{Must be empty.}
 
 \item{tolerance}{A number: a shortfall up to this is ignored. \code{NULL} ignores only rounding, which
 is 1e-8, or the error that the fits state up to 1e-6.}
+
+\item{level}{A number between 0 and 1, the confidence level of each one-sided test, or \code{NULL}.}
 }
 \value{
 \code{TRUE} or \code{FALSE}, which can be used in \verb{if ()}. It prints the evidence, which \code{$} reads:
@@ -23,7 +26,11 @@ is 1e-8, or the error that the fits state up to 1e-6.}
 \item \code{rank}, \code{attribute}: where that is, and in which resource. \code{NA} if there is no shortfall.
 \item \code{tolerance}: the shortfall above which the verdict is \code{"no"}. Unless you give it, it is the
 estimated numerical error, doubled for the discrete method.
+\item \code{margin}: the largest sampling error that is allowed for on top of that, or \code{NULL}.
 }
+
+For a list of fits, a data frame of \code{a}, \code{b}, \code{dominates}, \code{verdict} and \code{shortfall}, which
+prints as a table of who dominates whom.
 }
 \description{
 Population \code{a} dominates \code{b} if its Lorenz map is at least as high, in every attribute and at
@@ -39,9 +46,23 @@ A shortfall that is within the error of the difference leaves the question undec
 is \code{FALSE}, and its \code{verdict} is \code{"undecided"}. A larger \code{n_ranks} in both fits narrows it.
 But a shortfall at under 1\% of the ranks is looked at again with four times \code{n_ranks}, which
 takes longer than the fits did. If it is then gone, the answer is \code{TRUE}.
-
-This compares two samples as they are. It is not a test, and takes no account of sampling error.
 }
+\section{Sampling error}{
+
+If both fits hold draws from \code{\link[=add_bootstrap]{add_bootstrap()}}, the verdict is about the populations. The gap
+between the maps is tested at all the ranks at which the draws are kept, at once, with their
+joint variance as in \link[=pairwise_test.lorenz_maps]{pairwise_test()}.
+\itemize{
+\item \code{"no"}: the first map is significantly below the second somewhere.
+\item \code{"yes"}: it is nowhere significantly below, it is significantly above somewhere, and its
+largest shortfall is under half of its largest excess. A crossing
+that is smaller than the sampling error can't be ruled out.
+\item \code{"undecided"}: anything else, as for two samples from one population.
+}
+
+Without draws, or with \code{level = NULL}, the samples are compared as they are.
+}
+
 \examples{
 set.seed(1)
 households <- simulate_lorenz(500)

@@ -13,16 +13,21 @@ lorenz_map(
   by = NULL,
   implicate = NULL,
   method = c("auto", "exact", "discrete"),
-  n_ranks = NULL
+  n_ranks = NULL,
+  cluster = NULL,
+  strata = NULL,
+  normalize = TRUE,
+  attribute_weights = NULL
 )
 }
 \arguments{
 \item{formula}{A one-sided formula of numeric attributes, such as \code{~ income + wealth}. \code{~ .} is
-every column but those in \code{weights}, \code{by} and \code{implicate}. Arithmetic goes inside
+every column but those in the other arguments. Arithmetic goes inside
 \code{I()}, as in \code{~ I(income / size) + I(assets - debts)}, and is an error outside it.}
 
 \item{data}{A data frame with a row for each household, or for each household and imputation.
-See \link{panel_input} for how its columns are read.}
+See \link{panel_input} for how its columns are read. Or a survey design, or a list of imputations,
+which are designs or data frames.}
 
 \item{...}{Must be empty.}
 
@@ -42,6 +47,17 @@ more.}
 
 \item{n_ranks}{A whole number of at least 64, the discrete method's number of ranks, which is
 rounded up to a power of two. \code{NULL} takes from 8,192 to 32,768, by the size of the sample.}
+
+\item{cluster, strata}{One-sided formulas that name the primary sampling units and the strata, or
+\code{NULL}. Clusters are nested in strata, so their labels may repeat across them.}
+
+\item{normalize}{A flag. With \code{FALSE} the attributes are not divided by their means, so they must
+be in one unit, and a larger one counts for more. The map is then in amounts per head, like the
+generalized Lorenz curve, and dominance favours the richer population.}
+
+\item{attribute_weights}{A positive numeric vector, in the order of the attributes or named by
+them, or \code{NULL}: how much each counts in the ranks and in the index. As one weight grows, the
+index tends to that attribute's own.}
 }
 \value{
 An object of class \code{lorenz_map}. Use it through \code{\link[=gini_index]{gini_index()}},
@@ -51,7 +67,8 @@ An object of class \code{lorenz_map}. Use it through \code{\link[=gini_index]{gi
 
 With \code{by}, a named list of these, of class \code{lorenz_maps}, which prints, plots and tidies as
 one. \code{c(before = a, after = b)} makes such a list from separate fits. Tables keep each
-attribute under its own name, and plots pair attributes by position.
+attribute under its own name, and plots pair attributes by position. Compare them with
+\link[=pairwise_test.lorenz_maps]{pairwise_test()} and \code{\link[=lorenz_dominates]{lorenz_dominates()}}.
 }
 \description{
 Measures inequality in several resources at once, such as income and wealth. Optimal transport
@@ -74,6 +91,18 @@ curve. \code{\link[=gini_index]{gini_index()}} sums it up in one number.
 
 The attributes must be amounts whose totals mean something. Their units do not matter, but their
 origins do.
+
+\strong{The index rises with the number of attributes}, so indices of different dimension do not
+compare: see \code{\link[=gini_index]{gini_index()}}.
+}
+
+\section{Surveys}{
+
+Give the design, or the standard errors can be half their true size. \code{data} may be a design of
+the survey package, with or without replicate weights, or a list of imputations, as from
+\code{mitools::imputationList()}. With a plain data frame, use \code{weights}, \code{cluster}, \code{strata} and
+\code{implicate}. \code{subset} and \code{by} then pick subpopulations of the whole design.
+\link[=confint.lorenz_map]{confint()} says how each is resampled.
 }
 
 \section{Methods and their accuracy}{
@@ -101,9 +130,16 @@ positive, but shares can then be negative and an index can pass 1.
 
 \section{Checks}{
 
-\code{\link[=diagnose]{diagnose()}} lists two. \code{"convergence"} fails if the solver did not converge, and its value is
-the largest relative error of an area, or the discrete method's duality gap. \code{"resolution"} fails
-if the exact solver had to merge values that are close to zero, and its value is how close.
+\code{\link[=diagnose]{diagnose()}} lists these:
+\itemize{
+\item \code{"convergence"}: the largest relative error of an area, or the discrete method's duality gap.
+\item \code{"resolution"}: fails if the exact solver had to merge values that are close to zero.
+\item \code{"heavy_tail"}: the share of an attribute's total that five households hold, beyond four times
+the mean each. It fails above 6\%: the index is then too low in most samples, and its intervals
+cover too seldom.
+\item \code{"imputations"}: fails if a column looks like the number of an imputation, and \code{implicate} is
+not given.
+}
 }
 
 \section{Limits}{
@@ -115,12 +151,18 @@ attributes. Its vector ranks are no finer than its set of ranks.
 }
 
 \examples{
-fit <- lorenz_map(~ inc + nettfa, savings, subset = age < 35)
+fit <- lorenz_map(~ inc + nettfa, savings, subset = age > 55)
 summary(fit)
 plot(fit)
 
 # Subgroups, side by side.
-lorenz_map(~ inc + nettfa, savings, subset = age < 35, by = ~marr)
+lorenz_map(~ inc + nettfa, savings, subset = age > 55, by = ~marr)
+
+# A clustered survey: schools, sampled by district.
+if (requireNamespace("survey", quietly = TRUE)) {
+  data(api, package = "survey")
+  lorenz_map(~enroll, survey::svydesign(~dnum, weights = ~pw, fpc = ~fpc, data = apiclus1))
+}
 
 # Three attributes.
 set.seed(1)

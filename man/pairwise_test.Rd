@@ -38,9 +38,9 @@ joint test that all groups have the same one.
 }
 \details{
 The groups were estimated to differ. If the data have fewer groups than the fit, these tests
-reject far too often, so they can't show that groups exist. Given that the groups are real, they
-say which coefficients set them apart. In a short panel, prefer \code{vcov = "bootstrap"} or
-\code{"fixed_t"} to errors that take the groups as known.
+reject far too often, so they can't show that groups exist: \code{\link[=homogeneity_test]{homogeneity_test()}} can. Given that
+the groups are real, they say which coefficients set them apart. In a short panel, prefer
+\code{vcov = "bootstrap"} or \code{"fixed_t"} to errors that take the groups as known.
 }
 \examples{
 fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"),

@@ -6,25 +6,28 @@
 \usage{
 \method{plot}{latentpanel_grouped}(
   x,
-  type = "effects",
+  type = NULL,
   ...,
   terms = NULL,
   units = FALSE,
   level = 0.95,
-  vcov = NULL
+  vcov = NULL,
+  at = c("means", "zero"),
+  panels = NULL
 )
 }
 \arguments{
 \item{x}{A fit from \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}} or \code{\link[=ggfe]{ggfe()}}.}
 
-\item{type}{A string, what to draw:
+\item{type}{A string, what to draw. The default is \code{"slopes"} if some vary and the groups have no
+paths, and otherwise \code{"effects"}.
 \itemize{
-\item \code{"effects"}: each group's path of effects, with pointwise confidence bands. Effects that are
+\item \code{"effects"}: each group's path, with pointwise confidence bands: see \code{at}. Effects that are
 constant over time are points with intervals. An effect that rests on one unit or cluster has
 no band.
 \item \code{"outcome"}: each group's mean outcome in each period.
-\item \code{"selection"}: BIC and each slope against the number of groups, for a fit that tried several.
-A slope that varies is shown as its mean.
+\item \code{"selection"}: the criteria and each slope against the number of groups, for a fit that
+tried several. A slope that varies is shown as its mean.
 \item \code{"sizes"}, or \code{"groups"}: each group's size and residual standard deviation.
 \item \code{"slopes"}: the group-specific slopes, with intervals.
 \item \code{"distribution"}: a histogram of the units' slopes.
@@ -38,13 +41,21 @@ It needs \code{\link[=add_bootstrap]{add_bootstrap()}}.
 and otherwise the first nine that vary.}
 
 \item{units}{For \code{"effects"} and \code{"outcome"}, \code{TRUE} draws the units behind each group's path, in
-a panel for each group: at most 150 of each. A unit's effects are its outcome less the part of
-the regressors and of its own effect. For \code{"membership"}, a whole number draws only that many
+a panel for each group: at most 150 of each. A unit's effects are its group's path plus its
+residuals. For \code{"membership"}, a whole number draws only that many
 of the least certain units, by name. A character vector names the units to draw.}
 
 \item{level}{A number between 0 and 1, the confidence level, or \code{NULL} for no bands.}
 
 \item{vcov}{A type of variance for the bands: see \link{grouped-inference}.}
+
+\item{at}{A string: where the regressors are held in a plot of \code{"effects"}. \code{"means"} draws each
+group's fitted outcome at the sample's mean regressors, with bands for that quantity. \code{"zero"}
+draws \code{\link[=group_effects]{group_effects()}} themselves, whose bands mostly show the slopes' error if zero is far
+from the data. With unit effects the paths have no level, and are drawn around zero.}
+
+\item{panels}{A flag: give each group's path a small panel, with the others in grey? \code{NULL} does
+so for 6 to 25 groups, unless \code{legend} names them.}
 }
 \value{
 \code{x}, invisibly.

@@ -5,9 +5,27 @@
 \alias{plot.lorenz_maps}
 \title{Plot Lorenz maps}
 \usage{
-\method{plot}{lorenz_map}(x, type = NULL, alpha = c(0.6, 0.8, 0.95), implicate = 1, ...)
+\method{plot}{lorenz_map}(
+  x,
+  type = NULL,
+  alpha = c(0.6, 0.8, 0.95),
+  implicate = 1,
+  ...,
+  level = 0.95,
+  ranks = c(0.5, 0.95),
+  delta = 2
+)
 
-\method{plot}{lorenz_maps}(x, type = NULL, alpha = c(0.6, 0.8, 0.95), implicate = 1, ...)
+\method{plot}{lorenz_maps}(
+  x,
+  type = NULL,
+  alpha = c(0.6, 0.8, 0.95),
+  implicate = 1,
+  ...,
+  level = 0.95,
+  ranks = c(0.5, 0.95),
+  delta = 2
+)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=lorenz_map]{lorenz_map()}}, or a list of them from its \code{by} or from \code{c()}.}
@@ -21,12 +39,20 @@
 over the imputations.}
 
 \item{...}{Graphical arguments: see \link{latentpanel-plots}.}
+
+\item{level}{A number between 0 and 1: the confidence level of the pointwise bands that a fit
+with draws gets. \code{NULL} leaves them out.}
+
+\item{ranks}{A numeric vector of ranks for \code{"trends"}, each the same in every attribute.}
+
+\item{delta}{A number of at least 1, or one for each attribute: the aversion to inequality. 2
+gives the Gini index, and larger values weigh the poorest more.}
 }
 \value{
 \code{x}, invisibly. \code{tidy(x, "curves")} gives the curves as data.
 }
 \description{
-Draws one population, or several on top of each other.
+Draws one population, or several on top of each other. More than three get a small panel each.
 }
 \details{
 \itemize{
@@ -40,11 +66,15 @@ same in every attribute, against their share of the population. Equality is the 
 one attribute this is the Lorenz curve.
 \item \code{"cells"}, for the exact method with two attributes: the square of ranks, cut into each
 household's cell and shaded by the mean of its two normalised resources.
+\item \code{"indices"} and \code{"trends"}, for a list of fits: the indices, with Kendall's tau for two
+attributes, or the shares below \code{ranks}, along the first variable of \code{by}, such as the year.
+With \code{by = ~ year + region}, each region has a line.
 }
 }
 \examples{
-fits <- lorenz_map(~ inc + nettfa, savings, subset = age < 30, by = ~marr)
+fits <- lorenz_map(~ inc + nettfa, savings, subset = age > 58, by = ~marr)
 plot(fits, alpha = c(0.8, 0.95), legend = c("Single", "Married", "Equality"))
 plot(fits[[1]], "shares")
 plot(fits[[1]], "cells")
+plot(lorenz_map(~ inc + nettfa, savings, subset = age > 58, by = ~age), "indices")
 }

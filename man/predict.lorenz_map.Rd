@@ -5,23 +5,28 @@
 \alias{inverse_lorenz}
 \title{Shares of resources below a rank, and the inverse}
 \usage{
-\method{predict}{lorenz_map}(object, ranks, ...)
+\method{predict}{lorenz_map}(object, ranks, ..., se.fit = FALSE)
 
 inverse_lorenz(fit, shares)
 }
 \arguments{
-\item{object, fit}{A fit from \code{\link[=lorenz_map]{lorenz_map()}}.}
+\item{object, fit}{A fit from \code{\link[=lorenz_map]{lorenz_map()}}, or a list of them from its \code{by}. With
+\code{normalize = FALSE}, shares are amounts per head of the whole population.}
 
 \item{ranks, shares}{A numeric matrix or data frame with a column for each attribute, or a vector
 for one point. Columns that bear the attributes' names are matched by name. Ranks lie between 0
 and 1. With one attribute, a vector holds several points.}
 
 \item{...}{Must be empty.}
+
+\item{se.fit}{A flag: give standard errors too? If the fit holds no draws, they are made, as in
+\link[=confint.lorenz_map]{confint()}.}
 }
 \value{
 \code{predict()} gives a matrix with a row for each rank and a column for each attribute, and
 \code{inverse_lorenz()} a vector. Both are averaged over the imputations, and are \code{NA} for a row
-with a missing value.
+with a missing value. With \code{se.fit}, a list of the matrices \code{fit} and \code{se.fit}. For a list of
+fits, \code{predict()} gives a list, and \code{inverse_lorenz()} a matrix with a column for each.
 }
 \description{
 \code{predict()} evaluates the Lorenz map \eqn{L(r)}: the share of each resource that is held by the
@@ -39,7 +44,7 @@ and at most 0.003 where it is flat, as at a share of zero. With the discrete met
 carry the error that the fit states.
 }
 \examples{
-fit <- lorenz_map(~ inc + nettfa, savings, subset = age < 35)
+fit <- lorenz_map(~ inc + nettfa, savings, subset = age > 55)
 # The bottom 25\% and the bottom 81\%.
 predict(fit, rbind(c(0.5, 0.5), c(0.9, 0.9)))
 inverse_lorenz(fit, c(inc = 0.5, nettfa = 0.2))

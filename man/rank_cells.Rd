@@ -14,7 +14,8 @@ rank_cells(fit, implicate = 1)
 \value{
 A list:
 \itemize{
-\item \code{points}: a matrix of the distinct rows of the data, each attribute divided by its mean.
+\item \code{points}: a matrix of the distinct rows of the data, each attribute divided by its mean. With
+\code{attribute_weights} or \code{normalize = FALSE}, they are on the scale that was transported.
 \item \code{weights}: their weights, which sum to 1.
 \item \code{potentials}: \eqn{h}, which is defined up to a constant.
 \item \code{polygons}: a matrix for each point, with a row for each vertex, anticlockwise. With one

@@ -53,6 +53,8 @@ curved <- simulate_tfe(200, 10, slopes = function(type) cbind(type, exp(2 * type
 plot(slope2 ~ type, curved, subset = time == 1)
 }
 \references{
+Nickell, S. (1981). Biases in dynamic models with fixed effects. \emph{Econometrica} 49, 1417-1426.
+
 Rivero, J. A. (2024). \emph{Contemporary Approaches to Classical Econometrics: Measure Transport
 Applications in Multivariate Inequality Analysis and Fixed Effects}, chapter 4. PhD dissertation,
 University of Washington.

@@ -26,7 +26,8 @@
 \item{x}{A fit from \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}}, \code{\link[=ggfe]{ggfe()}}, \code{\link[=gfe_twostep]{gfe_twostep()}}, \code{\link[=fcm_reg]{fcm_reg()}} or \code{\link[=tfe]{tfe()}}.}
 
 \item{what}{A string: \code{"coefficients"}, or another part that the fit has, such as \code{"effects"}
-for the group effects.}
+for the group effects, \code{"groups"} for a row about each group, or \code{"membership"} for a row about
+each unit.}
 
 \item{conf.int}{A flag: add \code{conf.low} and \code{conf.high}?}
 
@@ -54,6 +55,9 @@ odds ratios? Standard errors and tests stay on the scale of the coefficients.}
 A data frame.
 \itemize{
 \item \code{tidy()}: \code{term} (or the group and period), \code{estimate}, \code{std.error}, \code{statistic}, \code{p.value}.
+\item \code{tidy(x, "membership")}: \code{unit} and \code{group}; the \code{probability} of that group in a mixture, or
+its \code{weight} in \code{\link[=fcm_reg]{fcm_reg()}}; and after \code{\link[=add_bootstrap]{add_bootstrap()}} \code{stability}, the share of replicates
+that keep the unit there.
 \item \code{glance()}: \code{nobs}, \code{units}, \code{periods}, \code{objective}, and where they mean something \code{groups},
 \code{r.squared}, \code{BIC} and others.
 \item \code{augment()}: a row for each row of the data, in their order, with \code{.fitted}, \code{.resid} and,
@@ -69,6 +73,7 @@ so tools that build on it, such as modelsummary, can read a fit.
 fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
 tidy(fit, conf.int = TRUE)
 head(tidy(fit, "effects"))
+head(tidy(fit, "membership"))
 glance(fit)
 head(augment(fit))
 }

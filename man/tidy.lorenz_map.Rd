@@ -9,14 +9,15 @@
 \usage{
 \method{tidy}{lorenz_map}(
   x,
-  what = c("indices", "curves"),
+  what = c("indices", "curves", "shares", "dependence", "subsets"),
   conf.int = FALSE,
   conf.level = 0.95,
   delta = 2,
   alpha = c(0.6, 0.8, 0.95),
   ...,
   method = "wald",
-  replicates = NULL
+  replicates = NULL,
+  ranks = NULL
 )
 
 \method{glance}{lorenz_map}(x, ..., delta = 2)
@@ -28,7 +29,15 @@
 \arguments{
 \item{x, object}{A fit from \code{\link[=lorenz_map]{lorenz_map()}}, or a list of them from its \code{by}.}
 
-\item{what}{A string: \code{"indices"}, or for two attributes \code{"curves"}.}
+\item{what}{A string:
+\itemize{
+\item \code{"indices"}: the overall index, and each attribute's own.
+\item \code{"curves"}, for two attributes: points along the alpha-Lorenz curves.
+\item \code{"shares"}: each attribute's share below each of \code{ranks}.
+\item \code{"dependence"}: Kendall's tau-b for each pair of attributes, with the weights.
+\item \code{"subsets"}: the index of every subset of up to eight attributes, beside the mean of their
+own indices, which is what it would be if they were \code{independent}. It has no errors.
+}}
 
 \item{conf.int}{A flag: add intervals? If the fit holds no draws for this \code{delta}, they are made,
 as in \link[=confint.lorenz_map]{confint()}.}
@@ -44,6 +53,9 @@ gives the Gini index, and larger values weigh the poorest more.}
 
 \item{method, replicates}{As in \link[=confint.lorenz_map]{confint()}, for \code{conf.int = TRUE}.}
 
+\item{ranks}{A matrix of ranks, as in \link[=predict.lorenz_map]{predict()}, or \code{NULL} for a few that
+are the same in every attribute.}
+
 \item{data}{A data frame with the same rows as the data that were fitted, or \code{NULL} for the
 columns that the fit kept.}
 }
@@ -53,7 +65,9 @@ and \code{coef()} has a row for each fit. An attribute that a fit lacks is \code
 \itemize{
 \item \code{tidy()}: \code{term} (\code{"overall"}, then the attributes; with one attribute, only that), \code{estimate}
 and \code{std.error}, which is \code{NA} without bootstrap draws. \code{coef()} gives the estimates as a
-vector. For curves: \code{alpha}, and the share of each attribute.
+vector. For curves: \code{alpha}, and the share of each attribute, followed with \code{conf.int} by
+those at the two edges of a pointwise band. Shares have their ranks and the \code{population} below
+them in front, and tau has \code{term1} and \code{term2}.
 \item \code{glance()}: \code{nobs} (rows, over all imputations), \code{attributes}, \code{implicates}, \code{gini}, \code{method},
 \code{converged}, and \code{error}, the estimated numerical error of \code{gini}.
 \item \code{augment()}: a row for each row of the data, in their order, with \code{.rank_} and the name of each
@@ -61,12 +75,12 @@ attribute. The ranks are \code{NA} in rows that the fit did not use.
 }
 }
 \description{
-\code{tidy()} gives the overall index and each attribute's own, or points along the alpha-Lorenz
-curves. \code{glance()} gives one row about the fit. \code{augment()} gives each household's vector rank,
+\code{tidy()} gives the overall index and each attribute's own, or another table.
+\code{glance()} gives one row about the fit. \code{augment()} gives each household's vector rank,
 which is the centre of mass of its cell. Households with the same values have the same rank.
 }
 \examples{
-fit <- lorenz_map(~ inc + nettfa, savings, subset = age < 35)
+fit <- lorenz_map(~ inc + nettfa, savings, subset = age > 55)
 tidy(fit)
 tidy(fit, delta = 3)
 glance(fit)

@@ -3,12 +3,14 @@
 \name{twostep-effects}
 \alias{twostep-effects}
 \alias{average_effects.gfe_twostep}
-\title{Average partial effects of a two-step fit}
+\title{Average partial effects and counterfactuals of a two-step fit}
 \usage{
 \method{average_effects}{gfe_twostep}(
   fit,
   ...,
   effect = NULL,
+  at = NULL,
+  type = c("change", "level"),
   target = c("population", "sample"),
   level = 0.95,
   vcov = NULL,
@@ -21,8 +23,12 @@
 
 \item{...}{Must be empty.}
 
-\item{effect}{\code{NULL}, or for a fit with \code{loglik}, a \verb{function(theta, alpha, data)} that returns a
-value for each row. Its average is then estimated.}
+\item{effect}{\code{NULL} for the effect of each regressor, or a counterfactual: a formula, a list of
+them, or a function.}
+
+\item{at}{\code{NULL}, or a numeric vector: the grid of a curve.}
+
+\item{type}{A string, for a formula: the \code{"change"} in the mean outcome, or its new \code{"level"}.}
 
 \item{target}{A string. \code{"population"} is the average over the population that the units were
 drawn from. \code{"sample"} is that over these units, and its standard error is the delta method's.}
@@ -37,11 +43,14 @@ or \code{NULL} for the fit's own clusters. They need not hold whole units. \code
 and does not take it.}
 
 \item{data}{A data frame with the rows that were fitted, for a column of \code{cluster} that the fit
-has not kept. Without it, the data are looked for as \link[=update.latentpanel_result]{update()} does.}
+has not kept. Without it, the data are looked for as
+\link[=update.latentpanel_result]{update()} does.}
 }
 \value{
 A data frame with a row for each regressor: \code{term}, \code{type} (\code{"derivative"} or
 \code{"difference"}), \code{estimate}, \code{std.error}, \code{statistic}, \code{p.value}, \code{conf.low} and \code{conf.high}.
+A counterfactual has one row, whose \code{type} may also be \code{"level"} or, for a function,
+\code{"average"}. A curve has a row for each point, and the column \code{at}.
 }
 \description{
 The effect of each regressor on the mean of the outcome, averaged over the rows of a fit from
@@ -59,21 +68,48 @@ as in \code{log(income)}, the effect is that of the term. A lag is a regressor o
 \item An effect is \code{NA} if it needs a slope that is \code{NA}, or one that can't be told apart from such
 a slope given the groups, as with age beside period dummies and an effect for each unit. If
 that is so only in some groups, the average is over the others. A message says either.
-\item The average uses the fit's weights, and is jackknifed if the fit is.
+\item The average uses the fit's weights, and is corrected for bias as the fit is. With
+\code{bias = "analytic"} a static model's is that of maximum likelihood, in which the bias of the
+slopes offsets the noise in the effects (Fernandez-Val 2009). That of a lagged binary outcome
+stays too small in a short panel, by about 15\% with eight periods.
 }
 
 Standard errors are clustered as in the fit, and take the groups as known. By default they allow
-for the sampling of units as well as for the error in the slopes and the effects.
+for the sampling of units as well as for the error in the slopes and the effects. After the
+jackknife, \code{vcov = "halves"} adds the noise of its halves, which matters in structural models.
 
 \code{vcov = "bootstrap"} runs the fit's own replicates again and averages the effects in each, which
 takes about as long as \code{\link[=add_bootstrap]{add_bootstrap()}} did. A matrix, \code{"hessian"}, and draws that were saved by
 release 0.1.0 cover only the slopes. The slopes' part of the error then takes its size from that
 variance, and the rest stays clustered.
 }
+\section{Counterfactuals}{
+
+\code{effect = x ~ x + 1} gives the change in the mean outcome if the column \code{x} were higher by 1 in
+every row. The right side may use the columns of the model, and a list of formulas changes
+several at once. Every term that uses a column changes with it, lags and offsets too. The units'
+effects stay, and so does a lagged outcome: in a dynamic model this is the effect within the
+period.
+
+With \code{at}, the formula uses that name, as in \code{x ~ x + at} or \code{x ~ at}, and the result is a curve,
+with pointwise intervals and a \link[=plot.latentpanel_curve]{plot}.
+
+For anything else, and for a fit with \code{loglik}, \code{effect} is a \verb{function(theta, alpha, data)},
+with a fourth argument if there is a grid. It returns a value for each row, and is called as
+\code{loglik} is. For a \code{family}, \code{theta} has the common slopes, with 0 for a dropped one; \code{alpha} has
+each row's effect, which may be infinite, and then its group's own slopes; and \code{data} has the
+columns and terms of the model.
+
+A unit whose effect is infinite responds to no change, however large. With an effect for each
+unit there are many, and the response to a large change is understated: a few groups do better.
+}
+
 \examples{
-set.seed(1)
 fit <- gfe_twostep(LFP ~ KID1 + log(INCH) + AGE + I(AGE^2), participation, c("ID", "TIME"),
-  groups = 8, family = binomial("probit")
+  groups = ~ID, family = binomial("probit"), bias = "analytic"
 )
 average_effects(fit)
+
+# The share of women at work, were each to have 0, 1 or 2 infants
+average_effects(fit, effect = KID1 ~ at, at = 0:2, type = "level")
 }

@@ -9,10 +9,13 @@
 \arguments{
 \item{object}{A fit from \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}}, \code{\link[=ggfe]{ggfe()}}, \code{\link[=gfe_twostep]{gfe_twostep()}}, \code{\link[=fcm_reg]{fcm_reg()}} or \code{\link[=tfe]{tfe()}}.}
 
-\item{type}{A string, or \code{NULL} for the fit's default, which is \code{"cluster"} if it has that:
+\item{type}{A string, or \code{NULL} for the fit's default, which is \code{"jackknife"} for \code{\link[=ggfe]{ggfe()}} and
+otherwise \code{"cluster"} if it has that:
 \itemize{
 \item \code{"cluster"}: the sandwich, clustered by unit or by the fit's \code{cluster}. Where units are
 assigned to groups, it takes the groups as known.
+\item \code{"jackknife"}, for \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}} and \code{\link[=ggfe]{ggfe()}}: leaves out one cluster at a time, at the
+same groups. Use it for the slopes of small groups. See \link{grouped-inference}.
 \item \code{"fixed_t"}, for \code{\link[=gfe]{gfe()}}: allows for units that are put in the wrong group in a short panel.
 See \link{grouped-inference}.
 \item \code{"bootstrap"}: the variance of the draws that \code{\link[=add_bootstrap]{add_bootstrap()}} has stored in the fit.
@@ -29,7 +32,8 @@ or \code{NULL} for the fit's own clusters. They need not hold whole units. \code
 and does not take it.}
 
 \item{data}{A data frame with the rows that were fitted, for a column of \code{cluster} that the fit
-has not kept. Without it, the data are looked for as \link[=update.latentpanel_result]{update()} does.}
+has not kept. Without it, the data are looked for as
+\link[=update.latentpanel_result]{update()} does.}
 }
 \value{
 A symmetric matrix, named by the coefficients.
