@@ -7,7 +7,7 @@
 #'
 #' `add_bootstrap()` draws firms, each with the workers who start in it, and classifies the firms
 #' again. Its intervals are for the population of firms, and do not allow for the biases that
-#' [worker_firm()] lists.
+#' [worker_firm()] lists, so even in favourable simulations 95% intervals cover only 79 to 93%.
 #'
 #' @param fit A fit from [worker_firm()].
 #' @param ... Must be empty.

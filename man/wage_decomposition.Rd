@@ -32,7 +32,7 @@ A variance that the corrections would make negative is given as zero.
 \details{
 \code{add_bootstrap()} draws firms, each with the workers who start in it, and classifies the firms
 again. Its intervals are for the population of firms, and do not allow for the biases that
-\code{\link[=worker_firm]{worker_firm()}} lists.
+\code{\link[=worker_firm]{worker_firm()}} lists, so even in favourable simulations 95\% intervals cover only 79 to 93\%.
 }
 \examples{
 set.seed(1)
