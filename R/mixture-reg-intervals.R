@@ -66,8 +66,8 @@ mix_widen <- function(fit, names, limits) {
     # Another maximum that the likelihood ratio does not reject belongs in the interval too.
     left <- 1 - 2 * solution$losses[seq_along(rivals)] * sum(slope * inverse %*% slope)
     beyond <- vapply(rivals, function(step) sum(slope * step), 0) + sqrt(pmax(left, 0))
-    reach <- max(mix_reach(point, slope, inverse), beyond[left > 0 & beyond > 1.1])
-    if (reach > 1) limits[k] <- fit$coefficients[[j]] + reach * margin
+    stretch <- max(mix_profile_limit(point, slope, inverse), beyond[left > 0 & beyond > 1.1])
+    if (stretch > 1) limits[k] <- fit$coefficients[[j]] + stretch * margin
   }
   limits
 }
@@ -82,26 +82,26 @@ mix_widen <- function(fit, names, limits) {
 #' @return A multiple of that distance. It is 1 if the likelihood is nearly quadratic or steeper,
 #'   and `Inf` if it has not fallen enough at about 20 times the distance.
 #' @noRd
-mix_reach <- function(point, slope, inverse) {
+mix_profile_limit <- function(point, slope, inverse) {
   problem <- point$problem
   variance <- sum(slope * inverse %*% slope)
   direction <- c(inverse %*% slope) / variance
   free <- mix_free(problem, point$theta)
   free <- free %*% qr.Q(qr(crossprod(free, slope)), complete = TRUE)[, -1L, drop = FALSE]
   least <- mix_evaluate(problem, point$theta)$objective
-  last <- list(theta = point$theta, reach = 0, root = 0)
-  for (reach in c(0.5, 1.3^(0:11))) {
-    start <- last$theta + (reach - last$reach) * direction
+  last <- list(theta = point$theta, stretch = 0, root = 0)
+  for (stretch in c(0.5, 1.3^(0:11))) {
+    start <- last$theta + (stretch - last$stretch) * direction
     found <- mix_climb_within(problem, start, free, 1e-3 / variance)
     root <- sqrt(2 * max(found$objective - least, 0) * variance)
-    if (!is.finite(root) || (reach <= 1 && root > 0.9)) {
-      return(max(last$reach, 1))
+    if (!is.finite(root) || (stretch <= 1 && root > 0.9)) {
+      return(max(last$stretch, 1))
     }
     if (root >= 1) {
-      return(last$reach + (reach - last$reach) * (1 - last$root) / (root - last$root))
+      return(last$stretch + (stretch - last$stretch) * (1 - last$root) / (root - last$root))
     }
-    direction <- (found$theta - last$theta) / (reach - last$reach)
-    last <- list(theta = found$theta, reach = reach, root = root)
+    direction <- (found$theta - last$theta) / (stretch - last$stretch)
+    last <- list(theta = found$theta, stretch = stretch, root = root)
   }
   Inf
 }

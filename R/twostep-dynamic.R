@@ -19,7 +19,7 @@ autoregressive_orders <- function(panel, settings) {
 #' @return A list: `kind`, each unit's pattern of periods and weights; and `at`, a function of the
 #'   lags' slopes that returns a matrix, patterns by lags, per unit of the shocks' variance.
 #' @noRd
-shock_reach <- function(design, orders) {
+shock_responses <- function(design, orders) {
   steps <- design$steps
   check_memory(24 * design$n_units * length(steps), "The correction", "Use fewer periods.", NULL)
   weights <- matrix(0, design$n_units, length(steps))
@@ -51,8 +51,8 @@ correct_autoregression <- function(design, step, orders) {
   if (length(lags) == 0L) {
     return(NULL)
   }
-  reach <- shock_reach(design, orders[kept][lags])
-  kind <- reach$kind[design$unit]
+  responses <- shock_responses(design, orders[kept][lags])
+  kind <- responses$kind[design$unit]
   weights <- design$weights %||% rep(1, length(kind))
   x <- design$x[, kept, drop = FALSE]
   means <- unit_fit(design, step, weights, weights * x)
@@ -62,7 +62,7 @@ correct_autoregression <- function(design, step, orders) {
   x <- x / rep(size, each = nrow(x))
   hessian <- crossprod(x, weights * x)
   share <- weights / pmax(tabulate(design$unit) - 1L, 1L)[design$unit]
-  at <- function(move) reach$at(step$slopes[kept][lags] + (move / size)[lags])
+  at <- function(move) responses$at(step$slopes[kept][lags] + (move / size)[lags])
   move <- numeric(length(kept))
   for (iteration in 1:50) {
     residuals <- design$y - step$index - drop(x %*% move)

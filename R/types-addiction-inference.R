@@ -49,8 +49,8 @@ dynamics_intervals <- function(fit, columns, dynamics, level) {
 ratio_interval <- function(top, bottom, top_square, bottom_square, cross) {
   a <- bottom^2 - bottom_square
   b <- top * bottom - cross
-  reach <- sqrt(pmax(b^2 - a * (top^2 - top_square), 0))
-  cbind(ifelse(a > 0, (b - reach) / a, -Inf), ifelse(a > 0, (b + reach) / a, Inf))
+  margin <- sqrt(pmax(b^2 - a * (top^2 - top_square), 0))
+  cbind(ifelse(a > 0, (b - margin) / a, -Inf), ifelse(a > 0, (b + margin) / a, Inf))
 }
 
 #' What to say if the units' classes may be noise

@@ -90,7 +90,7 @@ test_that("imputations are combined by Rubin's rules", {
   total <- within + 1.5 * var(estimates)
   df <- 1 / (1.5 * var(estimates) / total)^2
   expect_equal(c(made), mean(estimates) + qt(c(0.025, 0.975), df) * sqrt(total))
-  expect_output(print(fit), "40 replicates,\\s+and\\s+Rubin's\\s+rules")
+  expect_output(print(fit), "40\\s+replicates,\\s+and\\s+Rubin's\\s+rules")
   expect_error(confint(fit, method = "percentile"), "Rubin")
 })
 
