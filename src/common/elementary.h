@@ -1,4 +1,5 @@
-/* Logarithms and exponentials of four numbers at a time, several times faster than the C library's. */
+/* Logarithms and exponentials of four numbers at a time, several times faster than the C library's.
+ */
 #ifndef LP_COMMON_ELEMENTARY_H
 #define LP_COMMON_ELEMENTARY_H
 #include "common/simd.h"

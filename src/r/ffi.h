@@ -27,7 +27,7 @@ SEXP lp_field(SEXP list, const char *name); /* R_NilValue if there is none */
 const double *lp_doubles(SEXP x, size_t length);
 const double *lp_doubles_or_null(SEXP x, size_t length);
 const int *lp_integers(SEXP x, size_t length);
-const int *lp_codes(SEXP x, size_t length, size_t n_levels); /* each from 1 to n_levels */
+const int *lp_codes(SEXP x, size_t length, size_t n_levels);     /* each from 1 to n_levels */
 const int *lp_first_rows(SEXP x, size_t n_units, size_t n_rows); /* rising from 0 to n_rows */
 const double *lp_matrix(SEXP x, size_t *n_rows, size_t *n_columns);
 double lp_number(SEXP x);
