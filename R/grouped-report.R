@@ -12,13 +12,7 @@ describe_result.latentpanel_grouped <- function(x, full) {
       count_of(n_groups, if (x$known) "known group" else "group")
     ),
     facts = list(
-      Effects = paste0(
-        if (has_paths(x)) "by group and period" else "by group",
-        if (x$settings$effects == "common") {
-          if (x$settings$unit_effects) ", by period" else ", and by period"
-        },
-        if (x$settings$unit_effects) ", and by unit"
-      ),
+      Effects = describe_group_effects(x),
       Absorbed = describe_absorbed(x),
       `First stage` = describe_first_stage(x[["first_stage"]]$f),
       Bias = if (is_jackknifed(x$settings)) "slopes corrected by the half-panel jackknife",
@@ -35,6 +29,16 @@ describe_result.latentpanel_grouped <- function(x, full) {
       "BIC estimates the noise at the largest number of groups tried, so its choice depends on it."
     }
   )
+}
+
+#' Words (a string) for the effects of a grouped fit
+#' @noRd
+describe_group_effects <- function(fit) {
+  kinds <- c(
+    if (has_paths(fit)) "by group and period" else "by group",
+    if (fit$settings$effects == "common") "by period", if (fit$settings$unit_effects) "by unit"
+  )
+  sub(", ([^,]*)$", ", and \\1", toString(kinds))
 }
 
 #' The tables of a grouped fit's summary

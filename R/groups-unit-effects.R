@@ -14,7 +14,7 @@
 #' @noRd
 unit_effects_check <- function(fit) {
   panel <- fit$panel
-  if (fit$settings$unit_effects || ncol(panel$x) == 0L || panel$n_rows < 1.5 * panel$n_units) {
+  if (any(fit$settings$unit_effects, ncol(panel$x) == 0L, panel$n_rows < 1.5 * panel$n_units)) {
     return(NULL)
   }
   lagged <- any(holds_outcome(panel))
@@ -25,10 +25,7 @@ unit_effects_check <- function(fit) {
   moves <- found$size / mean_slope_errors(fit)
   suspects <- biased_slopes(found, moves)
   biased <- length(suspects) > 0L
-  if (!biased && !lagged && max(fit$group) == 1L) {
-    lasting <- found$lasting
-    suspects <- which(lasting[1L] > 2 / 3 & lasting[-1L] > 1 / 3 & is.finite(found$statistic))
-  }
+  if (!biased && !lagged) suspects <- lasting_slopes(found, fit$group)
   worst <- as.integer(suspects)[which.max(abs(found$statistic[suspects]))]
   slope <- mean_fit_slopes(fit)[worst]
   new_check("unit_effects", length(worst) == 0L, max(moves, 0, na.rm = TRUE), c(
@@ -44,6 +41,15 @@ unit_effects_check <- function(fit) {
     if (lagged) "given the unit's earlier residuals." else "with an effect for each unit.",
     unit_effects_remedy(fit, lagged)
   ), "latentpanel_message_unit_effects")
+}
+
+#' The regressors (an integer vector) that, like the residuals of one group, are mostly levels
+#' @param found A list from `level_contrast()`.
+#' @param group An integer vector, each unit's group.
+#' @noRd
+lasting_slopes <- function(found, group) {
+  lasting <- found$lasting
+  which(max(group) == 1L & lasting[1L] > 2 / 3 & lasting[-1L] > 1 / 3 & is.finite(found$statistic))
 }
 
 #' The regressors (an integer vector) whose slopes clearly move, by enough to matter

@@ -35,7 +35,7 @@ bench_row(
 )
 model <- log(sales) ~ log(price / cpi) + log(ndi / cpi)
 fit_states <- function(...) {
-  suppressWarnings(suppressMessages(tfe(model, cigarettes, c("state", "year"), ...)))
+  suppressWarnings(suppressMessages(tfe(model, latentpanel::cigarettes, c("state", "year"), ...)))
 }
 bench_row(
   "`cigarettes`, against a search without jumps", seconds(fit_states(), 3L),

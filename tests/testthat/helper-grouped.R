@@ -89,7 +89,7 @@ peer_vcov <- function(peer, clusters, nested = 0) {
 endogenous_panel <- function(seed, ...) {
   panel <- rough_panel(seed, ...)
   panel[c("z1", "z2", "v")] <- replicate(3, rnorm(nrow(panel)), simplify = FALSE)
-  moved <- with(panel, z1 + z2 / 2 + v)
+  moved <- panel$z1 + panel$z2 / 2 + panel$v
   panel$x1 <- panel$x1 + moved
   panel$y <- panel$y + moved + panel$v / 2
   panel$trade <- sample(4, nrow(panel), replace = TRUE)
