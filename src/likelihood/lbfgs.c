@@ -141,7 +141,8 @@ static void find_direction(lp_descent *d) {
   }
 }
 
-/* Backtracks until the objective falls enough, and returns it, or NaN if it never does. */
+/* Backtracks until the objective falls enough, and returns it, or NaN if it never does. The fall is
+ * strict, or a step too short to change a large objective would count as progress for ever. */
 static double search_line(lp_descent *d, double promise) {
   const size_t size = d->sum.model->at.size;
   double longest = 0;
@@ -150,7 +151,7 @@ static double search_line(lp_descent *d, double promise) {
   for (int tries = 0; tries < 25 && !d->sum.run->stopped; tries++) {
     for (size_t j = 0; j < size; j++) d->trial[j] = d->theta[j] - length * d->direction[j];
     const double value = lp_mgfe_value(&d->sum, d->trial, d->trial_gradient);
-    if (isfinite(value) && value <= d->value - 1e-4 * length * promise) return value;
+    if (isfinite(value) && value < d->value - 1e-4 * length * promise) return value;
     const double parabola = length * promise / (2 * (value - d->value + length * promise));
     length *= parabola > 0.1 ? fmin(parabola, 0.5) : 0.1;
   }

@@ -168,3 +168,10 @@ test_that("each way of going wrong is named", {
   expect_error(mgfe(y ~ x1, data, NULL, 2), "mix_reg")
   expect_error(quick_mgfe(y ~ x1, data, effects = "constant", unit_effects = TRUE), "apart")
 })
+
+test_that("a descent converges where a large objective hides its last steps", {
+  set.seed(7)
+  panel <- simulate_gfe(5000, 5, effect_sd = 0.7)
+  fit <- suppressMessages(mgfe(y ~ x1, panel, c("unit", "time"), 1))
+  expect_identical(fit$solutions[[1]]$status, "ok")
+})
