@@ -32,6 +32,7 @@ models <- expression(
   gfe_fixed_t = vcov(gfe(y ~ x, data, index, groups = 2), type = "fixed_t"),
   gfe_bootstrap = vcov(add_bootstrap(gfe(y ~ x, data, index, groups = 2), 5), type = "bootstrap"),
   gfe_long_ids = fit_objective(gfe(y ~ 1, with_long_ids(data), index, groups = 2)),
+  gfe_text_ids = fit_objective(gfe(y ~ 1, transform(data, id = paste0("Caf\u00e9", id)), index, 2)),
   wgfe = wgfe(y ~ x, data, index, groups = 2, weights = weight),
   ggfe = ggfe(y ~ x, data, index, groups = 2),
   mgfe = mgfe(y ~ x + lag(y), data, index, groups = 1:2, membership = ~weight),
@@ -44,8 +45,8 @@ models <- expression(
   twostep_poisson = gfe_twostep(round(abs(y)) ~ x, data, index,
     groups = 2, family = poisson(), effects = "time", weights = weight
   ),
-  twostep_factor = gfe_twostep(I(y > 1) ~ x + lag(I(y > 1)), data, index,
-    groups = ~id, family = binomial(), effects = "factor", bias = "analytic", weights = weight
+  twostep_factor = gfe_twostep(round(abs(y)) ~ x, data, index,
+    groups = ~id, family = poisson(), effects = "factor", bias = "analytic", weights = weight
   ),
   twostep_gaussian = gfe_twostep(y ~ x, data, index,
     varying = ~x, first_step = "conditional", bias = "jackknife"
