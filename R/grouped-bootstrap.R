@@ -19,7 +19,7 @@ replicate_control <- function(problem, control) {
     starts = if (large) 2 else 4, max_starts = if (large) 4 else 16, agree = if (large) 2 else 3,
     patience = 25
   )
-  do.call(search_control, effort[c("starts", "max_starts", "agree", "patience")])
+  effort_control(effort)
 }
 
 #' One replicate of a grouped fit

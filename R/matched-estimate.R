@@ -129,7 +129,7 @@ classify_firms <- function(sample, settings, times, start, call) {
   effort <- search_effort(if (is.null(start)) settings$control else search_control(),
     starts = starts, max_starts = starts, agree = 1, patience = if (is.null(start)) 40 else 5
   )
-  control <- do.call(search_control, effort[c("starts", "max_starts", "agree", "patience")])
+  control <- effort_control(effort)
   points <- if (all(used)) sample$shares else sample$shares[used, , drop = FALSE]
   found <- cluster_points(points, n_classes, weights[used], control, start[used], call)
   class <- replace(integer(length(used)), used, found$group)

@@ -73,3 +73,9 @@ search_effort <- function(control, starts, max_starts, agree, patience = 0, tole
   effort$starts <- min(effort$starts, effort$max_starts)
   effort
 }
+
+#' A `search_control` object that fixes the effort in a list from `search_effort()`
+#' @noRd
+effort_control <- function(effort) {
+  do.call(search_control, effort[c("starts", "max_starts", "agree", "patience")])
+}

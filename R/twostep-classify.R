@@ -22,7 +22,7 @@ kmeans_control <- function(control, n_points, n_groups, exact = TRUE) {
     starts = starts, max_starts = if (small && exact) 12 else starts, agree = 3,
     patience = if (n_groups > 30L) 20 else 40
   )
-  do.call(search_control, effort[c("starts", "max_starts", "agree", "patience")])
+  effort_control(effort)
 }
 
 #' Merge points that share a cell of a fine grid
