@@ -120,6 +120,9 @@ solve_cells.cells_loglik <- function(design, group, previous, call) {
   )
   check_finite_loglik(design, state$rows, state$theta, "at the start", call)
   units <- previous$units %||% pmax(abs(unlist(design$start, use.names = FALSE)), 1)
+  if (is.null(previous$alpha) && length(state$theta) > 0L) {
+    state <- place_effects(problem, state, units)
+  }
   gain <- Inf
   for (iteration in seq_len(200L)) {
     derivatives <- custom_derivatives(problem, state, units, adapt = gain > 1)
@@ -141,6 +144,33 @@ solve_cells.cells_loglik <- function(design, group, previous, call) {
     i = "Try another {.arg start}. The function must be smooth in the parameters, the same at each
          call, and have a maximum: separation leaves it none."
   ), class = "latentpanel_error_convergence", call = call)
+}
+
+#' Bring the effects near their maximum at the first `theta`
+#'
+#' While every group has the same effects, almost any step gains, even one that carries `theta` onto
+#' a distant plateau. These steps are also much cheaper than those in all the parameters.
+#' @inheritParams custom_differences
+#' @return A state. It is the one given if this fails, since the full steps say better why.
+#' @noRd
+place_effects <- function(problem, state, units) {
+  theta <- stats::setNames(state$theta, problem$design$terms)
+  loglik <- problem$design$loglik
+  problem$design$loglik <- function(none, alpha, data) loglik(theta, alpha, data)
+  problem$design$terms <- character()
+  units <- units[-seq_along(theta)]
+  own <- replace(state, "theta", list(numeric()))
+  tryCatch(
+    for (iteration in seq_len(8L)) {
+      derivatives <- custom_derivatives(problem, own, units, adapt = TRUE)
+      units <- derivatives$units
+      newton <- custom_newton(problem, derivatives)
+      if (newton$gain < problem$n_cells) break
+      own <- custom_line_search(problem, own, newton, units) %||% own
+    },
+    latentpanel_error_loglik = function(error) own <<- state
+  )
+  list(theta = state$theta, alpha = own$alpha, rows = own$rows)
 }
 
 #' Evaluate the likelihood at a state

@@ -188,3 +188,27 @@ test_that("iteration treats an infinite effect as infinite, and names 0 * log(0)
   expect_equal(logLik(fit_with(loglik = by_cases, start = start))[1], logLik(built_in)[1])
   expect_error(fit_with(loglik = by_products, start = start), "returned NaN")
 })
+
+test_that("effects that start far off do not carry theta onto a plateau", {
+  # The chance of z is flat in theta once the index is large.
+  loglik <- function(theta, alpha, data) {
+    chance <- 0.05 + 0.4 * plogis(theta[[1]] + theta[[2]] * alpha[, 1])
+    dnorm(data$y, alpha[, 1], 0.3, log = TRUE) + dbinom(data$z, 1, chance, log = TRUE)
+  }
+  set.seed(1)
+  data <- expand.grid(time = 1:10, unit = 1:120)
+  data$known <- data$unit %% 4 + 1
+  level <- c(-2, -1, 1, 2)
+  data$y <- rnorm(1200, level[data$known], 0.3)
+  data$z <- rbinom(1200, 1, 0.05 + 0.4 * plogis(level[data$known]))
+  best <- optim(
+    c(0, 1, level), function(p) -sum(loglik(p[1:2], cbind(p[2 + data$known]), data)),
+    method = "BFGS", control = list(reltol = 1e-14)
+  )
+  for (first in c(0, 0.01, 3)) {
+    fit <- quiet_twostep(
+      y ~ 1, data, groups = ~known, loglik = loglik, start = list(theta = c(0, 1), alpha = first)
+    )
+    expect_equal(unname(coef(fit)), best$par[1:2], tolerance = 1e-3)
+  }
+})
