@@ -170,21 +170,91 @@ unit_effects_checks <- function(fit) {
   if (fit$settings$bias != "analytic" || all(is.na(step$slopes))) {
     return(checks)
   }
-  errors <- standard_errors(fit$vcov$cluster)[!is.na(fit$map$slope)]
-  if (fit$family$link %in% c("probit", "logit")) {
-    removed <- shrinkage(step, errors)
-    checks$short <- new_check("short_panel", removed$ok, removed$share, c(
-      "The correction removes {round(100 * removed$share)}% of the slopes. The units have too few
-       periods for it to be accurate, and it is likely to remove too much.", short_panel_advice
+  c(checks, list(short_panel_check(fit), feedback_check(fit)))
+}
+
+#' The standard errors (a double vector) of the second step's slopes in a `gfe_twostep` fit
+#' @noRd
+step_errors <- function(fit) {
+  standard_errors(fit$vcov$cluster)[!is.na(fit$map$slope)]
+}
+
+#' Is the correction for curvature accurate?
+#'
+#' Where the regressors predict little, it removes one part in T of the slopes, and leaves next to
+#' nothing. Where they predict well, few of a unit's rows say anything about its effect, and it
+#' removes more. The next term of the series is about the share removed times that excess.
+#' @inheritParams fixed_effects_check
+#' @return A result of `new_check()`, or `NULL` unless the outcome is binomial.
+#' @noRd
+short_panel_check <- function(fit) {
+  if (!fit$family$link %in% c("probit", "logit")) {
+    return(NULL)
+  }
+  step <- fit$step
+  errors <- step_errors(fit)
+  removed <- shrinkage(step, errors)
+  trials <- score_noise(fit_cell_design(fit), step)$trials
+  left <- removed$share * (removed$share - 1 / periods_in_use(fit, trials))
+  matters <- isTRUE(left > 0.03) && any(left * abs(step$slopes) > errors / 2, na.rm = TRUE)
+  new_check("short_panel", removed$ok && !matters, removed$share, c(
+    "The correction removes {round(100 * removed$share)}% of the slopes. The units have too few
+     periods for it to be accurate with these regressors, so the slopes are likely to be too small
+     and their intervals to cover too seldom.", short_panel_advice
+  ))
+}
+
+#' The mean number of rows, or of `trials` (a double vector), of the units whose effect is finite
+#' @noRd
+periods_in_use <- function(fit, trials = NULL) {
+  open <- is.finite(fit$step$index)
+  sum(open * (trials %||% 1)) / sum(is.finite(fit$step$effects))
+}
+
+#' About how much bias the correction for feedback leaves in a binomial model
+#'
+#' The correction is the first term of a series in 1 / T, so the next is about one part in T of it.
+#' @inheritParams fixed_effects_check
+#' @return A double vector named by term, in standard errors. It is empty for other fits.
+#' @noRd
+feedback_left <- function(fit) {
+  step <- fit$step
+  if (!isTRUE(step$lags > 0L) || !fit$family$link %in% c("probit", "logit")) {
+    return(numeric())
+  }
+  moved <- abs(averaged_step(step)$slopes - step$uncorrected) / step_errors(fit)
+  stats::setNames(moved / periods_in_use(fit), colnames(fit$panel$x))
+}
+
+feedback_advice <- "The jackknife does no better. Compare with a larger {.arg bias_lags}, and with a
+  random-effects model that conditions on each unit's first outcome."
+
+#' Does the correction deal with the regressors that respond to the outcome's shocks?
+#' @inheritParams fixed_effects_check
+#' @return A result of `new_check()`, or `NULL` if none do, or the correction is exact.
+#' @noRd
+feedback_check <- function(fit) {
+  step <- fit$step
+  leads <- colnames(fit$panel$x)[which(outcome_lags(fit$panel) < 0L)]
+  left <- feedback_left(fit)
+  if (length(leads) > 0L) {
+    new_check(
+      "feedback", FALSE, NA,
+      "The correction does not allow for {.var {leads}}: a lead of the outcome holds the row's own
+       shock, so the slopes are biased however long the panel is. Leave out the lead."
+    )
+  } else if (length(left) > 0L) {
+    new_check("feedback", !any(left > 1, na.rm = TRUE), max(left, 0, na.rm = TRUE), c(
+      "With so few periods, the correction may leave a bias of a standard error or more in the
+       slope{?s} of {.var {names(which(left > 1))}}.", feedback_advice
     ))
   } else if (step$lags > 0L && is.finite(step$lags)) {
-    moved <- max(abs(step$slopes - step$uncorrected) / errors, 0, na.rm = TRUE)
-    checks$feedback <- new_check(
+    moved <- max(abs(step$slopes - step$uncorrected) / step_errors(fit), 0, na.rm = TRUE)
+    new_check(
       "feedback", moved <= 2, moved,
       "The correction follows a shock for {count_of(step$lags, 'period')}, and moves a slope by
        {format_number(moved, 2L)} standard errors. If shocks last longer, much of the bias is left.
        Compare with {.code bias = \"jackknife\"}."
     )
   }
-  checks
 }

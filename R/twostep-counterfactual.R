@@ -244,21 +244,21 @@ custom_effects <- function(design, step, panel, effect, call) {
   c(average_rows(design, values, rep(TRUE, length(values))), derivatives = derivatives)
 }
 
-#' Say what a curve of a `gfe_twostep` fit leaves out, under a `type` of variance (a string)
+#' Say what a `gfe_twostep` fit's counterfactual leaves out, under a `type` of variance (a string)
 #' @noRd
-inform_curve_limits <- function(fit, type) {
+inform_counterfactual_limits <- function(fit, type) {
   fixed <- fit$infinite[["rows"]] / fit$panel$n_rows
   if (has_unit_groups(fit) && fixed > 0.1) {
     inform(
       "{round(100 * fixed)}% of the rows belong to units whose outcome never varies. They respond to
-       no change, so the curve is too flat where changes are large. Compare with a few groups and
+       no change, so the response to a large change is understated. Compare with a few groups and
        {.code bias = \"jackknife\"}."
     )
   }
   if (type == "cluster" && !is.null(fit$settings$loglik) && has_halves_variance(fit)) {
     inform(
-      "The band leaves out the noise that the jackknife adds, which can be large. To allow for it,
-       use {.code vcov = \"halves\"}."
+      "The intervals leave out the noise that the jackknife adds, which can be large. To allow for
+       it, use {.code vcov = \"halves\"}."
     )
   }
 }

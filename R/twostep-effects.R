@@ -16,7 +16,7 @@
 #' * The average uses the fit's weights, and is corrected for bias as the fit is. With
 #'   `bias = "analytic"` a static model's is that of maximum likelihood, in which the bias of the
 #'   slopes offsets the noise in the effects (Fernandez-Val 2009). That of a lagged binary outcome
-#'   stays too small in a short panel, by about 15% with eight periods.
+#'   stays too small in a short panel, by about 15% with eight periods, and a message says when.
 #'
 #' Standard errors are clustered as in the fit, and take the groups as known. By default they allow
 #' for the sampling of units as well as for the error in the slopes and the effects. After the
@@ -111,12 +111,29 @@ average_effects.gfe_twostep <- function(fit, ..., effect = NULL, at = NULL,
     standard_errors(step_sandwich(fit, pieces[[1L]], influence, chosen$clusters))
   }
   table <- tabulate_effects(rows, errors, chosen$df, level)
+  inform_feedback_left(fit)
+  if (!is.null(effect)) inform_counterfactual_limits(fit, chosen$type)
   if (is.null(at)) {
     return(table)
   }
-  inform_curve_limits(fit, chosen$type)
   table <- cbind(table[1:2], at = as.double(at), table[-(1:2)])
   structure(table, class = c("latentpanel_curve", "data.frame"))
+}
+
+#' Say which average effects of a dynamic `gfe_twostep` fit are likely to keep a bias
+#'
+#' An average keeps more than its slope does, because units whose outcome never varies count as 0.
+#' @noRd
+inform_feedback_left <- function(fit) {
+  biased <- names(which(feedback_left(fit) > 0.5))
+  if (length(biased) > 0L) {
+    inform(c(
+      "With so few periods, the correction leaves part of the bias in the average effect{?s} of
+       {.var {biased}}. A positive effect of past outcomes tends to be understated, and its interval
+       covers too seldom.",
+      i = feedback_advice
+    ), class = "latentpanel_message_feedback")
+  }
 }
 
 #' A function that averages a partial effect over a sample, with the jackknife if it has halves

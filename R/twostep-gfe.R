@@ -61,7 +61,7 @@
 #'   regressor responds to past outcomes.
 #' * The `weights` of a binary outcome are taken as sampling weights, and those of a proportion as
 #'   its trials.
-#' * A probit needs about five periods, and more with many regressors.
+#' * A probit needs about five periods, and more if the regressors predict the outcome well.
 #'
 #' `effects = "factor"` lets the effects change: \eqn{\alpha_{it} = d_t + a_i f_t}{alpha_it = d_t +
 #' a_i f_t}. The factor \eqn{f}, which all units share, is estimated from a constant start, so it is
@@ -129,9 +129,11 @@
 #'   gap is significant too, and where the panel is too short for either. It misses a bias that both
 #'   share. It needs a model that has that estimator, and thins a panel of over 40,000 rows.
 #' * `"short_panel"`: the share of probit or logit slopes that the analytic correction removes. It
-#'   fails above a third.
+#'   fails above a third, or if the bias that is likely to be left, which is that share times its
+#'   excess over \eqn{1 / T}, is over 3% of the slopes and half a standard error.
 #' * `"feedback"`: how many standard errors `bias_lags` moves a Gaussian or Poisson slope. It fails
-#'   above 2.
+#'   above 2. For a probit or logit slope it is that number over \eqn{T}, about the bias that is
+#'   left, and fails above 1. It fails with any lead of the outcome.
 #' * `"one_factor"`: the correlation of adjacent residuals. It fails if that is clearly positive.
 #'
 #' @section A likelihood of your own:
@@ -270,6 +272,7 @@ gfe_twostep <- function(formula, data, index, groups = "auto", ..., family = gau
     panel <- drop_collinear(panel, shared_effects(panel, settings))
     panel <- drop_unit_constants(panel, settings, moments)
     settings$varying <- term_columns(panel, varying)
+    panel$lagged_terms <- ready_lag_terms(panel)
   }
   known <- if (is.null(settings$groups)) panel_classes(panel, "groups")
   settings$labels <- if (keeps_known_groups(settings)) known$labels

@@ -175,8 +175,9 @@ long_run_squares <- function(deviations, panel, lags) {
 
 #' Put moments on the scale of the classification
 #'
-#' Each is divided by its standard deviation, and multiplied by its share of signal. If all are
-#' noise, the shares are left out, so that groups can still be formed when their number is given.
+#' Each is divided by its standard deviation, and multiplied by the share of its variance that is
+#' not noise. If all are noise, the shares are left out, so that a given number of groups can still
+#' be formed.
 #' @param measured A list from `measure_moments()`. Its `noise` is `NULL` for external moments.
 #' @return A list: `means` and `weights` as given; each moment's `centre`, `sd`, `share` and
 #'   `factor`, which is 0 if it is dropped; and `noise`, the mean squared length of the noise on the

@@ -126,7 +126,9 @@ describe_correction <- function(fit) {
     paste0(
       "corrected analytically",
       if (lags == Inf) ", with the lags of the outcome",
-      if (lags %in% 1:1e3) paste(", with feedback to the regressors over", count_of(lags, "period"))
+      if (is.finite(lags) && lags > 0L) {
+        paste(", with feedback to the regressors over", count_of(lags, "period"))
+      }
     )
   }
 }

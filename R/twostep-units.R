@@ -82,7 +82,31 @@ feedback_lags <- function(panel, settings) {
 #' Which regressors of a panel (a logical vector) are made from a lag of the outcome's columns
 #' @noRd
 uses_lagged_outcome <- function(panel) {
-  panel$lags$uses_outcome & grepl("lag(", colnames(panel$x), fixed = TRUE)
+  written <- panel$lags$uses_outcome & grepl("lag(", colnames(panel$x), fixed = TRUE)
+  written | panel$assign %in% panel$lagged_terms
+}
+
+#' The terms that are built on a ready-made lag of the outcome, as `before:treated` is
+#' @param panel A list from `build_panel()`.
+#' @return An integer vector of positions among the formula's terms.
+#' @noRd
+ready_lag_terms <- function(panel) {
+  data <- panel_data(panel)
+  inputs <- lapply(panel$term_labels, function(label) {
+    term <- str2lang(label)
+    if (is.call(term)) all.vars(term)
+  })
+  is_lag <- function(name) {
+    values <- data[[name]]
+    usable <- (is.numeric(values) || is.logical(values)) && !is.matrix(values)
+    if (!usable || anyNA(values[panel$row])) {
+      return(FALSE)
+    }
+    panel[c("x", "lags")] <- list(matrix(as.double(values[panel$row])), list(outcome = NA_integer_))
+    isTRUE(outcome_lags(panel) > 0L)
+  }
+  lagged <- Filter(is_lag, unique(unlist(inputs)))
+  which(vapply(inputs, function(names) any(names %in% lagged), NA))
 }
 
 #' How shocks feed back to the regressors: a list of `lags` and `orders`, for `correct_step()`

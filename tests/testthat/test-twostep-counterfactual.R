@@ -33,8 +33,9 @@ test_that("a formula, a function and the usual effect agree, in estimates and er
     fit <- suppressWarnings(suppressMessages(do.call(gfe_twostep, c(
       list(y ~ dummy + x1 + before, data, twostep_index, family = probit_family), model
     ))))
-    usual <- average_effects(fit)[1, c("estimate", "std.error")]
-    expect_equal(average_effects(fit, effect = switched)[names(usual)], usual, tolerance = 1e-6)
+    usual <- suppressMessages(average_effects(fit))[1, c("estimate", "std.error")]
+    own <- suppressMessages(average_effects(fit, effect = switched))
+    expect_equal(own[names(usual)], usual, tolerance = 1e-6)
     levels <- suppressMessages(average_effects(fit, effect = dummy ~ at, at = 0:1, type = "level"))
     expect_equal(diff(levels$estimate), usual$estimate)
   }

@@ -203,3 +203,40 @@ test_that("the jackknife halves each unit's own periods, and its variance counts
   expect_equal(c(vcov(fit, "halves")), sum(by_hand[-1]^2) * 120 / 119 * 959 / 958)
   expect_equal(average_effects(fit, vcov = "halves")$std.error, sqrt(c(vcov(fit, "halves"))))
 })
+
+test_that("a correction that overshoots says so, and one that is accurate does not", {
+  set.seed(1)
+  steep <- unit_fit_of(y ~ x1, simulate_twostep(2000, 10, 2), family = "probit")
+  expect_lt(confint(steep)[2], 2)
+  expect_equal(with(diagnose(steep), check[!ok]), "short_panel")
+  expect_true(all(diagnose(unit_fit_of(y ~ x1, simulate_twostep(1000, 8), family = "probit"))$ok))
+  expect_message(average_effects(steep, effect = x1 ~ x1 + 2), "understated")
+})
+
+test_that("the bias that is left with a lagged binary outcome is reported in short panels only", {
+  dynamic <- function(n_units, n_periods) {
+    y <- matrix(0, n_periods + 10, n_units)
+    effect <- rnorm(n_units, -0.5)
+    for (t in 2:nrow(y)) y[t, ] <- y[t - 1, ] + effect + rnorm(n_units) > 0
+    data <- data.frame(unit = c(col(y)), time = c(row(y)), y = c(y))
+    unit_fit_of(y ~ lag(y), data[data$time >= 10, ], family = "probit")
+  }
+  set.seed(1)
+  short <- dynamic(2000, 8)
+  expect_equal(with(diagnose(short), check[!ok]), "feedback")
+  expect_message(average_effects(short), "leaves part of the bias.*lag\\(y\\)")
+  long <- dynamic(200, 30)
+  expect_true(all(diagnose(long)$ok))
+  expect_no_message(average_effects(long))
+})
+
+test_that("a ready-made lag is found inside a term, and a lead is not passed as corrected", {
+  data <- transform(twostep_data("gaussian"), side = factor(unit %% 2))
+  data$before <- ave(data$y, data$unit, FUN = function(y) c(NA, y[-length(y)]))
+  same <- function(ready, written) {
+    expect_equal(unname(coef(unit_fit_of(ready, data))), unname(coef(unit_fit_of(written, data))))
+  }
+  same(y ~ before:side, y ~ lag(y):side)
+  same(y ~ before + I(before^2), y ~ lag(y) + I(lag(y)^2))
+  expect_equal(with(diagnose(unit_fit_of(y ~ lead(y), data)), check[!ok]), "feedback")
+})
