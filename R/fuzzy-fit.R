@@ -186,7 +186,12 @@ describe_result.fcm_reg <- function(x, full) {
   sharpness <- format_number(c(x$stats$partition.coefficient, x$stats$partition.entropy), 3L)
   facts <- list(
     Groups = fcm_describe_groups(x),
-    Partition = if (full) paste0("coefficient ", sharpness[1L], ", entropy ", sharpness[2L]),
+    Partition = if (full) {
+      paste0(
+        "coefficient ", sharpness[1L], ", entropy ", sharpness[2L],
+        " (1 and 0 if each unit is wholly in one group)"
+      )
+    },
     `First stage` = describe_first_stage(x$first_stage$f)
   )
   pooled <- x$pooled[rep(x$settings$varying, x$settings$n_outcomes)]

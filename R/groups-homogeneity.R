@@ -112,6 +112,12 @@ homogeneity_settings <- function(fit, call) {
   refuse <- function(problem, advice) {
     abort(c(problem, i = advice), class = "latentpanel_error_argument", call = call)
   }
+  if (fit$estimator == "worker_firm") {
+    refuse(
+      "This test is for groups of units, and the classes of {.fn worker_firm} are of firms.",
+      "To see whether firms differ in pay, use `wage_decomposition(add_bootstrap(fit))`."
+    )
+  }
   if (!fit$estimator %in% c("gfe", "wgfe", "ggfe", "mgfe", "mix_reg", "fcm_reg")) {
     refuse(
       "This test is for linear models whose groups are real, and the groups of this fit approximate

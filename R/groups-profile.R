@@ -50,7 +50,7 @@
 group_profile <- function(fit, formula, data = NULL, ..., adjust = TRUE, level = 0.95) {
   check_dots_empty()
   fit <- check_fit(fit)
-  fit_part(fit, "group", "groups")
+  fit_part(fit, "group", "groups of units")
   level <- check_number(level, 0, 1, open = TRUE)
   if (missing(formula)) {
     abort("{.arg formula} must name the variables, as in {.code ~ age + sex}.",

@@ -71,13 +71,26 @@ estimate_matched <- function(samples, settings, times = NULL, start = NULL, keep
   whole <- estimate_classes(samples[[1L]], settings, times, start, keep, call)
   whole$uncorrected <- whole$moments
   halves <- lapply(samples[-1L], function(sample) {
-    attempt(estimate_classes(sample, settings, times, whole$class, FALSE, call)$moments)
+    attempt({
+      half <- estimate_classes(sample, settings, times, whole$class, FALSE, call)
+      # Moments of other firms say nothing of the bias. A replicate keeps them, as noise.
+      if (is.null(times) && outside_share(half) > outside_share(whole) + 0.01) {
+        abort("In one half, no mover connects some of the classes.", call = call)
+      }
+      half$moments
+    })
   })
   whole$failure <- unclass(Find(is.character, halves))
   if (length(halves) > 0L && is.null(whole$failure)) {
     whole$moments <- 2 * whole$moments - (halves[[1L]] + halves[[2L]]) / 2
   }
   whole
+}
+
+#' The share of the rows outside the connected set, from a list of `solve_classes()`
+#' @noRd
+outside_share <- function(fit) {
+  sum(fit$rows[!fit$inside]) / sum(fit$rows)
 }
 
 #' Classify the firms of one sample, and fit the effects

@@ -106,8 +106,9 @@ fit_checks.worker_firm <- function(fit) {
   estimate <- fit$estimate
   percent <- function(share) paste0(format_number(100 * share, 2L), "%")
   small <- small_firm_share(fit)
-  outside <- sum(estimate$rows[!estimate$inside]) / fit$panel$n_rows
+  outside <- outside_share(estimate)
   noise <- class_noise(estimate)
+  lagged <- colnames(fit$panel$x)[holds_outcome(fit$panel)]
   list(
     if (is.null(fit$settings$known) && fit$settings$n_classes > 1L) {
       new_check(
@@ -136,6 +137,13 @@ fit_checks.worker_firm <- function(fit) {
         "jackknife", is.null(estimate$failure), NA,
         "The decomposition is not corrected, because half of the workers are too few.
          {estimate$failure} Use fewer groups, or bias = \"none\"."
+      )
+    },
+    if (length(lagged) > 0L) {
+      new_check(
+        "nickell", FALSE, length(lagged),
+        "Beside worker effects, another period's wage biases the slopes by a term of order 1 / T
+         (the Nickell bias), and the decomposition with them. Leave out {.var {lagged}}."
       )
     }
   )
@@ -175,29 +183,33 @@ describe_result.worker_firm <- function(x, full) {
     "Residual variance"
   )
   classes <- if (full && length(outside) <= 30L) class_table(x)
+  n_classes <- function(n) paste(n, if (n == 1L) "class" else "classes")
   new_report(
-    paste("Worker and firm effects, with", length(outside), "classes of firms"),
+    paste("Worker and firm effects, with", n_classes(length(outside)), "of firms"),
     facts = list(
       Firms = paste0(
-        format_count(length(firms$labels)), ", of which ", format_count(sum(firms$workers < 5L)),
-        " have fewer than five workers"
+        format_count(length(firms$labels)), ", including ", format_count(sum(firms$workers < 5L)),
+        " with fewer than five workers"
       ),
       Movers = paste(count_of(sum(firms$moved), "worker"), "seen in two firms or more"),
       `Connected set` = if (any(outside)) {
         paste0(
-          sum(!outside), " classes; outside it lie ",
+          n_classes(sum(!outside)), "; outside it lie ",
           count_of(sum(outside[estimate$class]), "firm"), " and ",
           count_of(sum(estimate$rows[outside]), "row")
         )
       } else {
         "all classes; no firm lies outside it"
       },
-      Bias = if (corrected) "decomposition corrected by the jackknife on halves of the workers"
+      Bias = if (corrected) "decomposition corrected by the jackknife on halves of the workers",
+      Objective = paste(format_number(x$objective, 7L), "(sum of squared residuals)")
     ),
     tables = list(
       `Wage decomposition` = table,
       Classes = if (!is.null(classes)) {
-        stats::setNames(classes, c("Class", "Firms", "Rows", "Movers", "Mean wage", "Effect"))
+        stats::setNames(
+          classes, c("Class", "Firms", "Rows", "Movers in or out", "Mean wage", "Effect")
+        )
       }
     )
   )

@@ -44,7 +44,9 @@
 #'   They have no effect, and are left out of the decomposition. It fails if there are any.
 #' * `"movers"`: the share of the variance of the class effects that is sampling noise. It fails
 #'   above a fifth.
-#' * `"jackknife"`: whether both halves could be estimated.
+#' * `"jackknife"`: whether both halves could be estimated, on the connected set of the whole. If
+#'   not, the decomposition is left uncorrected.
+#' * `"nickell"`: the regressors made from another period's wage. It fails if there are any.
 #'
 #' @inheritParams gfe
 #' @param formula A formula for the wage, usually in logarithms, such as `y ~ 1` or

@@ -154,3 +154,18 @@ test_that("the simulator has the moments that it is asked for, and every plot dr
   for (type in c("all", "effects")) expect_plots(plot(fit, type))
   expect_equal(coef(update(fit, . ~ . - v)), coef(fit_jobs(jobs, y ~ x, bias = "none")))
 })
+
+test_that("a half that loses a class to the connected set corrects nothing", {
+  # One mover links the new class, so one half has none.
+  annex <- transform(jobs[jobs$unit <= 100, ], unit = -unit, firm = 0, class = "annex", y = y + 2)
+  annex[1, c("firm", "class", "y")] <- jobs[1, c("firm", "class", "y")]
+  both <- rbind(jobs, annex)
+  expect_message(linked <- fit_jobs(both, y ~ 1, ~class), "not corrected")
+  plain <- fit_jobs(both, y ~ 1, ~class, bias = "none")
+  expect_equal(wage_decomposition(linked), wage_decomposition(plain))
+})
+
+test_that("what does not suit workers and firms is named", {
+  expect_message(fit_jobs(jobs, y ~ lag(y), bias = "none"), "Nickell")
+  expect_error(homogeneity_test(fit), "are of firms")
+})
