@@ -44,23 +44,34 @@ check_limit <- function(size, limit, what, remedy = NULL, call = parent.frame())
 
 #' The memory that this process may use
 #'
-#' The least of the machine's memory, its container's limit and R's own limit. Where none of
-#' them can be read, as on Windows, 64 GB is assumed.
+#' The least of the machine's memory, the limits of its job or container, and R's own limit.
 #'
 #' @return A number of bytes.
 #' @noRd
 system_memory <- function() {
-  first_number <- function(path) {
-    line <- if (file.access(path, 4L) == 0L) readLines(path, n = 1L, warn = FALSE)
-    as.double(c(regmatches(line, regexpr("[0-9]+", line)), Inf)[1L])
+  min(.Call(ffi_machine_memory), cgroup_memory(), 2^20 * mem.maxVSize())
+}
+
+#' The tightest limit on memory among a Linux process's control groups and their ancestors
+#'
+#' A scheduler such as Slurm limits a group above the process's own. A container may list a path of
+#' its host's, and then has its limit at the root.
+#' @param listing,root Strings: the file that lists the groups, and where they are mounted.
+#' @return A number of bytes, infinite if there is no limit.
+#' @noRd
+cgroup_memory <- function(listing = "/proc/self/cgroup", root = "/sys/fs/cgroup") {
+  read <- function(path) if (file.access(path, 4L) == 0L) readLines(path, warn = FALSE)
+  groups <- read(listing)
+  files_along <- function(prefix, mount, name) {
+    own <- sub(prefix, "", grep(prefix, groups, value = TRUE))
+    file.path(Reduce(file.path, unlist(strsplit(own, "/")), mount, accumulate = TRUE), name)
   }
-  limit <- min(
-    1024 * first_number("/proc/meminfo"),
-    first_number("/sys/fs/cgroup/memory.max"),
-    first_number("/sys/fs/cgroup/memory/memory.limit_in_bytes"),
-    2^20 * mem.maxVSize()
+  files <- c(
+    files_along("^0::/", root, "memory.max"),
+    files_along("^[0-9]+:([^:]*,)?memory(,[^:]*)?:/", file.path(root, "memory"),
+                "memory.limit_in_bytes")
   )
-  if (is.finite(limit)) limit else 64e9
+  min(Inf, as.double(grep("^[0-9]+$", unlist(lapply(files, read)), value = TRUE)))
 }
 
 #' Write a number of bytes for people

@@ -77,8 +77,8 @@
 #' level that the fit has not seen gives `NA`, with one warning.
 #'
 #' @section Memory and conditions:
-#' A problem that needs more than the machine's memory is refused before it starts. Where R cannot
-#' tell how much there is, as on Windows, 64 GB is assumed. To set the limit yourself, in bytes, use
+#' A problem that needs more than the machine's memory, or than the limit of its job or container,
+#' is refused before it starts. To set the limit yourself, in bytes, use
 #' `options(latentpanel.memory_limit = )`.
 #'
 #' Errors, warnings and messages have the classes `latentpanel_error`, `latentpanel_warning` and

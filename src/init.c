@@ -25,6 +25,7 @@ static const R_CallMethodDef entries[] = {
     ENTRY(ffi_bounds_crossprod, 4),
     ENTRY(ffi_sdp_solve, 4),
     ENTRY(ffi_available_threads, 0),
+    ENTRY(ffi_machine_memory, 0),
     ENTRY(ffi_twostep_assign, 5),
     ENTRY(ffi_twostep_fit, 3),
     ENTRY(ffi_twostep_rows, 3),

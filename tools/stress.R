@@ -69,6 +69,8 @@ for (seed in seq_len(n_panels)) {
   data <- degenerate_panel(seed)
   findings <- c(findings, unlist(lapply(names(models), try_model, data, paste("panel", seed))))
 }
+# Only a large problem asks the system for its memory.
+invisible(asNamespace("latentpanel")$system_memory())
 cat("Fitted", length(models), "models to", n_panels + 1L, "panels.\n")
 writeLines(findings)
 n_reported <- length(findings)

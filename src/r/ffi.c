@@ -1,4 +1,5 @@
 #include "r/ffi.h"
+#include "common/machine.h"
 #include "common/arena.h"
 #include "common/simd.h"
 #include <R_ext/Utils.h>
@@ -65,6 +66,8 @@ void lp_session_end(const lp_session *session, lp_status status) {
 SEXP ffi_unwind_token(void) { return R_MakeUnwindCont(); }
 
 SEXP ffi_available_threads(void) { return Rf_ScalarInteger((int) lp_available_threads()); }
+
+SEXP ffi_machine_memory(void) { return Rf_ScalarReal(lp_machine_memory()); }
 
 SEXP lp_field(SEXP list, const char *name) {
   if (TYPEOF(list) != VECSXP) Rf_error("Internal error: expected a list with `%s`.", name);

@@ -45,5 +45,6 @@ void lp_put_status(SEXP list, R_xlen_t at, lp_status status);
 void lp_put_report(SEXP list, R_xlen_t at, const lp_search_report *report);
 
 SEXP ffi_available_threads(void);
+SEXP ffi_machine_memory(void);
 SEXP ffi_unwind_token(void);
 #endif
