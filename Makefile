@@ -10,15 +10,15 @@ PACKAGE := DESCRIPTION NAMESPACE R data inst man src
 SOURCES := $(shell find $(PACKAGE) ! -name '*.o' ! -name '*.so')
 C_FILES := $(filter %.c,$(SOURCES))
 HEADERS := $(filter %.h,$(SOURCES))
-VARIANTS := clang serial scalar
+VARIANTS := clang pthreads scalar
 BENCHMARKS := $(filter-out harness,$(basename $(notdir $(wildcard inst/bench/*.R))))
 
 # Copies the package to the directory $(1), so that compiling leaves the sources clean.
 stage = rm -rf $(1) && mkdir -p $(1) && cp -R $(PACKAGE) $(1) && \
   find $(1) \( -name '*.o' -o -name '*.so' \) -exec rm {} +
 
-.PHONY: demo install test lint lint-c lint-r lint-docs lint-layers check bench sanitize \
-  portable docs clean
+.PHONY: demo install test lint lint-c lint-r lint-docs lint-layers check bench \
+  bench-pthreads sanitize portable docs clean
 
 demo: build/installed
 	$(RSCRIPT) tools/demo.R
@@ -73,12 +73,15 @@ check: build/installed
 bench: build/installed
 	@for name in $(or $(ONLY),$(BENCHMARKS)); do $(RSCRIPT) inst/bench/$$name.R || exit 1; done
 
+bench-pthreads: build/pthreads/installed
+	R_LIBS='$(CURDIR)/build/pthreads:$(R_LIBS)' $(RSCRIPT) inst/bench/threads.R
+
 # The package, compiled with the settings in tools/makevars/<variant>.mk.
 build/%/installed: tools/makevars/%.mk build/installed
 	@$(call stage,build/$*/source)
 	$(if $(filter sanitize,$*),cp tools/record-calls.R build/$*/source/R)
-	R_MAKEVARS_USER='$(CURDIR)/$<' $(R) CMD INSTALL --no-docs --no-test-load --no-byte-compile \
-	  --library=build/$* build/$*/source
+	R_MAKEVARS_USER='$(CURDIR)/$<' $(R) CMD INSTALL --no-docs --no-test-load \
+	  $(if $(filter pthreads,$*),,--no-byte-compile) --library=build/$* build/$*/source
 	touch $@
 
 # R itself is not built with the sanitizers, so their run-time library has to be loaded first.

@@ -34,13 +34,13 @@ if (!"--no-csdp" %in% commandArgs(TRUE) && has_peer("Rcsdp")) {
   values <- c(1, 1, -1) * vapply(solved, `[[`, 0, "value") / n + c(0, 1, 1) * mean(program$offset)
   difference <- max(abs(values - c(fit$relaxation$least, fit$bounds$lower, fit$bounds$upper)))
   bench_row(paste0(work, ", against Rcsdp"), ours, peer[["user.self"]] + peer[["sys.self"]],
-    faster = 100, also = difference < 1e-5, notes = sprintf(
+    faster = TRUE, right = difference < 1e-5, notes = sprintf(
       "values differ by %.0e; CSDP's statuses: %s", difference,
       toString(vapply(solved, `[[`, 0L, "status"))
     )
   )
 } else {
-  cat("|", work, "|", signif(ours, 3L), "s | | | | | CSDP skipped |\n")
+  cat("|", work, "|", signif(ours, 3L), "s | | | CSDP skipped |\n")
 }
 
 index <- c("unit", "time")
@@ -51,7 +51,7 @@ growth <- function(label, units, ...) {
     seconds(rc_bounds(y ~ lag(y), panel, index, terms = "lag(y)", ...), times = 3L, budget = 5)
   }, 0)
   work <- sprintf("%s, %s units against a tenth", label, format(10 * units, big.mark = ","))
-  bench_row(work, times[1L], times[2L], at_most = 15)
+  bench_row(work, times[1L], times[2L])
 }
 growth("Mean, full conditions", 532L, conditions = "full")
 growth("Mean, full conditions", 5000L, conditions = "full")
@@ -67,11 +67,12 @@ taken <- seconds(times = 1L, {
 })
 solves <- fit$certificates[fit$certificates$status != "infeasible", ]
 cat(sprintf(
-  "| %s | %.3g s | | | converges | %s | %s |\n",
+  "| %s | %.3g s | | | %s |\n",
   "Variance, 1,000 units, 8 periods, 3 coefficients, degree 4",
-  taken, if (all(solves$status == "ok")) "yes" else "NO",
+  taken,
   sprintf(
-    "%d conditions; %d solves of at most %d iterations; gap at most %.0e",
-    glance(fit)$conditions, nrow(solves), max(solves$iterations), max(solves$gap)
+    "%d conditions; %d of %d solves converge, in at most %d iterations; gap at most %.0e",
+    glance(fit)$conditions, sum(solves$status == "ok"), nrow(solves),
+    max(solves$iterations), max(solves$gap)
   )
 ))

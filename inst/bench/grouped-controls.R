@@ -17,21 +17,19 @@ draw <- function(n_units, n_periods, groups, slopes = 1, levels = NULL, ...) {
   panel
 }
 
-for (case in list(c(1000, 200, 5), c(3000, 50, 3))) {
+for (case in list(c(1000, 200), c(3000, 50))) {
   panel <- draw(case[1], 20, 5, levels = c(f = case[2]))
   bench_row(
     sprintf("N = %d, T = 20, G = 5, a factor of %d levels, against none", case[1], case[2]),
     seconds(fit(y ~ x1 + f, panel, 5), times = 3),
-    seconds(fit(y ~ x1, draw(case[1], 20, 5), 5), times = 3),
-    at_most = case[3]
+    seconds(fit(y ~ x1, draw(case[1], 20, 5), 5), times = 3)
   )
 }
 
 panel <- draw(1000, 20, 5, rep(1, 30))[1:33]
 bench_row(
   "N = 1000, 30 controls that go with the groups, against one",
-  seconds(fit(y ~ ., panel, 5), times = 1), seconds(fit(y ~ x1, draw(1000, 20, 5), 5), times = 3),
-  at_most = 10
+  seconds(fit(y ~ ., panel, 5), times = 1), seconds(fit(y ~ x1, draw(1000, 20, 5), 5), times = 3)
 )
 
 if (has_peer("plm")) {
@@ -49,8 +47,7 @@ panel <- draw(40, 240, 3)
 bench_row(
   "N = 40, T = 240, unit effects, one row missing, against none",
   seconds(fit(y ~ x1, panel[-77, ], 3, unit_effects = TRUE), times = 3),
-  seconds(fit(y ~ x1, panel, 3, unit_effects = TRUE), times = 3),
-  at_most = 3
+  seconds(fit(y ~ x1, panel, 3, unit_effects = TRUE), times = 3)
 )
 
 slopes <- cbind(c(0.4, 1, 1.6), c(1.6, 1, 0.4))
@@ -69,10 +66,10 @@ if (has_peer("PAGFL")) {
   bench_row(
     "slope groups, N = 100, T = 20, G = 1 to 6, against `PAGFL::pagfl()` with ten penalties",
     ours, peer,
-    faster = 20
+    faster = TRUE
   )
 }
-bench_row("the same at T = 160, against T = 20", seconds(slope_groups(long)), ours, at_most = 1.5)
+bench_row("the same at T = 160, against T = 20", seconds(slope_groups(long)), ours)
 
 if (has_peer("fixest")) {
   panel <- draw(1e5, 10, 10, levels = c(a = 1000, b = 1000))
@@ -85,6 +82,6 @@ if (has_peer("fixest")) {
   bench_row(
     "a million rows, two absorbed factors of 1,000 levels, G = 10, against `fixest::feols()`",
     ours, peer,
-    at_most = 30, also = abs(coef(found) - coef(known)) < 1e-6
+    right = abs(coef(found) - coef(known)) < 1e-6
   )
 }

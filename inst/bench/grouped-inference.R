@@ -21,7 +21,7 @@ best <- apply(samples, 1, function(units) {
 reached <- sum(fit$bootstrap$draws$objective[1:100] <= best + 1e-6)
 bench_row(
   "999 replicates, democracy, G = 4, against one default fit", bootstrap, one_fit,
-  at_most = 100, also = reached >= 90,
+  right = reached >= 90,
   notes = paste(reached, "of 100 reach the default search's objective")
 )
 

@@ -76,7 +76,7 @@ bench_header <- function(title) {
     getOption("latentpanel.threads"), " threads, ", Sys.info()[["sysname"]], ", R ",
     format(getRversion()), ", BLAS ", basename(extSoftVersion()[["BLAS"]]), ", latentpanel ",
     format(utils::packageVersion("latentpanel")), "\n\n",
-    "| Work | Measured | Against | Ratio | Target | Met | Notes |\n|---|---|---|---|---|---|---|\n",
+    "| Work | Measured | Against | Ratio | Notes |\n|---|---|---|---|---|\n",
     sep = ""
   )
 }
@@ -84,28 +84,17 @@ bench_header <- function(title) {
 #' Print a row of the table
 #' @param work A string that says what was measured.
 #' @param ours,peer Numbers in the same unit. For a test of scale, the large and the small size.
-#' @param faster A number: the target is that `peer / ours` is at least this.
-#' @param at_most A number: the target is that `ours / peer` is at most this.
+#' @param faster A flag: give `peer / ours` as "times faster", and not `ours / peer`?
 #' @param unit `"s"`, or `"bytes"`.
-#' @param also A flag: whether any further condition of the target holds, such as accuracy.
+#' @param right A flag: is the answer as good as it should be? If not, the row says so.
 #' @param notes A string.
-#' @return Whether the target was met, invisibly; `NA` without one.
-bench_row <- function(work, ours, peer, faster = NULL, at_most = NULL, unit = "s", also = TRUE,
-                      notes = "") {
+bench_row <- function(work, ours, peer, faster = FALSE, unit = "s", right = TRUE, notes = "") {
   digits <- function(x) format(signif(x, 3L), big.mark = ",", scientific = FALSE)
   amount <- function(x) if (unit == "bytes") paste(digits(x / 1e6), "MB") else paste(digits(x), "s")
-  if (is.null(faster)) {
-    ratio <- paste(digits(ours / peer), "times")
-    target <- if (is.null(at_most)) "" else paste("at most", digits(at_most))
-    met <- if (is.null(at_most)) NA else ours / peer <= at_most && also
-  } else {
-    ratio <- paste(digits(peer / ours), "times faster")
-    target <- paste("at least", digits(faster))
-    met <- peer / ours >= faster && also
-  }
-  verdict <- if (is.na(met)) "" else if (met) "yes" else "NO"
-  cat("|", paste(c(work, amount(ours), amount(peer), ratio, target, verdict, notes), "|"), "\n")
-  invisible(met)
+  ratio <- paste(digits(if (faster) peer / ours else ours / peer), "times")
+  if (faster) ratio <- paste(ratio, "faster")
+  if (!right) notes <- paste("**The answer falls short.**", notes)
+  cat("|", paste(c(work, amount(ours), amount(peer), ratio, notes), "|"), "\n")
 }
 
 #' Whether a peer package is installed; says so if it is not

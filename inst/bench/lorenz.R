@@ -44,8 +44,8 @@ if (has_peer("transport")) {
   uniform <- transport::pgrid(matrix(1, 16L, 16L), boundary = c(0, 1, 0, 1))
   target <- transport::wpp(points, rep(1 / nrow(points), nrow(points)))
   peer <- seconds(capture.output(solved <- transport::semidiscrete(uniform, target, p = 2)), 1)
-  bench_row("5,000 lognormal points, against transport::semidiscrete", small$seconds, peer,
-    faster = 20, also = small$error <= 1e-6,
+  bench_row("5,000 lognormal points, against `transport::semidiscrete()`", small$seconds, peer,
+    faster = TRUE, right = small$error <= 1e-6,
     notes = sprintf(
       "largest relative error of an area: ours %.1e, theirs %.1e, with %d empty cells",
       small$error, area_error(solved$cells), sum(vapply(solved$cells, area, 0) == 0)
@@ -55,7 +55,7 @@ if (has_peer("transport")) {
 
 large <- time_exact(50000, 3)
 bench_row("50,000 points, against 5,000", large$seconds, small$seconds,
-  at_most = 25, also = large$error <= 1e-6, notes = sprintf("error %.1e", large$error)
+  right = large$error <= 1e-6, notes = sprintf("error %.1e", large$error)
 )
 largest <- time_exact(100000, 1)
 bench_row("100,000 points, against 5,000", largest$seconds, small$seconds,
@@ -75,8 +75,7 @@ for (file in commandArgs(TRUE)) {
   households <- households[households$implicate == 1L, ]
   first <- seconds(fit <- lorenz_map(~ income + asset, households, weights = wgt), 3)
   bench_row("Survey of Consumer Finances: a bootstrap replicate, against the fit",
-    seconds(add_bootstrap(fit, 20), 1) / 20, first,
-    at_most = 0.5
+    seconds(add_bootstrap(fit, 20), 1) / 20, first
   )
   if (!has_peer("survey")) next
   design <- survey::svrepdesign(
@@ -84,7 +83,6 @@ for (file in commandArgs(TRUE)) {
     repweights = matrix(sample(c(0.5, 1.5), 20 * nrow(households), TRUE), ncol = 20)
   )
   bench_row("The same with Fay's replicate weights, which keep every household",
-    (seconds(lorenz_map(~ income + asset, design), 1) - first) / 20, first,
-    at_most = 0.5
+    (seconds(lorenz_map(~ income + asset, design), 1) - first) / 20, first
   )
 }

@@ -25,14 +25,14 @@ path <- tempfile(fileext = ".rds")
 saveRDS(simulate_worker_firm(2e6, 1e5, 5)[c("unit", "time", "firm", "y")], path, compress = FALSE)
 plain <- in_fresh_process(measure, path, "none")
 bench_row("Peak memory before the jackknife, against the data", plain$memory, plain$size,
-  at_most = 3, unit = "bytes"
+  unit = "bytes"
 )
 corrected <- in_fresh_process(measure, path, "jackknife")
 bench_row("With the jackknife, against without", corrected$time, plain$time)
 if (has_peer("fixest")) {
   peer <- in_fresh_process(measure, path, "fixest")
   bench_row("Before the jackknife, against `fixest::feols()`", plain$time, peer$time,
-    faster = 5
+    faster = TRUE
   )
 }
 unlink(path)

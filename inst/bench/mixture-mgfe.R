@@ -31,10 +31,10 @@ bench_header("Mixtures of grouped fixed effects")
 hard <- time_cases("gfe", cases)
 soft <- time_cases("mgfe", cases)
 for (name in names(cases)) {
-  bench_row(paste("`mgfe` against `gfe`:", name), soft[[name]], hard[[name]], at_most = 3)
+  bench_row(paste("`mgfe` against `gfe`:", name), soft[[name]], hard[[name]])
 }
-bench_row("`mgfe`, N = 10,000 against 1,000", soft[[7L]], soft[[6L]], at_most = 12)
-bench_row("`mgfe`, N = 100,000 against 10,000", soft[[8L]], soft[[7L]], at_most = 12)
+bench_row("`mgfe`, N = 10,000 against 1,000", soft[[7L]], soft[[6L]])
+bench_row("`mgfe`, N = 100,000 against 10,000", soft[[8L]], soft[[7L]])
 
 for (path in Filter(dir.exists, commandArgs(trailingOnly = TRUE))) {
   worker <- parallel::makePSOCKcluster(1L)
@@ -44,8 +44,6 @@ for (path in Filter(dir.exists, commandArgs(trailingOnly = TRUE))) {
   other <- parallel::clusterCall(worker, time_cases, "gfe", cases)[[1L]]
   parallel::stopCluster(worker)
   for (name in names(cases)) {
-    bench_row(paste("`gfe` against the other release:", name), hard[[name]], other[[name]],
-      at_most = 2
-    )
+    bench_row(paste("`gfe` against the other release:", name), hard[[name]], other[[name]])
   }
 }

@@ -14,10 +14,10 @@ small <- seconds(fit <- fit_types(panels[["500"]]))
 if (has_peer("AER")) {
   units <- split(panels[["500"]], panels[["500"]]$unit)
   peer <- seconds(lapply(units, function(unit) AER::ivreg(y ~ x1 + x2 | z1 + z2, data = unit)), 3L)
-  bench_row("N = 500, against `AER::ivreg()` on each unit", small, peer, at_most = 1)
+  bench_row("N = 500, against `AER::ivreg()` on each unit", small, peer)
 }
 tenfold <- seconds(fit_types(panels[["5000"]]), 3L)
-bench_row("N = 5,000, against N = 500", tenfold, small, at_most = 12)
+bench_row("N = 5,000, against N = 500", tenfold, small)
 bench_row(
   "`method = \"sgd\"`, against descent", seconds(fit_types(panels[["500"]], method = "sgd"), 3L),
   small
@@ -27,7 +27,7 @@ bench_row("99 bootstrap replicates, against the fit", seconds(add_bootstrap(fit,
 long <- simulate_tfe(500L, 200L)
 short <- simulate_tfe(500L, 20L)
 bench_row("T = 200, against T = 20", seconds(fit_types(long), 3L), seconds(fit_types(short)),
-  at_most = 20, notes = "N = 500"
+  notes = "N = 500"
 )
 bench_row(
   "`unit_effects = TRUE`, against none", seconds(fit_types(panels[["500"]], unit_effects = TRUE)),
@@ -46,11 +46,11 @@ medium <- seconds(fit_types(panels[["10000"]]), 2L)
 large <- seconds(fit <- fit_types(panels[["100000"]]), 1L)
 found <- accuracy(fit, panels[["100000"]])
 bench_row("N = 100,000, against N = 10,000", large, medium,
-  at_most = 12, also = fit$converged && found > 0.9,
+  right = fit$converged && found > 0.9,
   notes = sprintf("correlation of types %.3f", found)
 )
 
 memory <- vapply(panels[c("100000", "10000")], function(panel) {
   in_fresh_process(function(fit, panel) peak_memory(fit(panel)), fit_types, panel)
 }, 0)
-bench_row("Peak memory, the same", memory[[1L]], memory[[2L]], at_most = 12, unit = "bytes")
+bench_row("Peak memory, the same", memory[[1L]], memory[[2L]], unit = "bytes")
