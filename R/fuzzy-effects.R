@@ -54,9 +54,8 @@ NULL
 #' @export
 unit_coef.fcm_reg <- function(fit, type = c("weighted", "modal"), ...) {
   check_dots_empty()
-  fit <- check_fit(fit)
   type <- check_choice(type)
-  by_unit(fit$panel, unit_slopes(fit, coef_by_group(fit), type))
+  soft_unit_coef(fit, type)
 }
 
 #' @rdname fuzzy-effects
@@ -64,17 +63,18 @@ unit_coef.fcm_reg <- function(fit, type = c("weighted", "modal"), ...) {
 average_effects.fcm_reg <- function(fit, type = c("weighted", "modal"), ..., vcov = NULL,
                                     level = 0.95, subset = NULL, data = NULL) {
   check_dots_empty()
-  fit <- check_fit(fit)
-  within <- subset_units(fit, substitute(subset), data, parent.frame())
   type <- check_choice(type)
-  level <- check_number(level, 0, 1, open = TRUE)
-  if (type == "modal" && !is.null(fit[["bootstrap"]])) vcov <- vcov %||% "bootstrap"
-  chosen <- if (type == "weighted" || !is.null(vcov)) choose_vcov(fit, vcov, data = data)
-  mean_unit_slopes(fit, type, chosen, level, function(scores, clusters) {
-    frozen <- chosen$type == "fixed_weights"
-    influence <- fcm_average_influence(fit, frozen, clusters$by_row, within)
-    standard_errors(cluster_sandwich(list(scores = influence, unadjusted = TRUE), clusters))
-  }, within)
+  soft_average_effects(
+    fit, type, vcov, level, substitute(subset), data, parent.frame(), fcm_average_errors
+  )
+}
+
+#' The `errors` of `soft_average_effects()` for an `fcm_reg` fit
+#' @noRd
+fcm_average_errors <- function(fit, chosen, within) {
+  frozen <- chosen$type == "fixed_weights"
+  influence <- fcm_average_influence(fit, frozen, chosen$clusters$by_row, within)
+  standard_errors(cluster_sandwich(list(scores = influence, unadjusted = TRUE), chosen$clusters))
 }
 
 #' @rdname fuzzy-effects
@@ -84,16 +84,8 @@ quantile.fcm_reg <- function(x, probs = c(0.1, 0.25, 0.5, 0.75, 0.9),
                              type = c("weighted", "modal"), ..., level = 0.95, vcov = NULL,
                              subset = NULL, data = NULL) {
   check_dots_empty()
-  fit <- check_fit(x)
-  within <- subset_units(fit, substitute(subset), data, parent.frame())
-  probs <- check_number(probs, 0, 1, several = TRUE)
   type <- check_choice(type)
-  level <- check_number(level, 0, 1, open = TRUE)
-  if (!is.null(vcov)) {
-    check_choice(vcov, "bootstrap")
-    stored_draws(fit)
-  }
-  quantile_unit_slopes(fit, type, probs, level, within)
+  soft_quantiles(x, probs, type, vcov, level, substitute(subset), data, parent.frame())
 }
 
 #' @export

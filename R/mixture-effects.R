@@ -54,9 +54,8 @@ NULL
 #' @export
 unit_coef.latentpanel_mixture <- function(fit, type = c("weighted", "modal"), ...) {
   check_dots_empty()
-  fit <- check_fit(fit)
   type <- check_choice(type)
-  by_unit(fit$panel, unit_slopes(fit, coef_by_group(fit), type))
+  soft_unit_coef(fit, type)
 }
 
 #' @rdname mixture-effects
@@ -65,23 +64,25 @@ average_effects.latentpanel_mixture <- function(fit, type = c("weighted", "modal
                                                 vcov = NULL, level = 0.95, subset = NULL,
                                                 data = NULL) {
   check_dots_empty()
-  fit <- check_fit(fit)
-  within <- subset_units(fit, substitute(subset), data, parent.frame())
   type <- check_choice(type)
-  level <- check_number(level, 0, 1, open = TRUE)
-  if (type == "modal" && !is.null(fit[["bootstrap"]])) vcov <- vcov %||% "bootstrap"
-  chosen <- if (type == "weighted" || !is.null(vcov)) choose_vcov(fit, vcov, data = data)
-  mean_unit_slopes(fit, type, chosen, level, function(scores, clusters) {
-    parts <- scores(fit, clusters$by_row)
-    terms <- fit_terms(fit)
-    shares <- crossprod(unit_weight_shares(fit$panel, within), fit$membership)
-    moves <- share_influence(fit, parts, clusters, within)
-    influence <- apply(terms$at[, terms$varying, drop = FALSE], 2L, function(at) {
-      bread <- parts$bread[fit$map$slope[at], , drop = FALSE]
-      moves %*% fit$coefficients[at] + tcrossprod(parts$scores, shares %*% bread)
-    })
-    standard_errors(influence_variance(influence, parts, clusters))
-  }, within)
+  soft_average_effects(
+    fit, type, vcov, level, substitute(subset), data, parent.frame(), mixture_average_errors
+  )
+}
+
+#' The `errors` of `soft_average_effects()` for a mixture
+#' @noRd
+mixture_average_errors <- function(fit, chosen, within) {
+  clusters <- chosen$clusters
+  parts <- chosen$method$scores(fit, clusters$by_row)
+  terms <- fit_terms(fit)
+  shares <- crossprod(unit_weight_shares(fit$panel, within), fit$membership)
+  moves <- share_influence(fit, parts, clusters, within)
+  influence <- apply(terms$at[, terms$varying, drop = FALSE], 2L, function(at) {
+    bread <- parts$bread[fit$map$slope[at], , drop = FALSE]
+    moves %*% fit$coefficients[at] + tcrossprod(parts$scores, shares %*% bread)
+  })
+  standard_errors(influence_variance(influence, parts, clusters))
 }
 
 #' @rdname mixture-effects
@@ -90,26 +91,17 @@ quantile.latentpanel_mixture <- function(x, probs = c(0.1, 0.25, 0.5, 0.75, 0.9)
                                          type = c("population", "weighted", "modal"), ...,
                                          level = 0.95, vcov = NULL, subset = NULL, data = NULL) {
   check_dots_empty()
-  fit <- check_fit(x)
-  within <- subset_units(fit, substitute(subset), data, parent.frame())
-  probs <- check_number(probs, 0, 1, several = TRUE)
   type <- check_choice(type)
-  level <- check_number(level, 0, 1, open = TRUE)
-  if (type == "population") {
-    return(population_quantiles(fit, probs, level, resolve_vcov(fit, vcov, data = data), within))
-  }
-  if (!is.null(vcov)) {
-    check_choice(vcov, "bootstrap")
-    stored_draws(fit)
-  }
-  quantile_unit_slopes(fit, type, probs, level, within)
+  soft_quantiles(
+    x, probs, type, vcov, level, substitute(subset), data, parent.frame(), population_quantiles
+  )
 }
 
 #' The quantiles of the distribution that gives each group's slope its share
 #' @param chosen A list from `resolve_vcov()`.
 #' @inheritParams quantile_unit_slopes
 #' @noRd
-population_quantiles <- function(fit, probs, level, chosen, within, call = parent.frame()) {
+population_quantiles <- function(fit, probs, level, chosen, within, call) {
   terms <- colnames(varying_unit_slopes(fit, "modal", call))
   shares <- c(crossprod(unit_weight_shares(fit$panel, within), fit$membership))
   variance <- share_variance(fit, chosen, within, call)
