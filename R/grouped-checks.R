@@ -11,7 +11,7 @@ fit_checks.latentpanel_grouped <- function(fit) {
          the groups found.", "latentpanel_message_collinear"
       ),
       small_group_check(fit), group_slopes_check(fit), nickell_check(fit), range_check(fit),
-      selection_check(fit), unit_effects_check(fit), overlap_check(fit),
+      selection_check(fit), skewness_check(fit), unit_effects_check(fit), overlap_check(fit),
       grouped_instruments_check(fit), halves_check(fit)
     ),
     if (inherits(fit, "gfe")) list(absorption_check(fit)) else reweighting_checks(fit)
@@ -113,10 +113,8 @@ weight_check <- function(fit) {
   ratio <- stats::weighted.mean(sigma, fit$estimates$weight) / sigma
   suspect <- ratio > 5
   if (any(suspect)) {
-    last <- panel$y[panel$unit_start[-1L]]
-    varies <- tabulate(panel$unit[panel$y != last[panel$unit]], panel$n_units) > 0L
     sizes <- tabulate(fit$group)
-    constant <- tabulate(fit$group[!varies & diff(panel$unit_start) > 1L], length(sizes))
+    constant <- tabulate(fit$group[never_changes(panel)], length(sizes))
     suspect <- suspect & (ratio > 50 | sizes < 5L | constant > sizes / 2)
   }
   weight <- fit$estimates$weight / sigma

@@ -30,6 +30,10 @@
 #' raises the likelihood by more than chance and moves a slope by over two standard errors, or by
 #' more with many slopes. It then gives the slope at both numbers of groups.
 #'
+#' The check `"skewness"` fails if the residuals are very skewed and most units of some group are
+#' there because of a single observation. Its value compares the residuals' two tails, and lies
+#' between -1 and 1. It misses outliers that last for several periods.
+#'
 #' @section BIC:
 #' `"bic"` is the criterion of Bonhomme and Manresa (2015),
 #' \deqn{S / n + s^2 P \log(n) / n,}{S / n + s2 P log(n) / n,}

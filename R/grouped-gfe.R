@@ -54,6 +54,7 @@
 #' | `instruments` | they are weak, or the search missed the groups | the least F |
 #' | `range` | the number of groups was chosen at the edge of the range | that number |
 #' | `selection` | the criteria disagree, or one more group moves a slope | the move, in errors |
+#' | `skewness` | a chosen group is only the outliers of skewed errors | the residuals' skewness |
 #' | `unit_effects` | an effect for each unit would move a slope clearly | the move, in errors |
 #' | `overlap` | misclassified units bias the estimates: use [mgfe()] | at most 1 if sound |
 #' | `collapse` | `wgfe()` or `ggfe()` fits a group exactly | such groups |

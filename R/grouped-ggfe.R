@@ -82,7 +82,7 @@ ggfe <- function(formula, data, index, groups, ..., subset, cluster = NULL,
   group <- if (known) found$group else ordered_partition(panel, found$group)
   estimates <- fit_ggfe(problem, group, n_groups, found$slopes)
   selection <- selection_table(panel, settings, list(estimates), n_assigned = 0)
-  selection$criterion <- NA_real_
+  selection[c(3L, ncol(selection))] <- NA_real_ # Its objective is no sum of squares, so no BIC.
   new_grouped_fit(
     spec, panel, settings, group, classes$labels, estimates,
     search = if (!is.null(found$starts)) found[c("starts", "hits")], selection = selection

@@ -222,7 +222,7 @@ hidden_group_gap <- function(sample, fit) {
   gap <- largest_move(moves[common])
   criterion <- function(found) {
     2.5 * mgfe_curvature(found$problem, found$theta)$parameters -
-      2 * mgfe_likelihood(found$problem, found$theta)$logLik
+      2 * mgfe_likelihood(found$problem, found$theta)$logLik / design_effect(panel)
   }
   if (gap > 1 && criterion(fits$finer) < criterion(fits$group)) gap else 0
 }

@@ -4,7 +4,8 @@
 #' unit and absorbed effects. It is `NA`, with a warning, for a unit, period or factor
 #' level that the fit has not seen. To find the groups of new units from their outcomes, use
 #' [group_membership()] with `newdata`. There, a group that has no effect in some period is taken to
-#' fit the unit in that period as well as the other groups do on average.
+#' fit the unit in that period as well as the other groups do on average. A new unit's rows
+#' count equally, and with unit effects it needs two of them: otherwise its group is `NA`.
 #'
 #' @param object A fit from [gfe()], [wgfe()] or [ggfe()].
 #' @param newdata A data frame with the regressors and the index, or `NULL` for the fitted values.
@@ -48,6 +49,10 @@ has_paths <- function(fit) {
 classify_units.latentpanel_grouped <- function(fit, newdata, type) {
   new <- grouped_newdata(fit, newdata, outcome = TRUE)
   used <- which(new$complete & !is.na(new$new_unit) & (!has_paths(fit) | !is.na(new$time)))
+  if (fit$settings$unit_effects) {
+    # A unit's own effect fits a single row in any group.
+    used <- used[tabulate(new$new_unit[used])[new$new_unit[used]] > 1L]
+  }
   seen <- sort(unique(new$new_unit[used]))
   rows <- list(
     y = new$y[used], x = new$x[used, , drop = FALSE], offset = new$offset[used],

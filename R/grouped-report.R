@@ -25,10 +25,19 @@ describe_result.latentpanel_grouped <- function(x, full) {
       `R-squared` = if (full) format_number(x$stats$r.squared)
     ),
     tables = if (full) grouped_tables(x) else list(),
-    notes = if (full && length(tried) > 1L && x$settings$criterion == "bic") {
-      "BIC estimates the noise at the largest number of groups tried, so its choice depends on it."
-    }
+    notes = if (full && length(tried) > 1L) criterion_note(x$settings$criterion)
   )
+}
+
+#' What a summary says (a string) of the criterion, a string, that chose its number of groups
+#' @noRd
+criterion_note <- function(criterion) {
+  if (criterion == "bic") {
+    "BIC estimates the noise at the largest number of groups tried, so its choice depends on it."
+  } else {
+    "The mixture BIC gives each unit a probability for each group, and ICL adds a charge for groups
+     that overlap: see ?\"grouped-criteria\"."
+  }
 }
 
 #' Words (a string) for the effects of a grouped fit

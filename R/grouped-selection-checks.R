@@ -78,3 +78,46 @@ improves_likelihood <- function(fit, row, other) {
   bic <- criterion_columns(fit$selection)$mixture_bic
   isTRUE(bic[row] - bic[other] + added * log(fit$panel$n_units) > 3 * added)
 }
+
+#' The check that no group that a criterion chose is only the long tail of skewed errors
+#'
+#' The criteria's errors are symmetric, so the units that have a far outlier in the same period
+#' pass for a group. Such a group's members prefer another as soon as one row is left out.
+#' @param fit A grouped fit.
+#' @noRd
+skewness_check <- function(fit) {
+  if (is.null(chosen_row(fit)) || fit$settings$criterion == "bic" || max(fit$group) == 1L) {
+    return(NULL)
+  }
+  residuals <- fit$residuals[spaced_units(fit$panel$n_rows, 2e4)]
+  tails <- stats::quantile(residuals, c(0.05, 0.5, 0.95), names = FALSE)
+  skewness <- diff(tails, differences = 2L) / diff(tails, 2L)
+  frail <- if (isTRUE(abs(skewness) > 0.3)) fit$group_labels[one_row_shares(fit) > 0.5]
+  new_check("skewness", length(frail) == 0L, skewness, c(
+    "The residuals are very skewed, and most units of group{?s} {frail} are there because of a
+     single observation.",
+    "So there may be fewer groups, with outliers. Transform the outcome, or compare with
+     {.code update(fit, groups = {max(fit$group) - 1L})}."
+  ), "latentpanel_message_selection")
+}
+
+#' The share of each group's units that another group fits better, once one row is left out
+#' @param fit A grouped fit.
+#' @return A double vector, from at most 200 units of each group.
+#' @noRd
+one_row_shares <- function(fit) {
+  fit <- searched_fit(fit)
+  members <- split(seq_along(fit$group), fit$group)
+  units <- sort(unlist(lapply(members, thin_out, 200L), use.names = FALSE))
+  rows <- panel_take_units(fit$panel, units)
+  group <- fit$group[units]
+  squares <- group_errors(fit, rows, fit$estimates)^2 * (rows$weights %||% 1)
+  own <- squares[cbind(seq_len(rows$n_rows), group[rows$unit])]
+  # A unit draws its group's path towards itself.
+  if (has_paths(fit)) own <- own * (1 + 1 / pmax(lengths(members) - 1, 1))[group[rows$unit]]^2
+  left <- apply(squares - own, 2L, function(gain) {
+    vapply(split(gain, rows$unit), function(gain) sum(gain) - max(gain), 0)
+  })
+  left[cbind(seq_along(group), group)] <- 0
+  as.vector(tapply(rowSums(left < 0) > 0, group, mean))
+}

@@ -109,3 +109,11 @@ nickell_check <- function(fit) {
     )
   }
 }
+
+#' Which of a panel's units (a logical vector) have several rows, all with the same outcome
+#' @noRd
+never_changes <- function(panel) {
+  last <- panel$y[panel$unit_start[-1L]]
+  changes <- tabulate(panel$unit[panel$y != last[panel$unit]], panel$n_units)
+  changes == 0L & diff(panel$unit_start) > 1L
+}

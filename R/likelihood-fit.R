@@ -165,3 +165,12 @@ mgfe_likelihood <- function(problem, theta) {
   standard <- sum(weights * mgfe_units(problem, theta)$log_likelihood)
   list(logLik = standard - jacobian, jacobian = jacobian)
 }
+
+#' Kish's design effect (a number) of the weights of a panel's units
+#'
+#' Weights multiply a likelihood ratio by about this much where the smaller model is true, so a
+#' criterion that compares likelihoods divides them by it.
+#' @noRd
+design_effect <- function(panel) {
+  if (is.null(panel$weights)) 1 else panel$n_units * sum(unit_weight_shares(panel)^2)
+}

@@ -58,10 +58,7 @@ mgfe_hessian_check <- function(fit, solution) {
 #' @inheritParams mgfe_hessian_check
 #' @noRd
 mgfe_errors_check <- function(fit, solution) {
-  panel <- fit$panel
-  last <- panel$y[panel$unit_start[-1L]]
-  changes <- tabulate(panel$unit[panel$y != last[panel$unit]], panel$n_units)
-  still <- sum(changes == 0L & diff(panel$unit_start) > 1L)
+  still <- sum(never_changes(fit$panel))
   new_check("errors", is.null(solution$fallback), still, c(
     "The fit has normal errors and one scale for all groups.",
     if (solution$fallback == "scale") {
@@ -93,7 +90,7 @@ one_group_check <- function(fit) {
   comparable <- is.list(pooled) &&
     (is.null(fit$solutions[[fit$taken]]$fallback) || !is.null(pooled$fallback))
   if (comparable) {
-    gain <- aic3(pooled) - aic3(fit$stats)
+    gain <- aic3(pooled, panel) - aic3(fit$stats, panel)
     new_check("one_group", gain > 0, gain, c(
       "These groups fit no better than a single one, given their parameters. They may be noise, and
        then the standard errors are too small.",

@@ -204,18 +204,18 @@ mgfe_selection <- function(panel, design, solutions) {
   parameters <- field("parameters")
   table <- data.frame(
     groups = vapply(solutions, function(solution) solution$model$n_groups, 0L),
-    objective = field("objective"), criterion = vapply(solutions, aic3, 0),
+    objective = field("objective"), criterion = vapply(solutions, aic3, 0, panel),
     slopes, logLik = field("logLik"), parameters = parameters,
-    bic = log(panel$n_units) * parameters - 2 * field("logLik"),
+    bic = log(panel$n_units) * parameters - 2 * field("logLik") / design_effect(panel),
     check.names = FALSE
   )
   stats::setNames(table, make.unique(names(table)))
 }
 
-#' The criterion (a number) of a list with `logLik` and `parameters`
+#' The criterion (a number) of a list with `logLik` and `parameters`, fitted to a panel
 #'
 #' BIC misses groups that overlap, which biases the slopes. AIC finds groups in noise.
 #' @noRd
-aic3 <- function(solution) {
-  3 * solution$parameters - 2 * solution$logLik
+aic3 <- function(solution, panel) {
+  3 * solution$parameters - 2 * solution$logLik / design_effect(panel)
 }

@@ -213,7 +213,8 @@ describe_result.mgfe <- function(x, full) {
         slopes <- tried[3L + seq_len(min(ncol(x$panel$x), 3L))]
         cbind(Groups = tried$groups, AIC3 = tried$criterion, BIC = tried[[ncol(tried)]], slopes)
       }))
-    }
+    },
+    notes = c(shared$notes, if (full && chose) "AIC3 is the AIC with 3, not 2, for each parameter.")
   )
 }
 

@@ -36,6 +36,10 @@
 #' group too few does more harm than a group too many, so it takes more groups than BIC would.
 #' [group_selection()] has both, and `update(fit, groups = 4)` takes another without a new search.
 #'
+#' With `weights`, both criteria divide the log-likelihood by Kish's design effect: the mean square
+#' of the units' weights over their squared mean. If a few units have much of the weight, AIC3 still
+#' takes too many groups. Then choose their number without weights.
+#'
 #' @section Checks:
 #' | Check | Fails if | Value |
 #' |---|---|---|
@@ -47,7 +51,7 @@
 #' | `small_group` | a group has under three units, in expectation | the least size |
 #' | `one_group` | AIC3 is lower with no groups at all | how much higher it is |
 #' | `parameters` | there are more effective parameters than units | their number |
-#' | `unit_effects` | the slopes move when unit effects are added | see [gfe()] |
+#' | `collinear` | with known groups or one group, a slope is not identified | such slopes |
 #' | `nickell` | unit effects go with a lagged outcome | its lags |
 #' | `range` | the largest number of groups tried was chosen | that number |
 #' | `unit_effects` | an effect for each unit would move a slope clearly | the move, in errors |
@@ -110,7 +114,7 @@ mgfe <- function(formula, data, index, groups, ..., varying = NULL, effects = c(
   check_control(control)
   groups <- check_groups(groups)
   known <- inherits(groups, "formula")
-  if (!is.null(membership)) check_one_sided(membership)
+  check_one_sided(membership)
   panel <- build_panel(
     formula, data, index,
     weights = substitute(weights), subset = substitute(subset), cluster = cluster,

@@ -23,6 +23,7 @@ fit_checks.mix_reg <- function(fit) {
       residuals <- fit$panel$y - mix_group_fits(fit$lines, fit$panel)
       list(
         mix_rival_check(fit, point, solution), mix_shares_check(fit, point),
+        mix_shape_check(fit, point),
         level_groups_check(fit, residuals, fit$lines[, 1L], "mgfe")
       )
     }
@@ -82,7 +83,7 @@ mix_rival_check <- function(fit, point, solution) {
     slopes <- mix_estimates(point$coordinates, theta)[point$coordinates$slopes]
     any(abs(by_coefficient(fit, slopes) - fit$coefficients) > 3 * errors, na.rm = TRUE)
   }, NA)
-  loss <- min(solution$losses[which(distant)], Inf)
+  loss <- min(solution$losses[which(distant)], Inf) / design_effect(fit$panel)
   new_check(
     "rival", loss >= 2, loss,
     "Another maximum, with clearly different slopes, fits about as well: its log-likelihood is lower

@@ -125,5 +125,5 @@ describe_result.mix_reg <- function(x, full) {
     "Skewed or heteroskedastic errors look like groups, even if every unit has the same slope.
      Suspect them if the groups differ mainly in their scale or intercept. See ?mix_reg."
   }
-  new_report("Mixture of regressions", c(facts, shared$facts), shared$tables, note)
+  new_report("Mixture of regressions", c(facts, shared$facts), shared$tables, c(shared$notes, note))
 }

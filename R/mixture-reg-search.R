@@ -87,7 +87,7 @@ mix_search <- function(problem, control) {
 #' @inheritParams mix_search
 #' @return A list: `n_groups`, `size`, `theta`, the `objective` in the outcome's units, `converged`,
 #'   `spurious`, `exact`, `search`, the `mean_slopes`, and `rivals`, the next best parameters, with
-#'   their `losses` of log-likelihood.
+#'   their `losses` of log-likelihood; and the `design_effect`, which a saved fit may lack.
 #' @noRd
 mix_solve <- function(n_groups, design, panel, control) {
   problem <- mix_problem(design$data, n_groups)
@@ -121,7 +121,7 @@ mix_solve <- function(n_groups, design, panel, control) {
     search = if (searched) list(starts = sum(found$hits), hits = maxima$hits[1L]),
     mean_slopes = c(crossprod(problem$weight, posterior) %*% slopes) / panel$n_units,
     rivals = mix_leaders(maxima, 4L)[, -1L, drop = FALSE],
-    losses = maxima$objective[-1L] - maxima$objective[1L]
+    losses = maxima$objective[-1L] - maxima$objective[1L], design_effect = design_effect(panel)
   )
 }
 
@@ -131,7 +131,8 @@ mix_compare <- function(solutions, panel) {
   field <- function(name) unlist(lapply(solutions, `[[`, name))
   list2DF(list(
     groups = field("n_groups"), objective = field("objective"),
-    criterion = 2 * field("objective") + field("size") * log(panel$n_units),
+    criterion = 2 * field("objective") / (field("design_effect") %||% 1) +
+      field("size") * log(panel$n_units),
     eligible = !field("spurious") & !field("exact")
   ))
 }

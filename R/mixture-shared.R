@@ -192,7 +192,7 @@ tidy_classification <- function(fit, request) {
 #' The lines and tables that every mixture prints
 #' @param fit A `latentpanel_mixture`.
 #' @param full A flag: is it for `summary()`?
-#' @return A list of `facts` and `tables`, for `new_report()`.
+#' @return A list of `facts`, `tables` and any `notes`, for `new_report()`.
 #' @noRd
 report_mixture <- function(fit, full) {
   tables <- report_groups(fit)
@@ -208,7 +208,7 @@ report_mixture <- function(fit, full) {
   sure <- sum(unit_weight_shares(fit$panel)[top_probability(fit$membership) >= 0.9])
   facts <- list(Certainty = sprintf(
     "%.0f%% of units have a probability of 0.9 or more for one group; about %.0f%% are not in their
-     likeliest group; entropy %.2f", 100 * sure, 100 * fit$stats$misclassified, fit$stats$entropy
+     likeliest group", 100 * sure, 100 * fit$stats$misclassified
   ))
   terms <- fit_terms(fit)
   varying <- terms$name[terms$varying]
@@ -219,7 +219,9 @@ report_mixture <- function(fit, full) {
       `Least squares` = fit[["pooled"]][varying]
     )
   }
-  list(facts = facts, tables = tables)
+  list(facts = facts, tables = tables, notes = if (full) {
+    "A group's certainty is the mean probability that a unit assigned to it belongs there."
+  })
 }
 
 #' @export

@@ -236,3 +236,13 @@ test_that("a group slope whose clustered error is zero by construction gets a wa
     classes = "latentpanel_check"
   ))
 })
+
+test_that("with unit effects, a new unit that is seen once has no group", {
+  set.seed(1)
+  data <- simulate_gfe(40, 6, 2, effect_sd = 3)
+  for (estimator in list(gfe, wgfe)) {
+    fit <- estimator(y ~ x1, data, c("unit", "time"), groups = 2, unit_effects = TRUE)
+    found <- group_membership(fit, newdata = data[data$unit > 2 | data$time == 1, ])
+    expect_identical(found, replace(group_membership(fit), 1:2, NA))
+  }
+})

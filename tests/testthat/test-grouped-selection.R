@@ -155,3 +155,24 @@ test_that("a check doubts the number of groups when they overlap, and not when t
   expect_true(selection(2)$ok)
   expect_match(selection(0.6)$advice, "slope of `x1` is .* with .* and .* with .*update")
 })
+
+test_that("a group of outliers is doubted, and true groups with skewed errors are not", {
+  set.seed(1)
+  data <- simulate_gfe(200, 8, 2, effect_sd = 3, error_sd = 0)
+  data$y <- data$y + stats::rexp(1600)
+  skewness <- function(data) {
+    fit <- suppressMessages(gfe(y ~ x1, data, c("unit", "time"), groups = 1:3))
+    checks <- diagnose(fit)
+    list(max(group_membership(fit)), checks$ok[checks$check == "skewness"])
+  }
+  expect_identical(skewness(data), list(2L, TRUE))
+  outliers <- which(data$group == 1 & data$time == 4)[1:15]
+  data$y[outliers] <- data$y[outliers] + 12
+  expect_identical(skewness(data), list(3L, FALSE))
+})
+
+test_that("ggfe() has no criterion, as its objective is not a sum of squares", {
+  set.seed(1)
+  fit <- ggfe(y ~ x1, simulate_gfe(60, 3, 2), c("unit", "time"), groups = ~group)
+  expect_true(all(is.na(group_selection(fit)[c("criterion", "icl", "mixture_bic", "bic")])))
+})

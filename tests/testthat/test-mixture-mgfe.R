@@ -175,3 +175,13 @@ test_that("a descent converges where a large objective hides its last steps", {
   fit <- suppressMessages(mgfe(y ~ x1, panel, c("unit", "time"), 1))
   expect_identical(fit$solutions[[1]]$status, "ok")
 })
+
+test_that("the criteria divide the likelihood by the design effect of the weights", {
+  set.seed(2)
+  data <- simulate_gfe(120, 4, 1)
+  data$w <- ifelse(data$unit <= 30, 5, 1)
+  table <- group_selection(mgfe(y ~ x1, data, c("unit", "time"), groups = 1, weights = w))
+  deviance <- -2 * table$logLik / ((25 + 3) / 4 / 2^2)
+  expect_equal(table$criterion, deviance + 3 * table$parameters)
+  expect_equal(table$bic, deviance + log(120) * table$parameters)
+})

@@ -193,3 +193,39 @@ test_that("plots show the estimates", {
   expect_equal(drawn("predictors", "interval")$y, c(0, tidy(fit, "predictors")$estimate[2]))
   expect_equal(drawn("selection", "path")$y, group_selection(fit)$criterion)
 })
+
+test_that("groups that only describe the errors' shape are doubted, and true ones are not", {
+  set.seed(3)
+  data <- data.frame(x = stats::rnorm(600), group = 1:2, noise = stats::rnorm(600))
+  shape <- function(y) {
+    checks <- diagnose(quiet_mix_reg(y ~ x, cbind(data, y = y), groups = 2))
+    checks$ok[checks$check == "error_shape"]
+  }
+  expect_false(shape(data$x + exp(data$noise)))
+  expect_false(shape(data$x + exp(data$x / 2) * data$noise))
+  expect_true(shape(data$group * (2 + data$x) + data$noise))
+})
+
+test_that("the rival of that check has a density, and the right gradient", {
+  theta <- c(0.3, -0.2, 0.1, 0.4, 0.7, -0.3)
+  density <- function(y) exp(-skewed_loss(theta, y, cbind(1, 0 * y + 0.5))$loss)
+  expect_equal(stats::integrate(density, -500, 500, subdivisions = 500L)$value, 1, tolerance = 1e-5)
+  x <- cbind(1, sin(1:5))
+  total <- function(theta) sum(1:5 * skewed_loss(theta, cos(1:5), x)$loss)
+  slopes <- apply(diag(1e-6, 6), 2L, function(h) (total(theta + h) - total(theta - h)) / 2e-6)
+  expect_equal(skewed_loss(theta, cos(1:5), x)$gradient(1:5), slopes, tolerance = 1e-6)
+})
+
+test_that("survey weights do not pass for evidence of groups", {
+  # A fifth of the units has all the weight, so the evidence is that of those units alone.
+  set.seed(4)
+  data <- simulate_fcm(1000)
+  data$weight <- ifelse(seq_len(1000) <= 200, 1, 1e-9)
+  weighted <- quiet_mix_reg(y ~ x + w, data, groups = 1:2, varying = ~x, weights = weight)
+  alone <- quiet_mix_reg(y ~ x + w, data[1:200, ], groups = 1:2, varying = ~x)
+  expect_equal(
+    diff(group_selection(weighted)$criterion) - 4 * log(1000),
+    diff(group_selection(alone)$criterion) - 4 * log(200),
+    tolerance = 1e-4
+  )
+})
