@@ -17,10 +17,11 @@
 #' out serial correlation, and so measurement error in the outcome.
 #'
 #' A regressor that involves a variable of the outcome is predetermined. So is any that is built on
-#' a column of the data that is found to hold one of the first four lags of the outcome, or of a
+#' a column of the data that is found to hold one of the first 24 lags of the outcome, or of a
 #' variable in it. In a list of formulas, so are the lags of the other outcomes, but not their
 #' present values. Name others in `predetermined`, and check the list that `print()` shows. A
-#' regressor that uses the outcome's present value gives a warning.
+#' regressor that uses the outcome's present value gives a warning. So does a lead of a
+#' predetermined term, and a variable that is predetermined at one lag and exogenous at another.
 #'
 #' The instruments \eqn{s_{it}}{s[it]} of a period are a constant, the exogenous regressors of all
 #' periods, and the predetermined ones up to that period, less any that repeats the others.

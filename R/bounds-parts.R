@@ -127,6 +127,7 @@ mark_regressors <- function(part, named, common, call) {
   part$lags$common <- term_columns(part, common, call = call)
   part$lags$predetermined <- part$lags$uses_outcome | !is.na(shifts) |
     part$term_labels[part$assign] %in% named
+  warn_mixed_timing(part)
   part$y <- part$y - (part$offset %||% 0)
   part
 }

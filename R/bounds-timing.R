@@ -36,8 +36,44 @@ predetermined_labels <- function(labels, predetermined, call) {
         suggest_name(term, labels) %||% c(i = "Add it to the formula too.")
       ), class = "latentpanel_error_formula", call = call)
     }
+    warn_later_values(labels[covered], term, environment(predetermined))
     labels[covered]
   }))
+}
+
+#' Warn of terms, among `labels`, that hold a later value of the predetermined `term`, a string
+#' @param env The environment in which a number of steps is evaluated.
+#' @noRd
+warn_later_values <- function(labels, term, env) {
+  variables <- all.vars(str2lang(term))
+  uses <- function(label) vapply(variables, latest_use, 0, expression = str2lang(label), env = env)
+  later <- Filter(function(label) any(uses(label) < pmin(uses(term), 0)), labels)
+  if (length(later) > 0L) {
+    warn(c(
+      "{.var {later}} use{?s/} a later value of {.var {term}}, which may respond to past errors.",
+      x = "A later value may then respond to the present error, and the bounds are not valid.",
+      i = "Leave the lead out of the model."
+    ), class = "latentpanel_warning_endogenous")
+  }
+}
+
+#' Warn of a regressor that is taken as strictly exogenous while its lag or lead is predetermined
+#'
+#' Its values in all periods are instruments, and they include those of the predetermined one.
+#' @param part A panel whose `lags` have the flag `predetermined`.
+#' @noRd
+warn_mixed_timing <- function(part) {
+  lags <- part$lags
+  shared <- lags$variable %in% stats::na.omit(lags$variable[lags$predetermined])
+  mixed <- colnames(part$x)[shared & !lags$predetermined]
+  if (length(mixed) > 0L) {
+    warn(c(
+      "{.var {mixed}} {?is/are} taken as strictly exogenous, but a lag or lead of the same variable
+       is predetermined.",
+      x = "If the variable responds to past errors, the bounds are not valid.",
+      i = "Name every term of that variable in {.arg predetermined}."
+    ), class = "latentpanel_warning_endogenous")
+  }
 }
 
 #' The terms that are built on an earlier value of any equation's outcome

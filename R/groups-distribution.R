@@ -114,6 +114,8 @@ varying_unit_slopes <- function(fit, type, call = parent.frame()) {
 #' @return A double matrix, `probs` by the columns of `values`. A column with `NA` gives `NA`.
 #' @noRd
 weighted_quantiles <- function(values, weight, probs) {
+  values <- values[weight > 0, , drop = FALSE]
+  weight <- weight[weight > 0]
   matrix(vapply(seq_len(ncol(values)), function(j) {
     rank <- order(values[, j])
     at <- findInterval(probs - 1e-10, cumsum(weight[rank])) + 1L

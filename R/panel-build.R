@@ -58,6 +58,7 @@ build_panel <- function(formula, data, index, weights = NULL, subset = NULL, clu
   scope <- open_scope(table, index, ordered_time, call)
   check_instruments_meant(model, scope)
   parts <- evaluate_parts(model, c(extras, list(cluster = cluster)), designs, dot, scope)
+  check_row_order(c(parts[c("model", "instruments")], parts$extras, parts$designs), scope)
 
   arguments <- lapply(
     Filter(is_given, list(weights = weights, subset = subset)),

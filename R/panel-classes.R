@@ -81,7 +81,8 @@ add_clusters <- function(panel, call) {
   if (length(name) > 1L) {
     abort(c(
       "{.arg cluster} must name one column, not {length(name)}.",
-      i = "Clustering in several ways is not offered. For combinations, use {.fn interaction}."
+      i = "Cluster in two ways after fitting, as in {.code summary(fit, cluster = ~ a + b)}. For
+           their combinations, use {.fn interaction}."
     ), class = "latentpanel_error_argument", call = call)
   }
   code <- seq_len(panel$n_units)

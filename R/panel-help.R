@@ -42,9 +42,9 @@
 #'
 #' @section Formulas:
 #' Factors, logical values, interactions, `I()`, `poly()`, `offset()` and names in backticks work as
-#' in [lm()]. A dot stands for all columns but the outcome and the index. In [fcm_reg()] and
-#' [tfe()], instruments follow a bar, as in `y ~ x + w | z + w`. A bar never introduces fixed
-#' effects.
+#' in [lm()]. A dot stands for all columns but the outcome and the index. In [gfe()], [wgfe()],
+#' [fcm_reg()] and [tfe()], instruments follow a bar, as in `y ~ x + w | z + w`. A bar never
+#' introduces fixed effects.
 #'
 #' `lag(x)`, `lag(x, 2)`, `lag(x, 1:2)`, `lead(x)` and `diff(x)` work by time value within the unit,
 #' whichever packages are attached, and a gap gives a missing value. They are worked out before any
@@ -54,8 +54,13 @@
 #'
 #' Other packages' lags, differences and unit means, such as `dplyr::lag()`, `collapse::L()` and
 #' `plm::Within()`, do not know the panel. They are refused under any name, unless they are given
-#' the index, as in `collapse::W(x, firm)`. Code of your own that relies on the order of the rows,
-#' such as `cumsum(x)`, sees them in the order of your data.
+#' the index, as in `collapse::W(x, firm)`.
+#'
+#' Any other code sees the rows in the order of your data. So `cumsum(x)`, `cummax(x)` or a rolling
+#' mean would run from one unit into the next, and you are warned. Sort the data by time and write
+#' `ave(x, firm, FUN = cumsum)`, which does not see gaps, or use lags, as in `I((x + lag(x)) / 2)`.
+#' To find such code, a variable that calls more than arithmetic and the like is worked out again
+#' on rows in another order. One that you have made a column is taken as it is.
 #'
 #' A regressor that is collinear with others, or absorbed by the effects, is dropped with a message,
 #' and its coefficient is `NA`. Text that spells numbers, such as `"1,5"`, `"12%"` or a column with
@@ -73,8 +78,8 @@
 #' after [saveRDS()] or when the data have gone. Only an [update()] that needs another column looks
 #' for the data again.
 #'
-#' `predict()` takes lags within `newdata`, so include the earlier rows. A unit, period or factor
-#' level that the fit has not seen gives `NA`, with one warning.
+#' `predict()` takes lags within `newdata`, with the fit's step, so include the earlier rows. A
+#' unit, period or factor level that the fit has not seen gives `NA`, with one warning.
 #'
 #' @section Memory and conditions:
 #' A problem that needs more than the machine's memory, or than the limit of its job or container,

@@ -58,10 +58,25 @@ lag_functions <- function(earlier, call) {
     }
     check_count(k, min = -Inf, several = TRUE, call = call)
   }
+  # Elsewhere, a third argument is the value that fills a gap, or the order of a difference.
+  check_third <- function(both, value, harmless, advice) {
+    if (both && !all(value %in% harmless)) {
+      abort(c(
+        "{.fn lag}, {.fn lead} and {.fn diff} take only a variable and a number of steps.",
+        i = advice
+      ), class = "latentpanel_error_formula", call = call)
+    }
+  }
+  shifter <- function(sign) {
+    function(x, k = n, n = 1L) {
+      check_third(nargs() > 2L, n, NA, "To fill a gap, write `ifelse(is.na(lag(x)), 0, lag(x))`.")
+      shift(x, steps(k), sign)
+    }
+  }
   list(
-    lag = function(x, k = n, n = 1L) shift(x, steps(k)),
-    lead = function(x, k = n, n = 1L) shift(x, steps(k), -1L),
+    lag = shifter(1L), lead = shifter(-1L),
     diff = function(x, k = lag, lag = 1L) {
+      check_third(nargs() > 2L, lag, 1, "For a second difference, write `diff(diff(x))`.")
       x <- plain_column(x)
       change <- x - shift(x, steps(k))
       # Inf - Inf must be refused as infinite, not dropped as missing.
@@ -191,7 +206,7 @@ describe_lags <- function(part, assign, columns) {
 #' Which regressors are lags or leads of the outcome
 #'
 #' Beside those that the formula shifts, this finds ready-made columns: ones that equal the
-#' outcome of up to four steps away in every row where the panel has both.
+#' outcome of up to 24 steps before, or four after, in every row where the panel has both.
 #'
 #' @param panel A panel from [build_panel()].
 #' @return An integer vector with an element for each column of `panel$x`: `k` for the outcome's
@@ -202,24 +217,30 @@ outcome_lags <- function(panel) {
   if (panel$cross_section || NCOL(panel$y) != 1L || !anyNA(found)) {
     return(found)
   }
-  matches <- function(column, k, n_rows) {
-    rows <- seq_len(n_rows)
-    target <- match(panel$time_steps - k, panel$time_steps)
-    source <- .Call(ffi_panel_shift, rows, panel$unit[rows], panel$time[rows], target)
-    seen <- which(!is.na(source))
-    y <- panel$y[source[seen]]
-    agree <- all(abs(panel$x[seen, column] - y) <= 1e-6 * abs(y))
-    agree && (n_rows < panel$n_rows || (length(seen) > 2L && any(y != panel$y[seen])))
-  }
-  for (column in which(is.na(found))) {
+  steps <- c(1:4, -(1:4), 5:24)
+  for (k in steps[abs(steps) <= max(panel$time_steps)]) {
     # A first look at a few rows rules out nearly every column at no cost.
-    found[column] <- Find(
-      function(k) matches(column, k, min(panel$n_rows, 100L)) && matches(column, k, panel$n_rows),
-      c(1:4, -(1:4)),
-      nomatch = NA_integer_
-    )
+    columns <- shifted_outcomes(panel, which(is.na(found)), k, min(panel$n_rows, 100L))
+    if (length(columns) > 0L) found[shifted_outcomes(panel, columns, k, panel$n_rows)] <- k
   }
   found
+}
+
+#' Those of some `columns` of `panel$x` that hold the outcome of `k` steps before
+#' @param n_rows An integer: how many of the first rows to look at.
+#' @return An integer vector, or `NULL`.
+#' @noRd
+shifted_outcomes <- function(panel, columns, k, n_rows) {
+  rows <- seq_len(n_rows)
+  target <- match(panel$time_steps - k, panel$time_steps)
+  source <- .Call(ffi_panel_shift, rows, panel$unit[rows], panel$time[rows], target)
+  seen <- which(!is.na(source))
+  y <- panel$y[source[seen]]
+  # A few values, or one value throughout, could agree by chance.
+  telling <- length(y) > (if (k > 4L) 20L else 2L) && any(y != panel$y[seen]) && any(y != y[1L])
+  if (n_rows < panel$n_rows || telling) {
+    columns[colSums(abs(panel$x[seen, columns, drop = FALSE] - y) > 1e-6 * abs(y)) %in% 0]
+  }
 }
 
 #' Earlier or later values of a variable, from all of the user's rows

@@ -32,8 +32,12 @@ panel_newdata <- function(panel, newdata, outcome = FALSE, need = c("unit", "tim
   need <- if (!panel$cross_section) need
   lagged <- any(free_names(variables)$functions %in% c("lag", "lead", "diff"))
   place <- place_new_rows(panel, table, c(need, if (lagged) c("unit", "time")), call)
+  if (lagged && !panel$cross_section) {
+    place$index$periods$steps <- fitted_steps(place$index$periods, panel, call)
+  }
   scope <- new_scope(table, place$index, call, checked = TRUE)
   part <- evaluate_formula(terms, scope)
+  check_row_order(list(part), scope)
   rows <- seq_len(table$n)
   check_finite(part$values, rows, call)
   if (panel$source$outcome == "none") {
@@ -123,7 +127,8 @@ match_units <- function(labels, is_text, panel) {
 #'
 #' @param x A column of times.
 #' @inheritParams place_new_rows
-#' @return A list as from [code_time()], with `fitted`, the code of each of the fit's periods.
+#' @return A list as from [code_time()], with the codes of the periods that were `fitted`, and of
+#'   all that are `known` from the fit's data.
 #' @noRd
 code_new_time <- function(x, panel, call) {
   old <- panel$source$periods
@@ -141,8 +146,29 @@ code_new_time <- function(x, panel, call) {
   }
   periods <- code_time(both, panel$index[2L], call)
   periods$fitted <- periods$code[match(panel$time_labels, old$labels)]
+  periods$known <- periods$code[seq_along(old$labels)]
   periods$code <- periods$code[-seq_along(old$labels)]
   periods
+}
+
+#' The places of new periods in the fit's own steps, so that a lag goes back as far as it did there
+#'
+#' @param periods A list from [code_new_time()], whose grid may be finer than the fit's.
+#' @inheritParams place_new_rows
+#' @return A double vector. A period between the fit's has a fraction, which is exact in binary.
+#' @noRd
+fitted_steps <- function(periods, panel, call) {
+  old <- code_time(panel$source$periods$raw, panel$index[2L], call)
+  old <- old$steps[old$code]
+  new <- periods$steps[periods$known] - periods$steps[periods$known[1L]]
+  width <- if (length(old) > 1L) new[2L] / old[2L] else 1
+  if (periods$order == "unclear" || width < 1 || width %% 1 != 0 || any(new != width * old)) {
+    abort(c(
+      "The periods of {.arg newdata} don't follow the fit's steps, so its lags can't be taken.",
+      i = "Give {.var {panel$index[2L]}} the same kind of values, as far apart, as in the fit."
+    ), class = "latentpanel_error_data", call = call)
+  }
+  periods$steps %/% width + periods$steps %% width / 2^ceiling(log2(width))
 }
 
 #' The factor levels of new data that a fit has not seen

@@ -65,6 +65,7 @@ find_operator <- function(expression, env, scope, inside = list()) {
   if (!is.call(expression) || (length(inside) > 0L && is_call_to(expression, "function"))) {
     return(NULL)
   }
+  expression <- direct_call(expression)
   arguments <- as.list(expression)[-1L]
   is_ours <- length(inside) == 0L && is_call_to(expression, names(scope$functions))
   fun <- if (!is_ours) called_function(expression, env)
@@ -78,6 +79,17 @@ find_operator <- function(expression, env, scope, inside = list()) {
     if (enter) list(find_operator(body(fun), environment(fun), scope, c(fun, inside)))
   )
   Find(Negate(is.null), found)
+}
+
+#' `do.call(f, list(x))` as `f(x)`, and any other call as it is
+#' @noRd
+direct_call <- function(expression) {
+  if (!is_call_to(expression, "do.call") || length(expression) != 3L ||
+        !is_call_to(expression[[3L]], "list")) {
+    return(expression)
+  }
+  head <- expression[[2L]]
+  as.call(c(if (is.character(head)) as.name(head) else head, as.list(expression[[3L]])[-1L]))
 }
 
 #' Is `fun` a function of the user's that is not in the list `inside`?

@@ -28,7 +28,9 @@ evaluate_argument <- function(expression, envs, scope) {
   outside <- setdiff(free_names(expression)$values, names(scope$table$columns))
   has_value <- function(name, env) exists(name, env) && !is.function(find_value(name, env))
   n_found <- vapply(envs, function(env) sum(vapply(outside, has_value, NA, env)), 1L)
-  value <- evaluate_variable(expression, envs[[which.max(n_found)]], scope, any_length = TRUE)
+  env <- envs[[which.max(n_found)]]
+  value <- evaluate_variable(expression, env, scope, any_length = TRUE)
+  if (is.numeric(value) || is.logical(value)) warn_row_order(expression, value, env, scope)
   if (inherits(value, "formula") && length(value) == 2L) {
     return(evaluate_argument(value[[2L]], list(environment(value), envs[[1L]]), scope))
   }

@@ -31,7 +31,7 @@ kept_scope <- function(panel, call) {
 #' @param scope A list from [new_scope()].
 #' @param labels A flag: are the variables labels, such as clusters, rather than regressors?
 #' @return A list: `terms` (with the calls that predict each variable), `expressions`, `values`
-#'   (named as in a model frame), `has_outcome` and `env`.
+#'   (named as in a model frame), `has_outcome`, `env` and `labels`.
 #' @noRd
 evaluate_formula <- function(formula, scope, labels = FALSE) {
   terms <- stats::terms(formula)
@@ -47,7 +47,7 @@ evaluate_formula <- function(formula, scope, labels = FALSE) {
     }
     value <- evaluate_variable(calls[[j + 1L]], env, scope, exact = labels)
     if (is.call(expressions[[j]]) && is.null(attr(terms, "predvars"))) {
-      calls[[j + 1L]] <- stats::makepredictcall(value, expressions[[j]])
+      calls[[j + 1L]] <- prediction_call(expressions[[j]], value, env, scope)
     }
     if (is_categorical(value)) {
       if (!labels && !declares_categories(expressions[[j]])) {
@@ -59,8 +59,29 @@ evaluate_formula <- function(formula, scope, labels = FALSE) {
   }
   attr(terms, "predvars") <- calls
   list(
-    terms = terms, expressions = expressions, values = values, has_outcome = has_outcome, env = env
+    terms = terms, expressions = expressions, values = values, has_outcome = has_outcome, env = env,
+    labels = labels
   )
+}
+
+#' The call that gives a variable on new data, with the fit's own centre, knots or basis
+#'
+#' A shift drops the attributes that hold those, so they are read from what is shifted.
+#' @param value The variable's value. It is not evaluated for a shift.
+#' @inheritParams evaluate_variable
+#' @noRd
+prediction_call <- function(expression, value, env, scope) {
+  if (!is_call_to(expression, c("lag", "lead", "diff"))) {
+    return(stats::makepredictcall(value, expression))
+  }
+  at <- match("x", names(expression), nomatch = match("", names(expression)[-1L], 1L) + 1L)
+  inner <- expression[[at]]
+  if (is_call_to(inner, c("lag", "lead", "diff", "poly", "scale")) || !is_orderless(inner)) {
+    expression[[at]] <- prediction_call(
+      inner, with_fixed_stream(attempt(evaluate_call(inner, env, scope, FALSE))), env, scope
+    )
+  }
+  expression
 }
 
 #' Has the user asked for categories, by a call such as `factor(x)`?
@@ -129,12 +150,8 @@ evaluate_variable <- function(expression, env, scope, exact = FALSE, any_length 
 evaluate_call <- function(expression, env, scope, exact) {
   check_own_operators(expression, env, scope)
   columns <- expression_columns(expression, env, scope, exact)
-  functions <- scope$functions
-  if ("poly" %in% all.names(expression) && identical(get0("poly", env, "function"), stats::poly)) {
-    functions$poly <- sorted_poly
-  }
   value <- withCallingHandlers(
-    eval(expression, columns, list2env(functions, parent = env)),
+    eval(expression, columns, masking_env(expression, scope$functions, env)),
     error = function(error) {
       if (!inherits(error, "latentpanel_error")) abort_evaluation(expression, error, env, scope)
     }
@@ -148,6 +165,15 @@ evaluate_call <- function(expression, env, scope, exact) {
   # A basis such as poly() needs its class, to be made again for new data.
   is_basis <- is.matrix(value) && !inherits(value, c("AsIs", "ts", "zoo", "pseries", "units"))
   if (is_basis) value else plain_column(value, exact)
+}
+
+#' A child of `env` with a list of our `functions`, and our `poly()` if the `expression` uses R's
+#' @noRd
+masking_env <- function(expression, functions, env) {
+  if ("poly" %in% all.names(expression) && identical(get0("poly", env, "function"), stats::poly)) {
+    functions$poly <- sorted_poly
+  }
+  list2env(functions, parent = env)
 }
 
 #' Orthogonal polynomials that allow missing values, and are the same in any order of the rows

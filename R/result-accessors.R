@@ -2,10 +2,11 @@
 
 #' The criterion at the estimate
 #'
-#' The value that the estimator minimised, as its help page defines it. Of two fits of the same
-#' model to the same data, the one with the lower value is the better solution.
+#' The value that the estimator minimised, as its help page defines it: for a mixture, the negative
+#' log-likelihood with any penalty. Of two fits of the same model to the same data, the one with the
+#' lower value is the better solution.
 #'
-#' @param fit A fit from [gfe()], [wgfe()], [ggfe()], [gfe_twostep()], [fcm_reg()] or [tfe()].
+#' @param fit A fit of one of the package's regressions, such as [gfe()].
 #' @param ... Must be empty.
 #' @return A number.
 #' @examples
@@ -29,12 +30,13 @@ fit_objective.default <- function(fit, ...) {
 #' intercepts, and `group_selection()` compares the numbers of groups that were tried. Estimated
 #' groups are numbered by their mean outcome, lowest first. Known groups keep their labels.
 #'
-#' @param fit A fit from [gfe()], [wgfe()], [ggfe()], [gfe_twostep()] or [fcm_reg()].
+#' @param fit A fit from [gfe()], [wgfe()], [ggfe()], [mgfe()], [mix_reg()], [gfe_twostep()] or
+#'   [fcm_reg()].
 #' @param type A string:
 #'
-#'   * `"group"`: each unit's group, or for [fcm_reg()] the one with its largest weight.
-#'   * `"weights"`: each unit's weight on each group. Only [fcm_reg()] has weights other than 0
-#'     and 1.
+#'   * `"group"`: each unit's group, or the one on which it has its largest weight.
+#'   * `"weights"`: each unit's weight on each group. For [mgfe()] and [mix_reg()] these are the
+#'     probabilities of membership, and for [fcm_reg()] its own weights. Otherwise they are 0 or 1.
 #'   * `"bootstrap"`: the share of the replicates of [add_bootstrap()] whose estimates put the unit
 #'     in each group. It shows how far the assignment depends on the other units in the sample. It
 #'     is not the probability that the unit belongs to the group, since the unit's own data are the

@@ -43,6 +43,7 @@ print.latentpanel_diagnosis <- function(x, ...) {
   shown$value <- format_number(shown$value, 3L)
   advice <- paste0("(", table$check, ") ", table$advice)[!is.na(table$advice)]
   title <- paste0(count_of(nrow(table), "check"), ", ", sum(!table$ok, na.rm = TRUE), " failed")
+  if (nrow(shown) > 0L) advice <- c(advice, "The estimator's help page says what each value is.")
   print(new_report(title, tables = list(if (nrow(shown) > 0L) shown), notes = advice), ...)
   invisible(x)
 }

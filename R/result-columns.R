@@ -40,9 +40,11 @@ fit_columns <- function(fit, formula, data = NULL, env = parent.frame(2L),
     take_rows(frame, matching_rows(panel, read_table(frame, name, call), call))
   }, frames, names(frames)))
 
-  shifts <- !panel$cross_section && any(all.names(formula) %in% c("lag", "lead", "diff"))
-  index <- if (shifts) code_index(table, panel$index, call)
-  part <- evaluate_formula(formula, new_scope(table, index, call, checked = TRUE), labels)
+  has_calls <- !all(all.names(formula) %in% c(all.vars(formula), "~", "+", ":"))
+  index <- if (has_calls && !panel$cross_section) code_index(table, panel$index, call)
+  scope <- new_scope(table, index, call, checked = !identical(index$periods$order, "unclear"))
+  part <- evaluate_formula(formula, scope, labels)
+  check_row_order(list(part), scope)
   values <- lapply(part$values, function(value) {
     if (NCOL(value) > 1L) abort_argument(formula, "a formula of single columns", arg, call)
     unname(value[panel$row])

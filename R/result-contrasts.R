@@ -72,7 +72,10 @@ new_pairwise <- function(tests, label, adjust, note = NULL) {
   })
   structure(pairs,
     joint = do.call(rbind, lapply(tests, `[[`, "joint")),
-    facts = c(`Std. errors` = label, `P-values` = if (adjust != "none") adjust),
+    facts = c(
+      `Std. errors` = label,
+      `P-values` = if (adjust != "none") paste0("adjusted for each term's pairs (", adjust, ")")
+    ),
     note = note, class = c("latentpanel_pairwise", "data.frame")
   )
 }

@@ -6,9 +6,10 @@
 #' outcome's lags. The standard error is by the delta method.
 #'
 #' Lags are recognised whether they are written `lag(y)` or are ready-made columns whose values are
-#' the outcome's. Leads of the outcome count as its lags do. A regressor that enters with its own
-#' `lag()` or `lead()` gets one row, for the sum of those slopes. With group-specific slopes there
-#' is a row for each group. For [tfe()] the ratio is that of the mean slopes.
+#' the outcome's of up to 24 periods before. Leads of the outcome count as its lags do. A regressor
+#' that enters with its own `lag()` or `lead()` gets one row, for the sum of those slopes: add up
+#' the rows of ready-made lags of a regressor yourself. With group-specific slopes there is a row
+#' for each group. For [tfe()] the ratio is that of the mean slopes.
 #'
 #' In error-correction form, as in `diff(y) ~ lag(y) + x`, the effect is on the level of `y`, and
 #' the denominator is minus the slopes of its lagged levels. Differences of the outcome, or of a
@@ -98,10 +99,11 @@ dynamic_terms <- function(fit, terms, lags, call = parent.frame()) {
   uses <- attr(panel$source$recipe$terms, "factors")[, panel$assign, drop = FALSE] > 0L
   lagged <- rowSums(uses[, column[at], drop = FALSE], na.rm = TRUE) > 0L
   tangled <- (panel$lags$uses_outcome | colSums(uses & lagged) > 0L)[column[others]]
-  if (any(tangled)) {
+  tangled <- c(terms$name[others][tangled], outcome_offsets(panel, rownames(uses)[lagged]))
+  if (length(tangled) > 0L) {
     abort(c(
       "Long-run effects need the lagged outcome to enter linearly, by itself.",
-      x = "It is also in {.code {terms$name[others][tangled]}}."
+      x = "It is also in {.code {tangled}}."
     ), call = call)
   }
   if (length(others) == 0L) {
@@ -112,6 +114,19 @@ dynamic_terms <- function(fit, terms, lags, call = parent.frame()) {
     lags = at, changes = changes, orders = orders, level = as.double(!corrects),
     regressors = split(others, distributed_lags(panel, column[others]))
   )
+}
+
+#' The offsets (a character vector) of a panel that use its outcome, or the variables `lags`
+#' @noRd
+outcome_offsets <- function(panel, lags) {
+  terms <- panel$source$recipe$terms
+  variables <- as.list(attr(terms, "variables"))[-1L]
+  dynamic <- c(all.vars(variables[[1L]]), lags)
+  # In `log(y / n) ~ offset(log(n))`, the offset shares a column with the outcome but is no lag.
+  is_dynamic <- function(offset) {
+    any(all.vars(offset) %in% if (any(c("lag", "lead") %in% all.names(offset))) dynamic else lags)
+  }
+  vapply(Filter(is_dynamic, variables[attr(terms, "offset")]), deparse1, "")
 }
 
 #' Which regressors are lagged levels of a variable whose difference is the outcome

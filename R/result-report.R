@@ -117,7 +117,10 @@ summary.latentpanel_result <- function(object, ...) {
 #' @noRd
 report_result <- function(x, full) {
   report <- describe_result(x, full)
-  report["notes"] <- list(c(failed_checks(x), report$notes))
+  stability <- if ("Bootstrap stability" %in% names(report$tables[["Groups"]])) {
+    "Bootstrap stability is the share of the replicates that leave a group's units in that group."
+  }
+  report["notes"] <- list(c(failed_checks(x), report$notes, stability))
   report
 }
 

@@ -13,8 +13,7 @@
 #'
 #' In a list of Lorenz maps each map is updated, and one subgroup's map stays that subgroup's.
 #'
-#' @param object A result of [gfe()], [wgfe()], [ggfe()], [gfe_twostep()], [fcm_reg()], [tfe()],
-#'   [rc_bounds()] or [lorenz_map()].
+#' @param object A result of one of the package's estimators.
 #' @param formula. A formula of changes, as in [stats::update.formula()], such as `. ~ . + x`. For
 #'   [rc_bounds()] it applies to every equation, and a list of formulas replaces them.
 #' @param ... Named arguments of the estimator, with their new values. `NULL` restores the

@@ -7,7 +7,7 @@
 fit_objective(fit, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}}, \code{\link[=ggfe]{ggfe()}}, \code{\link[=gfe_twostep]{gfe_twostep()}}, \code{\link[=fcm_reg]{fcm_reg()}} or \code{\link[=tfe]{tfe()}}.}
+\item{fit}{A fit of one of the package's regressions, such as \code{\link[=gfe]{gfe()}}.}
 
 \item{...}{Must be empty.}
 }
@@ -15,8 +15,9 @@ fit_objective(fit, ...)
 A number.
 }
 \description{
-The value that the estimator minimised, as its help page defines it. Of two fits of the same
-model to the same data, the one with the lower value is the better solution.
+The value that the estimator minimised, as its help page defines it: for a mixture, the negative
+log-likelihood with any penalty. Of two fits of the same model to the same data, the one with the
+lower value is the better solution.
 }
 \examples{
 fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)

@@ -18,13 +18,14 @@ group_effects(fit, ...)
 group_selection(fit, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}}, \code{\link[=ggfe]{ggfe()}}, \code{\link[=gfe_twostep]{gfe_twostep()}} or \code{\link[=fcm_reg]{fcm_reg()}}.}
+\item{fit}{A fit from \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}}, \code{\link[=ggfe]{ggfe()}}, \code{\link[=mgfe]{mgfe()}}, \code{\link[=mix_reg]{mix_reg()}}, \code{\link[=gfe_twostep]{gfe_twostep()}} or
+\code{\link[=fcm_reg]{fcm_reg()}}.}
 
 \item{type}{A string:
 \itemize{
-\item \code{"group"}: each unit's group, or for \code{\link[=fcm_reg]{fcm_reg()}} the one with its largest weight.
-\item \code{"weights"}: each unit's weight on each group. Only \code{\link[=fcm_reg]{fcm_reg()}} has weights other than 0
-and 1.
+\item \code{"group"}: each unit's group, or the one on which it has its largest weight.
+\item \code{"weights"}: each unit's weight on each group. For \code{\link[=mgfe]{mgfe()}} and \code{\link[=mix_reg]{mix_reg()}} these are the
+probabilities of membership, and for \code{\link[=fcm_reg]{fcm_reg()}} its own weights. Otherwise they are 0 or 1.
 \item \code{"bootstrap"}: the share of the replicates of \code{\link[=add_bootstrap]{add_bootstrap()}} whose estimates put the unit
 in each group. It shows how far the assignment depends on the other units in the sample. It
 is not the probability that the unit belongs to the group, since the unit's own data are the

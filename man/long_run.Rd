@@ -35,9 +35,10 @@ outcome's lags. The standard error is by the delta method.
 }
 \details{
 Lags are recognised whether they are written \code{lag(y)} or are ready-made columns whose values are
-the outcome's. Leads of the outcome count as its lags do. A regressor that enters with its own
-\code{lag()} or \code{lead()} gets one row, for the sum of those slopes. With group-specific slopes there
-is a row for each group. For \code{\link[=tfe]{tfe()}} the ratio is that of the mean slopes.
+the outcome's of up to 24 periods before. Leads of the outcome count as its lags do. A regressor
+that enters with its own \code{lag()} or \code{lead()} gets one row, for the sum of those slopes: add up
+the rows of ready-made lags of a regressor yourself. With group-specific slopes there is a row
+for each group. For \code{\link[=tfe]{tfe()}} the ratio is that of the mean slopes.
 
 In error-correction form, as in \code{diff(y) ~ lag(y) + x}, the effect is on the level of \code{y}, and
 the denominator is minus the slopes of its lagged levels. Differences of the outcome, or of a

@@ -52,9 +52,9 @@ those, or for surveys at uneven intervals, an ordered factor makes successive on
 \section{Formulas}{
 
 Factors, logical values, interactions, \code{I()}, \code{poly()}, \code{offset()} and names in backticks work as
-in \code{\link[=lm]{lm()}}. A dot stands for all columns but the outcome and the index. In \code{\link[=fcm_reg]{fcm_reg()}} and
-\code{\link[=tfe]{tfe()}}, instruments follow a bar, as in \code{y ~ x + w | z + w}. A bar never introduces fixed
-effects.
+in \code{\link[=lm]{lm()}}. A dot stands for all columns but the outcome and the index. In \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}},
+\code{\link[=fcm_reg]{fcm_reg()}} and \code{\link[=tfe]{tfe()}}, instruments follow a bar, as in \code{y ~ x + w | z + w}. A bar never
+introduces fixed effects.
 
 \code{lag(x)}, \code{lag(x, 2)}, \code{lag(x, 1:2)}, \code{lead(x)} and \code{diff(x)} work by time value within the unit,
 whichever packages are attached, and a gap gives a missing value. They are worked out before any
@@ -64,8 +64,13 @@ other two columns that would share a name, the second gets \code{.1}.
 
 Other packages' lags, differences and unit means, such as \code{dplyr::lag()}, \code{collapse::L()} and
 \code{plm::Within()}, do not know the panel. They are refused under any name, unless they are given
-the index, as in \code{collapse::W(x, firm)}. Code of your own that relies on the order of the rows,
-such as \code{cumsum(x)}, sees them in the order of your data.
+the index, as in \code{collapse::W(x, firm)}.
+
+Any other code sees the rows in the order of your data. So \code{cumsum(x)}, \code{cummax(x)} or a rolling
+mean would run from one unit into the next, and you are warned. Sort the data by time and write
+\code{ave(x, firm, FUN = cumsum)}, which does not see gaps, or use lags, as in \code{I((x + lag(x)) / 2)}.
+To find such code, a variable that calls more than arithmetic and the like is worked out again
+on rows in another order. One that you have made a column is taken as it is.
 
 A regressor that is collinear with others, or absorbed by the effects, is dropped with a message,
 and its coefficient is \code{NA}. Text that spells numbers, such as \code{"1,5"}, \code{"12\%"} or a column with
@@ -87,8 +92,8 @@ A fit keeps the columns, values and functions that its call used, and nothing el
 after \code{\link[=saveRDS]{saveRDS()}} or when the data have gone. Only an \code{\link[=update]{update()}} that needs another column looks
 for the data again.
 
-\code{predict()} takes lags within \code{newdata}, so include the earlier rows. A unit, period or factor
-level that the fit has not seen gives \code{NA}, with one warning.
+\code{predict()} takes lags within \code{newdata}, with the fit's step, so include the earlier rows. A
+unit, period or factor level that the fit has not seen gives \code{NA}, with one warning.
 }
 
 \section{Memory and conditions}{

@@ -14,8 +14,7 @@
 \method{update}{latentpanel_result}(object, formula., ..., evaluate = TRUE)
 }
 \arguments{
-\item{object}{A result of \code{\link[=gfe]{gfe()}}, \code{\link[=wgfe]{wgfe()}}, \code{\link[=ggfe]{ggfe()}}, \code{\link[=gfe_twostep]{gfe_twostep()}}, \code{\link[=fcm_reg]{fcm_reg()}}, \code{\link[=tfe]{tfe()}},
-\code{\link[=rc_bounds]{rc_bounds()}} or \code{\link[=lorenz_map]{lorenz_map()}}.}
+\item{object}{A result of one of the package's estimators.}
 
 \item{formula.}{A formula of changes, as in \code{\link[stats:update.formula]{stats::update.formula()}}, such as \code{. ~ . + x}. For
 \code{\link[=rc_bounds]{rc_bounds()}} it applies to every equation, and a list of formulas replaces them.}

@@ -49,3 +49,12 @@ test_that("a set that many conditions have nearly emptied is named", {
   )
   expect_identical(failing(fit), "overfit")
 })
+
+test_that("timing that contradicts itself gives a warning", {
+  set.seed(1)
+  panel <- simulate_rc_bounds(60, 8, slope = c(0, 1))
+  fit <- function(formula, ...) rc_bounds(formula, panel, c("unit", "time"), ...)
+  expect_warning(fit(y ~ x + lead(x), predetermined = ~x), "later value of `x`")
+  expect_warning(fit(y ~ x + lag(x), predetermined = ~ lag(x)), "`x` is taken as strictly")
+  expect_no_warning(fit(y ~ x + lag(x), predetermined = ~x))
+})

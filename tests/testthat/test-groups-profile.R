@@ -69,3 +69,8 @@ test_that("a profile prints, plots, and refuses what it can't describe", {
   expect_error(group_profile(fit, ~regoin, data), "region")
   expect_error(group_profile(fit), "must name the variables")
 })
+
+test_that("the quantiles of a subset come from its own units, at the ends too", {
+  found <- weighted_quantiles(cbind(1:4, c(NA, 7, 6, 5)), c(0, 0.5, 0.5, 0), c(0, 1))
+  expect_equal(found, cbind(2:3, 6:7))
+})
