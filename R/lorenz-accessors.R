@@ -87,6 +87,7 @@ predict.lorenz_map <- function(object, ranks, ..., se.fit = FALSE) { # nolint: o
     return(shares)
   }
   object <- with_draws(object, shares = TRUE, ranks = ranks)
+  warn_coarse_draws(object, ranks)
   errors[known, ] <- shares_table(object, ranks)$std.error
   list(fit = shares, se.fit = errors)
 }

@@ -67,7 +67,7 @@ sampled_gap <- function(a, b, in_b, error, level) {
       class = "latentpanel_error_argument", call = NULL
     )
   }
-  ranks <- kept_ranks(a, NULL, NULL)
+  ranks <- kept_ranks(a, NULL, NULL, tails = FALSE)
   spreads <- list(share_spread(a, ranks), share_spread(b, ranks[, order(in_b), drop = FALSE]))
   at <- array(seq_along(ranks), dim(ranks))
   gap <- spread_difference(join_spreads(spreads, list(a, b)), c(at), length(at) + c(at[, in_b]))

@@ -156,7 +156,8 @@ describe_result.lorenz_map <- function(x, full) {
       indices,
       if (full) {
         list(
-          Attributes = attribute_table(x), `Kendall's tau` = report_dependence(x),
+          `Attributes, with the shares of households at zero and below` = attribute_table(x),
+          `Kendall's tau` = report_dependence(x),
           `Shares below a rank` = share_table(x)
         )
       }
@@ -222,8 +223,7 @@ describe_solver <- function(maps) {
   words <- switch(maps[[1L]]$kind,
     line = "exact, by sorting",
     cells = paste0(
-      "exact; each cell's area is within ", format_number(most(function(map) map$area_error), 2L),
-      " of its weight, relatively"
+      "exact, to a relative error of ", format_number(most(function(map) map$area_error), 2L)
     ),
     plan = paste0(
       "discrete, on ", format_count(most(function(map) ncol(map$grid))), " ranks; estimated error ",

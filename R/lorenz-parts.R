@@ -69,6 +69,7 @@ ranked_shares <- function(fit, ranks, call) {
   ranks <- ranks %||% matrix(c(0.25, 0.5, 0.75, 0.9, 0.95, 0.99), 6L, length(attributes))
   ranks <- check_ranks(ranks, fit, call)
   ranks <- ranks[stats::complete.cases(ranks), , drop = FALSE]
+  warn_coarse_draws(fit, ranks)
   place <- stats::setNames(as.data.frame(ranks), paste0("rank_", attributes))
   place$population <- apply(ranks, 1L, prod)
   cbind(

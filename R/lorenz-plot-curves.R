@@ -58,8 +58,8 @@ inverse_spread <- function(fit, shares) {
   held <- fit$bootstrap
   nodes <- graded_ranks(96L)
   lines <- nodes[-1L] - diff(nodes) / 2
-  along <- t(hat_weights(kept_nodes(2L), nodes))
-  across <- hat_weights(kept_nodes(2L), lines)
+  along <- t(hat_weights(grid_nodes(held$ranks), nodes))
+  across <- hat_weights(grid_nodes(held$ranks), lines)
   invert <- function(grid) inverse_along(nodes, diff(nodes), grid)(shares)
   fine <- lapply(fit$maps, map_grid, lines, nodes)
   kept <- lapply(fit$maps, kept_shares, held$ranks)

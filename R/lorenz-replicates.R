@@ -59,9 +59,26 @@ has_design <- function(fit) {
 }
 
 #' The ranks on each axis at which the draws keep the shares of `d` attributes
+#'
+#' The error of a top share falls to zero only among the last few households, so the flag `tails`
+#' adds ranks ever closer to the end.
 #' @noRd
-kept_nodes <- function(d) {
-  if (d == 1L) 0:200 / 200 else c(0:19 / 20, 0.975, 0.99, 1)
+kept_nodes <- function(d, tails = FALSE) {
+  nodes <- if (d == 1L) 0:200 / 200 else c(0:19 / 20, 0.975, 0.99, 1)
+  if (!tails || d > 2L) {
+    return(nodes)
+  }
+  if (d == 2L) {
+    return(sort(c(nodes, 0.995, 0.998, 0.999, 0.9995, 0.9999)))
+  }
+  ends <- c(0.003, 0.002, 0.001, outer(c(5, 2, 1), 10^-(4:6)))
+  sort(c(nodes, ends, 1 - ends))
+}
+
+#' The nodes (a double vector) of a grid from `kept_ranks()`, which may be that of a saved fit
+#' @noRd
+grid_nodes <- function(ranks) {
+  unique(ranks[, 1L])
 }
 
 #' The ranks at which the draws keep the shares
@@ -70,11 +87,12 @@ kept_nodes <- function(d) {
 #' evenly spread set, and the user's.
 #' @param fit A `lorenz_map`.
 #' @inheritParams with_draws
+#' @param tails A flag, for `kept_nodes()`.
 #' @return A double matrix with a column for each attribute.
 #' @noRd
-kept_ranks <- function(fit, ranks, call) {
+kept_ranks <- function(fit, ranks, call, tails = TRUE) {
   d <- length(attribute_names(fit))
-  nodes <- kept_nodes(d)
+  nodes <- kept_nodes(d, tails)
   if (!is.null(ranks)) ranks <- stats::na.omit(check_ranks(ranks, fit, call))
   if (d > 2L) {
     return(unname(rbind(matrix(nodes, length(nodes), d), probe_ranks(256L, d), ranks)))
@@ -182,7 +200,7 @@ replicate_statistics <- function(sample, mass) {
 #' A map's shares (a double vector) at the matrix of `kept_ranks()`
 #' @noRd
 kept_shares <- function(map, ranks) {
-  nodes <- kept_nodes(2L)
+  nodes <- grid_nodes(ranks)
   c(if (ncol(ranks) == 2L) map_grid(map, nodes, nodes) else map_shares(map, ranks))
 }
 

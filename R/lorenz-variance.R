@@ -71,7 +71,7 @@ rank_weights <- function(kept, ranks) {
     }
     return(t(group_indicators(at, nrow(kept))))
   }
-  nodes <- kept_nodes(d)
+  nodes <- grid_nodes(kept)
   Reduce(`*`, lapply(seq_len(d), function(j) {
     hat_weights(nodes, ranks[, j])[match(kept[, j], nodes), , drop = FALSE]
   }))
@@ -180,6 +180,19 @@ shares_table <- function(fit, ranks) {
     return(bare_table(c(fit_shares(fit, ranks))))
   }
   spread_table(share_spread(fit, ranks))
+}
+
+#' Warn if the draws of a saved `lorenz_map` are too coarse at the top for the matrix `ranks`
+#' @noRd
+warn_coarse_draws <- function(fit, ranks) {
+  kept <- fit[["bootstrap"]]$ranks
+  last <- if (isTRUE(ncol(kept) <= 2L)) max(kept[kept < 1]) else 1
+  if (last < 0.999 && any(ranks > last & ranks < 1)) {
+    warn(c(
+      "These draws hold no shares above rank {last}, so the errors there can be far too small.",
+      i = "Make new ones with {.fn add_bootstrap}."
+    ))
+  }
 }
 
 #' Words for what the errors of a `lorenz_map` assume, or `NULL` if it has none

@@ -73,8 +73,8 @@ With \eqn{M} imputations, the results are combined by Rubin's rules, and drawn r
 shared equally among them. The variance is the mean of the imputations' variances, plus
 \eqn{1 + 1/M} times the variance of their estimates.
 
-The shares are kept on a grid of ranks, between which their errors are interpolated. With three
-attributes or more they are kept at equal ranks, and at \code{ranks}.
+The shares are kept on a grid of ranks, finest at the top, between which their errors are
+interpolated. With three attributes or more they are kept at equal ranks, and at \code{ranks}.
 
 As for any Gini index, the estimate is too low and the intervals are too short when the sample is
 small and its upper tail is heavy: see the check \code{"heavy_tail"} of \code{\link[=lorenz_map]{lorenz_map()}}. A replicate in

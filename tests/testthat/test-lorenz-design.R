@@ -119,3 +119,32 @@ test_that("an index that rests on a few values is flagged", {
   data$wealth[1] <- sum(data$wealth[-1])
   expect_message(lorenz_map(~ income + wealth, data), "hold 50% of wealth")
 })
+
+test_that("the errors of top shares are the spread of the replicates' own shares", {
+  skip_if_not_installed("survey")
+  set.seed(1)
+  data <- simulate_lorenz(3000, sd = c(a = 1, b = 1.8))
+  counts <- rmultinom(4, 3000, rep(1, 3000))
+  design <- survey::svrepdesign(
+    data = data, repweights = counts, weights = rep(1, 3000), type = "bootstrap"
+  )
+  fit_to <- function(...) suppressMessages(lorenz_map(...))
+  for (case in list(list(~b, c(0.999, 0.9999)), list(~ a + b, cbind(1, c(0.995, 0.999))))) {
+    again <- apply(counts, 2, function(w) {
+      predict(fit_to(case[[1]], cbind(data, w), weights = w), case[[2]])
+    })
+    fit <- fit_to(case[[1]], design)
+    errors <- predict(fit, case[[2]], se.fit = TRUE)$se.fit
+    expect_equal(c(errors), apply(again, 1, sd), tolerance = 1e-4)
+  }
+})
+
+test_that("draws on a grid without the top ranks still serve, and say where they do not", {
+  set.seed(1)
+  fit <- coarse <- add_bootstrap(lorenz_map(~income, simulate_lorenz(200)), 9)
+  kept <- fit$bootstrap$ranks[, 1] %in% kept_nodes(1L)
+  coarse$bootstrap$ranks <- fit$bootstrap$ranks[kept, , drop = FALSE]
+  coarse$bootstrap$draws$shares <- fit$bootstrap$draws$shares[, kept]
+  expect_equal(predict(coarse, 0.9, se.fit = TRUE), predict(fit, 0.9, se.fit = TRUE))
+  expect_warning(predict(coarse, 0.999, se.fit = TRUE), "above rank 0.995")
+})
