@@ -92,7 +92,8 @@
 #' the B samples, times \eqn{\sqrt{1 + 1/B}}{sqrt(1 + 1 / B)}. The eligible number with the largest
 #' gap is chosen, or else the smallest candidate. Include 1 to allow for no groups at all. The rule
 #' finds groups that stand apart, and not those that overlap heavily, so look at
-#' `plot(fit, "gap")`. [group_selection()] has the gap as `criterion`, and the mean slopes.
+#' `plot(fit, "gap")`. [group_selection()] has the gap as `criterion`, its standard deviation as
+#' `spread`, whether a number passes that rule as `eligible`, and the mean slopes.
 #'
 #' @section Search and limits:
 #' L has many local minima. By default the search runs 10 starts for each group, 100 at most, and

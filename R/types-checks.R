@@ -142,7 +142,7 @@ fit_checks.tfe <- function(fit) {
         "latentpanel_warning_empty", warn
       )
     },
-    types_instruments_check(fit),
+    types_instruments_check(fit), types_lead_check(fit),
     if (fit$unit_effects) types_nickell_check(fit) else types_unit_effects_check(fit),
     if (fit$unit_effects) types_persistence_check(fit),
     new_check(
@@ -170,4 +170,18 @@ types_instruments_check <- function(fit) {
     environment(),
     class = "latentpanel_warning_weak", signal = warn
   )
+}
+
+#' The check that no lead of a `tfe` fit's outcome is its own instrument, or `NULL` without a lead
+#' @noRd
+types_lead_check <- function(fit) {
+  lead <- which(outcome_lags(fit$panel) < 0L)
+  bare <- colnames(fit$panel$x)[lead[!is_endogenous(fit$panel)[lead]]]
+  if (length(lead) > 0L) {
+    new_check(
+      "lead", length(bare) == 0L, length(bare),
+      "Later outcomes respond to the error, so {.code {bare}} {?biases/bias} the slopes however long
+       the panel is. Give instruments, as in {.code y ~ lead(y) + p | p + lead(p)}."
+    )
+  }
 }

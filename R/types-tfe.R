@@ -50,7 +50,8 @@
 #' [diagnose()] lists `"search"`; `"convergence"`; `"heterogeneity"`, that the units differ by more
 #' than noise; `"empty_types"`, the share of the type space that has hardly any unit;
 #' `"instruments"`, the least F statistic, pooled or at a unit's type; and `"unit_level"`, which
-#' counts the regressors that unit and period effects would absorb.
+#' counts the regressors that unit and period effects would absorb. `"lead"` counts the leads of the
+#' outcome that have no instrument.
 #'
 #' Without unit effects, `"unit_effects"` fits the model again with them. It fails if a mean slope
 #' moves significantly (the value is that move in standard errors), or if differences in slopes

@@ -174,7 +174,8 @@ gap beats that of every smaller candidate by twice the standard deviation of tha
 the B samples, times \eqn{\sqrt{1 + 1/B}}{sqrt(1 + 1 / B)}. The eligible number with the largest
 gap is chosen, or else the smallest candidate. Include 1 to allow for no groups at all. The rule
 finds groups that stand apart, and not those that overlap heavily, so look at
-\code{plot(fit, "gap")}. \code{\link[=group_selection]{group_selection()}} has the gap as \code{criterion}, and the mean slopes.
+\code{plot(fit, "gap")}. \code{\link[=group_selection]{group_selection()}} has the gap as \code{criterion}, its standard deviation as
+\code{spread}, whether a number passes that rule as \code{eligible}, and the mean slopes.
 }
 
 \section{Search and limits}{

@@ -188,7 +188,7 @@ models follow a shock for as many periods as the longest lag. Give \code{bias_la
 regressor responds to past outcomes.
 \item The \code{weights} of a binary outcome are taken as sampling weights, and those of a proportion as
 its trials.
-\item A probit needs about five periods, and more with many regressors.
+\item A probit needs about five periods, and more if the regressors predict the outcome well.
 }
 
 \code{effects = "factor"} lets the effects change: \eqn{\alpha_{it} = d_t + a_i f_t}{alpha_it = d_t +
@@ -265,9 +265,11 @@ factor if the effects change, in that estimator's standard errors. It fails abov
 gap is significant too, and where the panel is too short for either. It misses a bias that both
 share. It needs a model that has that estimator, and thins a panel of over 40,000 rows.
 \item \code{"short_panel"}: the share of probit or logit slopes that the analytic correction removes. It
-fails above a third.
+fails above a third, or if the bias that is likely to be left, which is that share times its
+excess over \eqn{1 / T}, is over 3\% of the slopes and half a standard error.
 \item \code{"feedback"}: how many standard errors \code{bias_lags} moves a Gaussian or Poisson slope. It fails
-above 2.
+above 2. For a probit or logit slope it is that number over \eqn{T}, about the bias that is
+left, and fails above 1. It fails with any lead of the outcome.
 \item \code{"one_factor"}: the correlation of adjacent residuals. It fails if that is clearly positive.
 }
 }

@@ -130,7 +130,8 @@ that of the pooled model, clustered by unit, which does not.
 \code{\link[=diagnose]{diagnose()}} lists \code{"search"}; \code{"convergence"}; \code{"heterogeneity"}, that the units differ by more
 than noise; \code{"empty_types"}, the share of the type space that has hardly any unit;
 \code{"instruments"}, the least F statistic, pooled or at a unit's type; and \code{"unit_level"}, which
-counts the regressors that unit and period effects would absorb.
+counts the regressors that unit and period effects would absorb. \code{"lead"} counts the leads of the
+outcome that have no instrument.
 
 Without unit effects, \code{"unit_effects"} fits the model again with them. It fails if a mean slope
 moves significantly (the value is that move in standard errors), or if differences in slopes

@@ -71,7 +71,7 @@ that is so only in some groups, the average is over the others. A message says e
 \item The average uses the fit's weights, and is corrected for bias as the fit is. With
 \code{bias = "analytic"} a static model's is that of maximum likelihood, in which the bias of the
 slopes offsets the noise in the effects (Fernandez-Val 2009). That of a lagged binary outcome
-stays too small in a short panel, by about 15\% with eight periods.
+stays too small in a short panel, by about 15\% with eight periods, and a message says when.
 }
 
 Standard errors are clustered as in the fit, and take the groups as known. By default they allow

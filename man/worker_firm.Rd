@@ -97,7 +97,9 @@ about those workers than about the firm. It fails above a quarter.
 They have no effect, and are left out of the decomposition. It fails if there are any.
 \item \code{"movers"}: the share of the variance of the class effects that is sampling noise. It fails
 above a fifth.
-\item \code{"jackknife"}: whether both halves could be estimated.
+\item \code{"jackknife"}: whether both halves could be estimated, on the connected set of the whole. If
+not, the decomposition is left uncorrected.
+\item \code{"nickell"}: the regressors made from another period's wage. It fails if there are any.
 }
 }
 

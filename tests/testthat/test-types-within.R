@@ -122,3 +122,16 @@ test_that("the test tells unequal slopes from equal ones", {
   expect_error(p_value(data, y ~ x + region, varying = ~region), "identified within units")
   expect_error(homogeneity_test(quick_types(data), "groups"), "slopes")
 })
+
+test_that("a lead of the outcome needs an instrument", {
+  set.seed(1)
+  data <- simulate_tfe(40, 6)
+  lead_ok <- function(formula) {
+    fit <- suppressWarnings(suppressMessages(
+      tfe(formula, data, c("unit", "time"), control = search_control(1, patience = 0))
+    ))
+    with(diagnose(fit), ok[check == "lead"])
+  }
+  expect_false(lead_ok(y ~ lead(y) + z1))
+  expect_true(lead_ok(y ~ lead(y) + z1 | lead(z1) + z1))
+})
