@@ -98,8 +98,8 @@ spaced_units <- function(n_units, size) {
 #' Each unit's part in the likelihood
 #' @inheritParams descend_mgfe
 #' @param scores,pull Flags: add these?
-#' @return A list, as in `lp_mgfe_units`: `log_likelihood` in standard units; `prior`, `posterior`
-#'   and `level`, units by groups; `scores`, units by parameters; and `pull`, rows by groups.
+#' @return A list, as in `lp_mgfe_units`: `log_likelihood` in standard units; `prior` and
+#'   `posterior`, units by groups; `scores`, units by parameters; and `pull`, rows by groups.
 #' @noRd
 mgfe_units <- function(problem, theta, scores = FALSE, pull = FALSE) {
   .Call(ffi_mgfe_units, problem, theta, scores, pull, native_run("Weighing the units", FALSE))

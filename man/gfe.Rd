@@ -166,6 +166,7 @@ its estimates. They take the groups as known, so do not choose \eqn{G} by them.
    \code{instruments} \tab they are weak, or the search missed the groups \tab the least F \cr
    \code{range} \tab the number of groups was chosen at the edge of the range \tab that number \cr
    \code{selection} \tab the criteria disagree, or one more group moves a slope \tab the move, in errors \cr
+   \code{skewness} \tab a chosen group is only the outliers of skewed errors \tab the residuals' skewness \cr
    \code{unit_effects} \tab an effect for each unit would move a slope clearly \tab the move, in errors \cr
    \code{overlap} \tab misclassified units bias the estimates: use \code{\link[=mgfe]{mgfe()}} \tab at most 1 if sound \cr
    \code{collapse} \tab \code{wgfe()} or \code{ggfe()} fits a group exactly \tab such groups \cr

@@ -38,6 +38,10 @@ least squares right, which the check \code{"unit_effects"} looks into.
 The check \code{"selection"} fails if the two criteria disagree. It also fails if one more group
 raises the likelihood by more than chance and moves a slope by over two standard errors, or by
 more with many slopes. It then gives the slope at both numbers of groups.
+
+The check \code{"skewness"} fails if the residuals are very skewed and most units of some group are
+there because of a single observation. Its value compares the residuals' two tails, and lies
+between -1 and 1. It misses outliers that last for several periods.
 }
 
 \section{BIC}{

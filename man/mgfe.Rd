@@ -110,6 +110,10 @@ Given several values of \code{groups}, the fit is the one with the lowest AIC3: 
 log-likelihood, plus 3 for each effective parameter. The rule aims at the slopes, for which a
 group too few does more harm than a group too many, so it takes more groups than BIC would.
 \code{\link[=group_selection]{group_selection()}} has both, and \code{update(fit, groups = 4)} takes another without a new search.
+
+With \code{weights}, both criteria divide the log-likelihood by Kish's design effect: the mean square
+of the units' weights over their squared mean. If a few units have much of the weight, AIC3 still
+takes too many groups. Then choose their number without weights.
 }
 
 \section{Checks}{
@@ -123,7 +127,7 @@ group too few does more harm than a group too many, so it takes more groups than
    \code{small_group} \tab a group has under three units, in expectation \tab the least size \cr
    \code{one_group} \tab AIC3 is lower with no groups at all \tab how much higher it is \cr
    \code{parameters} \tab there are more effective parameters than units \tab their number \cr
-   \code{unit_effects} \tab the slopes move when unit effects are added \tab see \code{\link[=gfe]{gfe()}} \cr
+   \code{collinear} \tab with known groups or one group, a slope is not identified \tab such slopes \cr
    \code{nickell} \tab unit effects go with a lagged outcome \tab its lags \cr
    \code{range} \tab the largest number of groups tried was chosen \tab that number \cr
    \code{unit_effects} \tab an effect for each unit would move a slope clearly \tab the move, in errors \cr

@@ -86,7 +86,9 @@ twentieth of the largest or more.
 \item \strong{The shape of the errors.} In a cross-section, skewed or heteroskedastic errors look like
 groups, and BIC then chooses two or more although every unit has the same slope. Groups that
 differ mainly in their scale or intercept are a sign of this. Transform a skewed outcome first.
-A panel tells them apart better, since a unit stays in its group.
+A panel tells them apart better, since a unit stays in its group. The check \code{"error_shape"}
+finds many such cases, but not a variance that rises on both sides of a regressor's mean:
+slopes that differ give just that. For heavy tails, use \code{errors = "t"}.
 \item \strong{Groups that are unrelated to the regressors}, given \code{membership}. In a panel where they are
 related, or with a lagged outcome, unit effects or serial correlation, use \code{\link[=mgfe]{mgfe()}}.
 \item \strong{Exogenous regressors} and a continuous outcome. It takes no instruments.
@@ -119,6 +121,8 @@ It fails under 2.
 \item \code{"binary"} and \code{"mass_points"}: the largest share of a group's rows with one outcome.
 \item \code{"shares"}: the p-value of a score test that the shares do not depend on the units' mean
 regressors. It fails under 0.002.
+\item \code{"error_shape"}: the mixture's AIC less that of one regression whose errors may be skewed, with
+a scale that depends on the regressors. It fails above 6.
 \item \code{"unit_effects"}, in a panel: the share of the residual variance that lies between units. It
 fails if one normal effect for each unit fits as well as the groups' intercepts, or if much of
 that share is left within the groups.
@@ -136,8 +140,10 @@ A maximum at which a group of under 5\% of the rows fits a handful of them close
 of the sample, and is taken only if no other was found.
 
 A vector in \code{groups} chooses the least BIC, whose penalty is the log of the number of units for
-each parameter. A fit with such a group, whatever its share, is not \code{eligible} in
-\code{\link[=group_selection]{group_selection()}}. Include 1 to allow for no groups at all.
+each parameter. It passes over a fit with such a group, whatever its share, and marks it
+\code{eligible = FALSE} in \code{\link[=group_selection]{group_selection()}}. Include 1 to allow for no groups at all. With
+\code{weights}, the criterion divides the log-likelihood by Kish's design effect, the mean square of
+the weights over their squared mean.
 }
 
 \examples{

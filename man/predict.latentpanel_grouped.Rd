@@ -22,7 +22,8 @@ A prediction is the regressors' part plus the effect of the unit's group in that
 unit and absorbed effects. It is \code{NA}, with a warning, for a unit, period or factor
 level that the fit has not seen. To find the groups of new units from their outcomes, use
 \code{\link[=group_membership]{group_membership()}} with \code{newdata}. There, a group that has no effect in some period is taken to
-fit the unit in that period as well as the other groups do on average.
+fit the unit in that period as well as the other groups do on average. A new unit's rows
+count equally, and with unit effects it needs two of them: otherwise its group is \code{NA}.
 }
 \examples{
 fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)

@@ -138,7 +138,6 @@ static void report_range(void *context, size_t begin, size_t end, size_t slot) {
     for (size_t g = 0; g < m->n_groups; g++) {
       out->prior[i + g * m->n_units] = work->prior[g];
       out->posterior[i + g * m->n_units] = work->posterior[g];
-      out->level[i + g * m->n_units] = work->level[g];
       for (size_t t = 0; t < n && out->pull != NULL; t++)
         out->pull[first + t + g * m->n_rows] = weight * work->pull[t * work->width + g];
     }

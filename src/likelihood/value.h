@@ -28,7 +28,7 @@ lp_status lp_mgfe_hessian(const lp_mgfe_model *model, const double *theta, lp_ru
 /* Matrices with a row for each unit, or for `pull` each row of the panel. The last two may be NULL.
  * Scores are those of the log-likelihood; they and `pull` include the unit's weight. */
 typedef struct {
-  double *log_likelihood, *prior, *posterior, *level, *scores, *pull;
+  double *log_likelihood, *prior, *posterior, *scores, *pull;
 } lp_mgfe_units;
 
 lp_status lp_mgfe_by_unit(const lp_mgfe_model *model, const double *theta, lp_run *run,

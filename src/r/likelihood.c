@@ -127,14 +127,13 @@ SEXP ffi_mgfe_units(SEXP problem, SEXP theta, SEXP with_scores, SEXP with_pull, 
   const lp_mgfe_model model = unpack_model(problem);
   const size_t n = model.n_units, groups = model.n_groups;
   const double *point = lp_doubles(theta, model.at.size);
-  const char *names[] = {"log_likelihood", "prior", "posterior", "level", "scores", "pull", ""};
+  const char *names[] = {"log_likelihood", "prior", "posterior", "scores", "pull", ""};
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
   lp_mgfe_units units = {.log_likelihood = lp_put_doubles(out, 0, n)};
   units.prior = lp_put_matrix(out, 1, n, groups);
   units.posterior = lp_put_matrix(out, 2, n, groups);
-  units.level = lp_put_matrix(out, 3, n, groups);
-  if (lp_flag(with_scores)) units.scores = lp_put_matrix(out, 4, n, model.at.size);
-  if (lp_flag(with_pull)) units.pull = lp_put_matrix(out, 5, model.n_rows, groups);
+  if (lp_flag(with_scores)) units.scores = lp_put_matrix(out, 3, n, model.at.size);
+  if (lp_flag(with_pull)) units.pull = lp_put_matrix(out, 4, model.n_rows, groups);
 
   lp_session session;
   lp_session_begin(&session, native);

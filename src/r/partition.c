@@ -42,7 +42,7 @@ static lp_factors unpack_factors(SEXP list, size_t n_rows) {
   return factors;
 }
 
-static lp_partition_panel unpack_panel(SEXP problem) {
+lp_partition_panel lp_unpack_partition_panel(SEXP problem) {
   lp_partition_panel panel = {.n_units = lp_count(lp_field(problem, "n_units"), 1),
                               .n_cells = lp_count(lp_field(problem, "n_cells"), 1),
                               .n_varying = lp_count(lp_field(problem, "n_varying"), 0),
@@ -65,8 +65,6 @@ static lp_partition_panel unpack_panel(SEXP problem) {
   return panel;
 }
 
-lp_partition_panel lp_unpack_partition_panel(SEXP problem) { return unpack_panel(problem); }
-
 static lp_partition_plan unpack_plan(SEXP list, size_t n_units) {
   lp_partition_plan plan = {.n_groups = lp_count(lp_field(list, "groups"), 2),
                             .by_deviation = lp_flag(lp_field(list, "by_deviation")),
@@ -86,7 +84,7 @@ static lp_partition_plan unpack_plan(SEXP list, size_t n_units) {
 }
 
 SEXP ffi_partition_search(SEXP problem, SEXP plan, SEXP native) {
-  lp_partition_panel panel = unpack_panel(problem);
+  lp_partition_panel panel = lp_unpack_partition_panel(problem);
   panel.absorbed = unpack_factors(lp_field(problem, "absorb"), panel.n_rows);
   SEXP held = lp_field(problem, "held");
   panel.n_held = (size_t) Rf_xlength(held) / panel.n_rows;
@@ -109,7 +107,7 @@ SEXP ffi_partition_search(SEXP problem, SEXP plan, SEXP native) {
 }
 
 SEXP ffi_partition_within(SEXP problem, SEXP group, SEXP n_groups, SEXP native) {
-  const lp_partition_panel panel = unpack_panel(problem);
+  const lp_partition_panel panel = lp_unpack_partition_panel(problem);
   const size_t groups = lp_count(n_groups, 1), cells = panel.n_cells, p = panel.n_columns;
   const int *labels = lp_codes(group, panel.n_units, groups);
   const char *names[] = {"cell_weight", "means", "factors", "inverses", "component", ""};
@@ -129,7 +127,7 @@ SEXP ffi_partition_within(SEXP problem, SEXP group, SEXP n_groups, SEXP native) 
 }
 
 SEXP ffi_partition_residuals(SEXP problem, SEXP group, SEXP mix, SEXP effects) {
-  const lp_partition_panel panel = unpack_panel(problem);
+  const lp_partition_panel panel = lp_unpack_partition_panel(problem);
   const size_t groups = (size_t) Rf_xlength(mix) / panel.n_columns;
   const char *names[] = {"residuals", "unit_effects", ""};
   SEXP out = PROTECT(Rf_mkNamed(VECSXP, names));
@@ -143,7 +141,7 @@ SEXP ffi_partition_residuals(SEXP problem, SEXP group, SEXP mix, SEXP effects) {
 }
 
 SEXP ffi_partition_scores(SEXP problem, SEXP group, SEXP n_groups, SEXP means, SEXP residuals) {
-  const lp_partition_panel panel = unpack_panel(problem);
+  const lp_partition_panel panel = lp_unpack_partition_panel(problem);
   const size_t groups = lp_count(n_groups, 1), k = panel.n_columns - 1;
   SEXP out = PROTECT(Rf_allocMatrix(REALSXP, (int) panel.n_units, (int) k));
   lp_check_memory(lp_partition_scores(&panel, lp_codes(group, panel.n_units, groups), groups,
@@ -155,7 +153,7 @@ SEXP ffi_partition_scores(SEXP problem, SEXP group, SEXP n_groups, SEXP means, S
 
 SEXP ffi_partition_absorb(SEXP problem, SEXP group, SEXP estimates, SEXP columns, SEXP sources,
                           SEXP native) {
-  lp_partition_panel panel = unpack_panel(problem);
+  lp_partition_panel panel = lp_unpack_partition_panel(problem);
   panel.absorbed = unpack_factors(lp_field(problem, "absorb"), panel.n_rows);
   SEXP within = lp_field(estimates, "within"), group_weights = lp_field(estimates, "group_weights");
   const size_t groups = (size_t) Rf_xlength(group_weights), cells = groups * panel.n_cells;
