@@ -36,8 +36,8 @@ distribution_panels <- function(fit, slopes, label, xlim, bins = 40L) {
     breaks <- pretty(ends, bins)
     values[abs(values - mean(breaks)) > (0.5 + 1e-8) * diff(range(breaks))] <- NA
     histogram_panel(fit, values, breaks, xlab = paste(label, term), marks("rule", at,
-      series = paste0(names, ": ", format_number(at, 3L)), key = shown, style = shown,
-      col = c("black", NA)[shown], lty = NA, lwd = 2
+      series = names, label = paste0(names, ": ", format_number(at, 3L)), key = shown,
+      style = shown, col = c("black", NA)[shown], lty = NA, lwd = 2
     ))
   })
 }
@@ -63,7 +63,8 @@ membership_panel <- function(fit, units) {
   twice <- rep(shown, each = 2L)
   style <- col(shares)[twice, ]
   stack <- marks("stack", NA, NA, from[twice, ], (from + shares)[twice, ],
-    series = group_names(fit, FALSE)[style], style = style, key = 1L
+    series = group_names(fit, FALSE)[style], style = style, key = 1L,
+    label = fit$panel$unit_labels[twice]
   )
   if (is.logical(units) && length(shown) > 30L) {
     right <- seq_along(shown) + 0.015 * length(shown) * (group - 1L)

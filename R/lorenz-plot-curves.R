@@ -137,7 +137,7 @@ curve_layers <- function(curves, top, equality, keyed) {
     }
     line <- list(
       if (g == 0L) "guide" else "line", xy[!gap, 1L], xy[!gap, 2L],
-      piece = cumsum(gap)[!gap], key = if (keyed) 1L + (g == 0L) else NA
+      piece = cumsum(gap)[!gap], key = if (keyed) 1L + (g == 0L) else NA, label = format(level)
     )
     text <- list("text", xy[spot, 1L], xy[spot, 2L], label = format(level), cex = 0.75)
     list(band, do.call(marks, c(line, look)), do.call(marks, c(text, look)))

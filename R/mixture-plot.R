@@ -99,7 +99,8 @@ line_panels <- function(fit, terms) {
     twice <- rep(styles, each = 2L)
     new_panel(
       marks("points", x[, j], line(group, x[, j]) + residual,
-        style = group, alpha = if (crowded) 0.4 else 0.8, cex = if (crowded) 0.7 else 1.2
+        series = group_names(fit)[group], style = group,
+        alpha = if (crowded) 0.4 else 0.8, cex = if (crowded) 0.7 else 1.2
       ),
       marks("line", ends, line(twice, ends),
         series = group_names(fit)[twice], style = twice, key = 1L

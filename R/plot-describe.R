@@ -1,5 +1,6 @@
 # A plot as plain data. A family describes its plots in a `describe_plot()` method and draws
-# nothing; `draw_plot()` draws any description. A description is a list of
+# nothing; `draw_plot()` draws any description, and `as_ggplot()` makes a ggplot of it. A
+# description is a list of
 #
 # * `panels`: for each panel, the arguments of `new_panel()` that follow its dots.
 # * `columns`, `palette`: as in `new_plot()`.
@@ -22,6 +23,7 @@
 #   across        Do `lower` and `upper` run horizontally? Then `x` and `y` change roles.
 #   piece         Neighbouring rows of one piece and style make one line or area.
 #   series        The name of what the row belongs to.
+#   label         Beyond tiles and text, a name for `plotted_data()`. A rule's is its legend entry.
 #   key           `NA`, or a rank: the legend lists a series for each rank and style, in that order.
 #   style         Which of the theme's series it looks like, and so which of the user's `col`.
 #   col, lty, lwd, pch   `NA`, or a look of its own, which the user does not change.
@@ -39,15 +41,22 @@ describe_plot <- function(x, ...) {
 
 #' The body of every `plot()` method
 #' @param x A result.
-#' @param user A list, the method's dots.
+#' @param user A list, the method's dots. `autoplot()` and `plotted_data()` put their frame in it as
+#'   `.caller`, and so share each method's arguments, defaults and checks.
 #' @param ... The method's other arguments, for `describe_plot()`.
-#' @return `x`, invisibly.
+#' @return `x`, invisibly; or for a `.caller`, a list of the `description` and the `user`'s
+#'   arguments, with nothing drawn.
 #' @noRd
 plot_result <- function(x, user, ...) {
   method <- parent.frame()
-  warn_dots_unused(graphical_arguments, method)
-  blame <- function(error) stop(replace(error, "call", list(frame_call(method))))
+  caller <- user[[".caller"]]
+  unused <- if (!is.null(caller)) text_arguments
+  warn_dots_unused(c(setdiff(graphical_arguments, unused), ".caller"), method)
+  blame <- function(error) stop(replace(error, "call", list(frame_call(caller %||% method))))
   described <- tryCatch(describe_plot(x, ..., xlim = user[["xlim"]]), latentpanel_error = blame)
+  if (!is.null(caller)) {
+    return(list(description = described, user = user))
+  }
   draw_plot(described, user)
   invisible(x)
 }
@@ -172,11 +181,12 @@ time_panel <- function(panel, y, lower, upper, series, ..., style = seq_along(se
   at <- time_positions(panel)
   ticks <- stats::setNames(at, panel$time_labels)[seq(1L, length(at), by = ceiling(length(at) / 8))]
   if (is.numeric(panel$time_values)) ticks <- if (length(at) <= 8L) at
+  label <- if (is.numeric(panel$time_values)) NA_character_ else panel$time_labels
   style <- rep(style, each = length(at))
   series <- rep(series, each = length(at))
   new_panel(
     ..., marks("band", at, lower = t(lower), upper = t(upper), series = series, style = style),
-    marks("path", at, t(y), series = series, style = style, key = key),
+    marks("path", at, t(y), series = series, style = style, key = key, label = label),
     xlab = panel$index[2L], x_ticks = ticks
   )
 }

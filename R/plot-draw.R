@@ -66,11 +66,7 @@ draw_panel <- function(frame, m, user) {
     shape <- graphics::par(pty = "s")
     on.exit(graphics::par(shape), add = TRUE)
   }
-  # The user's logarithmic axis leaves out what is not positive.
-  logs <- user[["log"]] %||% ""
-  if (grepl("x", logs) && frame$xlim[1L] <= 0) frame$xlim <- finite_range(m$x, TRUE)
-  if (grepl("y", logs) && frame$ylim[1L] <= 0) frame$ylim <- finite_range(c(m$y, m$upper), TRUE)
-  draw_frame(frame, legend_entries(m), user)
+  draw_frame(fit_log_limits(frame, m, user), legend_entries(m), user)
   for (layer in unique(m$layer)) draw_layer(take_marks(m, m$layer == layer))
 }
 
@@ -80,7 +76,8 @@ legend_entries <- function(m) {
   rank <- m$key * (max(m$style) + 1) + m$style
   m <- lapply(m, `[`, match(sort(unique(rank)), rank))
   angle <- ifelse(m$kind == "stack", hatching(m$style), NA)
-  c(list(legend = m$series, col = m$col), if (any(m$kind %in% c("stack", "polygon"))) {
+  names <- ifelse(m$kind == "rule" & !is.na(m$label), m$label, m$series)
+  c(list(legend = names, col = m$col), if (any(m$kind %in% c("stack", "polygon"))) {
     border <- ifelse(m$kind == "stack", m$col, plot_greys$context)
     list(fill = m$col, border = border, density = ifelse(is.na(angle), -1, 30), angle = angle)
   } else {
@@ -163,10 +160,8 @@ draw_tile <- function(x, y, col, lines) {
   graphics::rect(x - 0.48, y - 0.48, x + 0.48, y + 0.48, col = col, border = NA)
   heading <- 2 * graphics::strheight("0")
   for (cex in if (length(lines) > 1L) c(0.7, 0.6, 0.5)) {
-    # Lines break between names, never within one.
-    width <- 0.92 / graphics::strwidth("n", cex = cex)
-    rest <- strwrap(toString(chartr(" ", "~", lines[-1L])), width)
-    rest <- paste(chartr("~", " ", rest), collapse = "\n")
+    rest <- wrap_names(lines[-1L], 0.92 / graphics::strwidth("n", cex = cex))
+    rest <- paste(rest, collapse = "\n")
     height <- graphics::strheight(rest, cex = cex) + heading
     if (height <= 0.9 && graphics::strwidth(rest, cex = cex) <= 0.95) {
       graphics::text(x, y + height / 2 - heading, rest, adj = c(0.5, 1), cex = cex)

@@ -2,9 +2,11 @@
 
 #' Graphical arguments that every plot takes
 #'
-#' All plots use base graphics, with colours that colour-blind readers can tell apart. Line types
+#' `plot()` uses base graphics, with colours that colour-blind readers can tell apart. Line types
 #' and symbols differ too, so the plots can be printed in grey. The legend has a strip of its own
 #' above the data. Graphical parameters are left as they were found.
+#' [autoplot()][latentpanel-autoplot] makes the same plots with ggplot2, and [plotted_data()] gives
+#' their numbers.
 #'
 #' These arguments may be passed through the dots of any `plot()` method:
 #'
@@ -56,9 +58,10 @@ graphical_arguments <- c(
 #' cycles have different lengths, so that no two of the first hundred series look alike.
 #' @param description A list from `new_plot()`.
 #' @param user A list of graphical arguments.
+#' @param ink A string, the colour of text.
 #' @return The columns of the marks, as a list, with `col`, `lty`, `lwd` and `pch` filled in.
 #' @noRd
-style_marks <- function(description, user = list()) {
+style_marks <- function(description, user = list(), ink = graphics::par("col")) {
   theme <- list(
     col = c("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
     lty = c("solid", "42", "12", "1242", "73", "2262"), lwd = 2,
@@ -72,7 +75,7 @@ style_marks <- function(description, user = list()) {
   symbol_code <- function(symbol) utf8ToInt(symbol)[1L] * if (grepl("^[ -~]", symbol)) 1L else -1L
   if (is.character(theme$pch)) theme$pch <- vapply(enc2utf8(theme$pch), symbol_code, 0L)
   m <- as.list(description$marks)
-  m$col[is.na(m$col) & m$kind == "text"] <- graphics::par("col")
+  m$col[is.na(m$col) & m$kind == "text"] <- ink
   for (name in names(theme)) {
     open <- is.na(m[[name]])
     m[[name]][open] <- rep_len(theme[[name]], max(m$style))[m$style[open]]
@@ -101,4 +104,19 @@ plot_tint <- function(col, alpha) {
   alpha <- alpha * parts[, 4L]
   solid <- isFALSE(grDevices::dev.capabilities()$semiTransparency)
   if (solid) grDevices::rgb(1 - alpha * (1 - parts)) else grDevices::rgb(parts, alpha = alpha)
+}
+
+#' A panel's `frame`, less what is not positive among its marks `m` on a `user`'s logarithmic axis
+#' @noRd
+fit_log_limits <- function(frame, m, user) {
+  logs <- user[["log"]] %||% ""
+  if (grepl("x", logs) && frame$xlim[1L] <= 0) frame$xlim <- finite_range(m$x, TRUE)
+  if (grepl("y", logs) && frame$ylim[1L] <= 0) frame$ylim <- finite_range(c(m$y, m$upper), TRUE)
+  frame
+}
+
+#' A character vector of `names` as lines of about `width` characters, broken only between names
+#' @noRd
+wrap_names <- function(names, width) {
+  chartr("~", " ", strwrap(toString(chartr(" ", "~", names)), width))
 }

@@ -112,7 +112,7 @@ first_step_panel <- function(fit, table) {
   selection_panel(
     table$groups, ifelse(table$criterion > 1e-12 * max(table$criterion), table$criterion, NA),
     started_groups(fit), "Mean squared distance to centre",
-    if (noisy) marks("rule", NA, noise, series = "noise level", key = 2L),
+    if (noisy) marks("rule", NA, noise, series = "Noise level", key = 2L),
     series = "k-means", key = if (noisy) 1L else NA, main = "First step", log = "y"
   )
 }
@@ -135,7 +135,9 @@ moments_panel <- function(fit, shown) {
     marks("points", x[drawn], y[drawn],
       series = group_names(fit, FALSE)[group[drawn]], style = group[drawn], alpha = 0.55, cex = 0.7
     ),
-    marks("points", middle(x), middle(y), style = seq_len(max(group)), pch = 21L, cex = 2.4),
+    marks("points", middle(x), middle(y),
+      series = group_names(fit, FALSE), style = seq_len(max(group)), pch = 21L, cex = 2.4
+    ),
     marks("text", middle(x), middle(y), label = fit$group_labels, cex = 0.7),
     xlab = if (single) "Group" else labels[2L], ylab = labels[1L], main = "Units by group",
     xlim = x, ylim = y, x_ticks = if (single) whole_ticks(group), grid = ""
@@ -151,10 +153,10 @@ slope_path_panel <- function(term, fit, path, level) {
   corrected <- if (!is.null(fit$halves)) fit$coefficients[[term]]
   selection_panel(
     path$table$groups, path$table[[4L + match(term, colnames(path$errors))]], started_groups(fit),
-    term, marks("points", started_groups(fit), corrected,
-      series = "jackknife", key = 2L, style = 2L, cex = 1.3
+    paste("Slope of", term), marks("points", started_groups(fit), corrected,
+      series = "Jackknife", key = 2L, style = 2L, cex = 1.3
     ),
     margin = stats::qt((1 + level %||% NA) / 2, fit$df) * path$errors[, term],
-    series = "uncorrected", key = if (is.null(corrected)) NA else 1L, main = "Estimate"
+    series = "Uncorrected", key = if (is.null(corrected)) NA else 1L, main = "Estimate"
   )
 }
