@@ -97,7 +97,9 @@ ranges_panel <- function(rows, y_ticks, also, ..., line_at = NULL) {
     marks("interval", NA, line_at %||% y, rows$low, rows$high,
       across = TRUE, series = "Confidence interval", key = key[2L], lty = "solid", lwd = 1.5
     ),
-    marks("points", c(rows$low, rows$high), line_at %||% y, pch = utf8ToInt("|")),
+    marks("points", c(rows$low, rows$high), line_at %||% y,
+      series = "Confidence interval", pch = utf8ToInt("|")
+    ),
     marks("bars", NA, y, rows$lower, rows$upper,
       across = TRUE, width = 0.28, series = bounds_label(rows), key = key[1L], lty = "solid"
     ),
@@ -118,7 +120,8 @@ mean_bounds_panel <- function(rows, x) {
   around_estimate <- is_identified(x$design$forms[[rows$term]], x$design) &&
     isTRUE(all.equal((rows$low + rows$high) / 2, usual[["Mean group"]]))
   ranges_panel(
-    rows, y, usual, marks("band", NA, c(0, y[1L]), rows$lower, rows$upper, across = TRUE),
+    rows, y, usual,
+    marks("band", NA, c(0, y[1L]), rows$lower, rows$upper, across = TRUE, series = names(y)[1L]),
     marks("points", usual, y[-1L], series = names(usual), style = seq_along(usual) + 1L, cex = 1.3),
     xlab = "Mean coefficient", main = rows$term, grid = "xy", line_at = if (around_estimate) 1
   )
@@ -145,12 +148,14 @@ cdf_bounds_panel <- function(rows, x) {
   steps <- rep(rows$at, each = 2L)[-c(1L, 2L * n)]
   below <- rep(seq_len(n - 1L), each = 2L)
   new_panel(
-    marks("band", steps, NA, rows$lower[below], rows$upper[below + 1L]),
+    marks("band", steps, NA, rows$lower[below], rows$upper[below + 1L], series = bounds_label(rows)),
     marks("line", steps, c(rows$low[below], rows$high[below + 1L]),
       piece = rep(1:2, each = length(steps)), lty = "12", lwd = 1.5,
       series = "Confidence interval", key = if (all(is.na(rows$low))) NA else 2L
     ),
-    marks("points", rows$at, c(rows$low, rows$high), pch = utf8ToInt("-")),
+    marks("points", rows$at, c(rows$low, rows$high),
+      series = "Confidence interval", pch = utf8ToInt("-")
+    ),
     marks("interval", rows$at, NA, rows$lower, rows$upper, series = bounds_label(rows), key = 1L),
     marks("line", rep(own, each = 2L)[-1L], (seq_len(2L * length(own)) %/% 2L / length(own))[-1L],
       series = "Units' own estimates", style = 2L, key = 3L

@@ -70,8 +70,7 @@ gap_panel <- function(fit) {
       i = "Give several, as in {.code groups = 1:6}."
     ), class = "latentpanel_error_argument")
   }
-  key <- marks("rule", series = "Chosen", key = 1L, col = plot_greys$context, lty = "solid")
   chosen <- table$groups[fit$choice$chosen]
   gap <- table$criterion
-  selection_panel(table$groups, gap, chosen, "Gap statistic", key, margin = table$spread)
+  selection_panel(table$groups, gap, chosen, "Gap statistic", margin = table$spread, explain = TRUE)
 }

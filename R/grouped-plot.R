@@ -96,7 +96,7 @@ grouped_selection_panels <- function(fit, terms) {
   labels <- paste(ifelse(varying, "Mean slope of", "Slope of"), known)[at]
   criteria <- as.matrix(stats::setNames(criterion_columns(table), criterion_names))
   panels <- Map(function(y, label) {
-    selection_panel(table$groups, y, length(fit$group_labels), label)
+    selection_panel(table$groups, y, length(fit$group_labels), label, explain = is.matrix(y))
   }, c(list(criteria[, 1:2], criteria[, 3L]), table[3L + at]), c("Criterion", "BIC", labels))
   if (fit$settings$criterion == "bic") panels[1:2] <- panels[2:1]
   panels

@@ -47,7 +47,8 @@ distribution_panels <- function(fit, slopes, label, xlim, bins = 40L) {
 #' @noRd
 membership_panel <- function(fit, units) {
   soft <- !is.null(fit[["membership"]])
-  label <- if (soft) "Weight" else "Share of replicates"
+  label <- if (soft) "Weight" else "Share of bootstrap replicates"
+  if (inherits(fit, "latentpanel_mixture")) label <- "Probability of each group"
   shares <- in_unit_order(fit, group_membership(fit, if (soft) "weights" else "bootstrap"))
   own <- cbind(seq_along(fit$group), fit$group)
   from <- replace(shares[own] + replace(shares, own, 0) %*% upper.tri(diag(ncol(shares))), own, 0)
@@ -75,7 +76,7 @@ membership_panel <- function(fit, units) {
     return(new_panel(stack, xlab = xlab, ylab = label, x_ticks = ticks, grid = ""))
   }
   y <- rev(seq_along(shown))
-  names(y) <- paste0(fit$panel$unit_labels[shown], " (", colnames(shares)[group], ")")
+  names(y) <- paste0(fit$panel$unit_labels[shown], " (", group_names(fit, FALSE)[group], ")")
   stack$y[] <- rbind(y - 0.4, y + 0.4)
   stack$piece[] <- twice
   stack$across[] <- TRUE

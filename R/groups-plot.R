@@ -26,7 +26,8 @@ group_panels <- function(fit, type, terms, units, level, vcov, xlim) {
 group_names <- function(fit, sizes = TRUE) {
   names <- group_labels(fit)
   if (identical(names, as.character(seq_along(names)))) names <- paste("Group", names)
-  if (sizes) paste0(names, " (", format_count(tabulate(fit$group, length(names))), ")") else names
+  counts <- format_count(tabulate(fit$group, length(names)))
+  if (sizes) paste0(names, " (n = ", counts, ")") else names
 }
 
 #' A panel with a fit's groups along its horizontal axis; the dots go to `new_panel()`
@@ -228,18 +229,24 @@ group_slope_panels <- function(fit, terms, level, vcov, shares = NULL) {
 #' @param chosen A whole number, which is marked.
 #' @param ylab A string.
 #' @param margin A numeric vector: half the height of a band.
+#' @param explain A flag: does the legend say what marks `chosen`?
 #' @param series,key As in `marks()`, for the columns of `y`. Several have a legend by default.
 #' @param ... Further arguments of `new_panel()`. Layers go in front.
 #' @noRd
-selection_panel <- function(groups, y, chosen, ylab, ..., margin = NA,
+selection_panel <- function(groups, y, chosen, ylab, ..., margin = NA, explain = FALSE,
                             series = colnames(y) %||% ylab, key = if (NCOL(y) > 1L) 1L else NA) {
   style <- col(as.matrix(y))
-  new_panel(
+  panel <- new_panel(
     marks("band", groups, NA, y - margin, y + margin, series = series[style], style = style),
-    marks("rule", chosen, series = "Chosen", col = plot_greys$context, lty = "solid"),
+    marks("rule", chosen,
+      series = "Chosen", key = if (explain) 9L else NA, col = plot_greys$context, lty = "solid"
+    ),
     marks("path", groups, y, series = series[style], style = style, key = key),
     marks("points", chosen, y[groups == chosen], style = NCOL(y) + 1L, pch = 1L, lwd = 2, cex = 2),
     ..., xlab = "Number of groups", ylab = ylab, x_ticks = whole_ticks(groups),
     xlim = grDevices::extendrange(groups, f = 0.03)
   )
+  # The ring around the chosen point needs room.
+  if (panel$frame$log == "") panel$frame$ylim <- grDevices::extendrange(panel$frame$ylim, f = 0.04)
+  panel
 }

@@ -4,7 +4,7 @@
 #' @param fits A named list of `lorenz_map`s.
 #' @param by A flag: are they the subgroups of one call?
 #' @return A list: `x`, from the first variable of `by`; its `ticks` and `label`; the flag `joined`,
-#'   for numbers or dates; and `series`, from the other variables, or `NULL`.
+#'   for dates, or numbers that are no dummy; and `series`, from the other variables, or `NULL`.
 #' @noRd
 population_axis <- function(fits, by) {
   values <- lapply(unname(fits), function(fit) fit$panel$extras$by[1L, , drop = FALSE])
@@ -20,7 +20,7 @@ population_axis <- function(fits, by) {
   list(
     x = at[coded$code], ticks = thin_out(stats::setNames(at, labels), 12L),
     label = names(values)[1L],
-    joined = !is.null(numbers) || is.ordered(first) || inherits(first, "Date"),
+    joined = !all(numbers %in% 0:1) || is.ordered(first) || inherits(first, "Date"),
     series = if (length(others) > 0L) do.call(paste, c(unname(others), sep = ", "))
   )
 }

@@ -151,13 +151,13 @@ sorting_panel <- function(fit) {
   counts <- cross_count(quintile, row_classes(fit), 5L, length(fit$group_labels))
   shares <- counts / rep(colSums(counts), each = 5L)
   upper <- apply(shares, 2L, cumsum)
-  names <- c("Lowest", "2", "3", "4", "Highest")
+  names <- c("Lowest", "Second", "Third", "Fourth", "Highest")
   group_panel(
     fit, marks(
       "bars", col(upper), NA, upper - shares, upper,
       width = 0.8, series = names[row(upper)], style = row(upper), key = 1L, lty = "solid",
       col = grDevices::hcl.colors(7L, "Blues 3")[6:2][row(upper)]
     ),
-    xlab = "Class of firm", ylab = "Share of rows", main = "Workers, by quintile of their effect"
+    xlab = "Class of firm", ylab = "Share of observations", main = "Quintiles of worker effects"
   )
 }

@@ -141,5 +141,6 @@ criterion_panel <- function(fit) {
   crosses <- marks("points", table$groups[passed], table$criterion[passed],
     series = "A group is too small", key = 1L, style = 3L, col = "black", pch = 4L, cex = 2
   )
-  selection_panel(table$groups, table$criterion, ncol(fit$membership), label, crosses)
+  chosen <- ncol(fit$membership)
+  selection_panel(table$groups, table$criterion, chosen, label, crosses, explain = TRUE)
 }

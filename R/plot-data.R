@@ -43,9 +43,10 @@ plotted_data <- function(x, ...) {
 panel_titles <- function(panels) {
   text <- function(name) vapply(panels, function(frame) paste(frame[[name]], collapse = ""), "")
   own <- function(name) if (length(unique(text(name))) > 1L) text(name) else ""
-  join <- function(a, b, by) paste0(a, ifelse(nzchar(a) & nzchar(b), by, ""), b)
-  axes <- join(own("ylab"), own("xlab"), " vs. ")
-  titles <- join(if (any(nzchar(axes))) own("main") else text("main"), axes, "\n")
+  x <- own("xlab")
+  y <- own("ylab")
+  axes <- ifelse(nzchar(x) & nzchar(y), paste0("y: ", y, "\nx: ", x), paste0(y, x))
+  titles <- trimws(paste0(if (any(nzchar(axes))) own("main") else text("main"), "\n", axes))
   make.unique(ifelse(nzchar(titles), titles, text("ylab")), " ")
 }
 

@@ -16,7 +16,7 @@ draw_plot <- function(description, user = list()) {
     # do not fit go on further pages.
     side <- max(3, floor(min(graphics::par("din")) / if (is.null(common)) 1.15 else 0.85))
     fit <- min(n, side * (description$columns %||% side))
-    columns <- min(n, description$columns %||% if (n <= 3L) n else ceiling(sqrt(fit)))
+    columns <- panel_columns(description, fit)
     graphics::par(mfrow = c(ceiling(fit / columns), columns), mar = c(3.8, 4.4, 2.2, 0.8))
     if (n == 3L) graphics::par(cex = 0.8)
   }

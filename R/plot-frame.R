@@ -27,7 +27,10 @@ draw_frame <- function(frame, key, user) {
   graphics::box(bty = "l", col = plot_greys$axis)
   draw_axis(1L, x, text_args)
   if (length(y) > 0L) draw_axis(2L, y, text_args)
-  fonts <- utils::modifyList(list(font.main = 1L, cex.main = 1.1), text_args)
+  # A long title shrinks to the room on either side of the panel's middle.
+  room <- graphics::par("pin")[1L] + 1.6 * min(graphics::par("mai")[c(2L, 4L)])
+  size <- max(0.6, min(1.1, room / graphics::strwidth(frame[["main"]] %||% "", "inches")))
+  fonts <- utils::modifyList(list(font.main = 1L, cex.main = size), text_args)
   do.call(graphics::title, c(frame[names(frame) %in% c("main", "sub", "ylab")], fonts), TRUE)
   # The ticks' labels are close to the axis, so its title can be too.
   line <- if (is.null(user[["mgp"]])) min(2.3, graphics::par("mgp")[1L]) else NA

@@ -7,49 +7,48 @@
 #' @return A list of the `marks`, placed for drawing, and the `parts` of a ggplot.
 #' @noRd
 gg_axes <- function(description, m, user) {
-  frames <- lapply(seq_along(description$panels), function(k) {
+  n <- length(description$panels)
+  columns <- panel_columns(description)
+  frames <- lapply(seq_len(n), function(k) {
     frame <- fit_log_limits(description$panels[[k]], m[m$panel == k, ], user)
+    ticks <- frame$x_ticks
+    if (is.null(names(ticks)) && length(ticks) > 0L) {
+      frame$x_ticks <- ticks[seq(1L, length(ticks), ceiling(length(ticks) * columns / 18))]
+    }
     utils::modifyList(frame, user[names(user) %in% c("xlim", "ylim", "log", "asp")])
   })
-  corners <- data.frame(panel = rep(factor(levels(m$title), levels(m$title)), each = 2L))
   asp <- Filter(is.finite, frames[[1L]][["asp"]])
-  axes <- parts <- list()
-  for (name in c("x", "y")) {
-    logs <- vapply(frames, function(frame) grepl(name, frame$log), NA)
-    # One scale can't be logarithmic in some facets only, so there the marks' logarithms are drawn.
-    by_hand <- logs & !all(logs)
-    for (column in c(name, "lower", "upper")) {
-      rows <- logs[m$panel] & (column == name | m$across == (name == "x"))
-      m[[column]][rows & m[[column]] <= 0] <- NA
-      rows <- rows & by_hand[m$panel]
-      m[[column]][rows] <- log10(m[[column]][rows])
-    }
-    own <- Map(gg_axis, frames, name, by_hand)
-    corners[[name]] <- unlist(lapply(own, `[[`, "limits"))
-    m[[c(x = "columns", y = "rows")[[name]]]] <- diff(matrix(corners[[name]], 2L))[m$panel]
-    axes[[name]] <- list(panels = own, log = all(logs))
-  }
-  m <- place_marks(m)
-  for (name in c("x", "y")) {
-    own <- axes[[name]]$panels
-    shared <- length(asp) > 0L || length(unique(own)) == 1L
-    if (shared) own <- list(replace(own[[1L]], "limits", list(range(corners[[name]]))))
-    if (shared && !is.null(user[[paste0(name, "lim")]])) own[[1L]]$limits <- corners[[name]][1:2]
-    own <- lapply(seq_along(own), function(k) {
-      values <- m[shared | m$panel == k, position_columns[[name]]]
-      scale_settings(own[[k]], unlist(values, use.names = FALSE), user[[paste0(name, "lim")]])
-    })
-    if (axes[[name]]$log || (shared && length(own[[1L]]) > 0L)) {
-      scale <- paste0("scale_", name, if (axes[[name]]$log) "_log10" else "_continuous")
-      parts <- c(parts, do.call(getExportedValue("ggplot2", scale), if (shared) own[[1L]] else list()))
-    }
-    axes[[name]] <- if (!shared) own
-  }
-  list(marks = m, parts = c(
-    parts, ggplot2::geom_blank(gg_aes(c("x", "y")), corners, inherit.aes = FALSE),
+  names <- c(x = "x", y = "y")
+  logs <- lapply(names, function(name) grepl(name, vapply(frames, `[[`, "", "log")))
+  axes <- lapply(names, function(name) Map(gg_axis, frames, name, logs[[name]] & !all(logs[[name]])))
+  limits <- lapply(axes, function(own) vapply(own, `[[`, numeric(2L), "limits"))
+  m <- place_marks(log_marks(log_marks(m, "x", logs$x), "y", logs$y))
+  m[c("columns", "rows")] <- lapply(limits, function(ends) abs(diff(ends))[m$panel])
+  settings <- lapply(names, function(name) {
+    own <- scale_settings(axes[[name]], m, name, length(asp) > 0L, user[[paste0(name, "lim")]])
+    stats::setNames(own, levels(m$title)[seq_along(own)])
+  })
+  corners <- data.frame(panel = gl(n, 2L, labels = levels(m$title)), lapply(limits, c))
+  list(marks = m, parts = list(
+    gg_scale("x", settings$x, all(logs$x)), gg_scale("y", settings$y, all(logs$y)),
+    ggplot2::geom_blank(gg_aes(c("x", "y")), corners, inherit.aes = FALSE),
+    ggplot2::guides(x = ggplot2::guide_axis(check.overlap = TRUE)),
     if (length(asp) > 0L) ggplot2::coord_fixed(asp),
-    if (length(frames) > 1L) gg_facets(axes, length(frames), description$columns)
+    if (n > 1L) gg_facets(settings[lengths(settings) > 1L], columns)
   ))
+}
+
+#' Ready a data frame of marks for the axis `name`, which is logarithmic in the panels of `logs`
+#'
+#' One scale can't be logarithmic in some facets only, so there the marks' logarithms are drawn.
+#' @noRd
+log_marks <- function(m, name, logs) {
+  for (column in c(name, "lower", "upper")) {
+    rows <- logs[m$panel] & (column == name | m$across == (name == "x"))
+    m[[column]][rows & m[[column]] <= 0] <- NA
+    if (!all(logs)) m[[column]][rows] <- log10(m[[column]][rows])
+  }
+  m
 }
 
 #' One axis of one panel
@@ -70,22 +69,38 @@ gg_axis <- function(frame, name, by_hand) {
   list(limits = limits, ticks = ticks)
 }
 
-#' The arguments of a continuous scale
+#' The arguments of the continuous scales along one axis
 #'
 #' Limits are fixed only where they must cut marks off, so that a user's layer can widen them.
-#' @param axis A list from `gg_axis()`.
-#' @param values A numeric vector of the positions on it.
+#' @param axes A list with each panel's `gg_axis()`.
+#' @param m A data frame from `place_marks()`.
+#' @param name `"x"` or `"y"`.
+#' @param shared A flag: must the panels share a scale?
 #' @param wanted The user's limits, or `NULL`.
+#' @return A list of lists: one that all panels share, or one for each.
 #' @noRd
-scale_settings <- function(axis, values, wanted) {
-  values <- values[is.finite(values)]
-  cut <- any(abs(values - mean(axis$limits)) > 0.54 * abs(diff(axis$limits)))
-  c(
-    list(),
-    if (cut || !is.null(wanted)) list(limits = axis$limits, oob = keep_outside),
-    if (!is.null(axis$ticks)) list(breaks = unname(axis$ticks), minor_breaks = NULL),
-    if (!is.null(names(axis$ticks))) list(labels = names(axis$ticks))
-  )
+scale_settings <- function(axes, m, name, shared, wanted) {
+  if (shared || length(unique(axes)) == 1L) {
+    axes[[1L]]$limits <- wanted %||% range(lapply(axes, `[[`, "limits"))
+    axes <- axes[1L]
+  }
+  Map(function(axis, k) {
+    values <- unlist(m[length(axes) == 1L | m$panel == k, position_columns[[name]]], FALSE, FALSE)
+    cut <- is.finite(values) & abs(values - mean(axis$limits)) > 0.54 * abs(diff(axis$limits))
+    c(
+      list(), if (any(cut) || !is.null(wanted)) list(limits = axis$limits, oob = keep_outside),
+      if (!is.null(axis$ticks)) list(breaks = unname(axis$ticks), minor_breaks = NULL),
+      if (!is.null(names(axis$ticks))) list(labels = names(axis$ticks))
+    )
+  }, axes, seq_along(axes))
+}
+
+#' The scale of the axis `name`, from `scale_settings()` and the flag `log`; `NULL` if it needs none
+#' @noRd
+gg_scale <- function(name, settings, log) {
+  shared <- if (length(settings) == 1L) settings[[1L]] else list()
+  scale <- getExportedValue("ggplot2", paste0("scale_", name, if (log) "_log10" else "_continuous"))
+  if (log || length(shared) > 0L) do.call(scale, shared)
 }
 
 #' A scale's `oob` that leaves a numeric vector as it is, for the panel's edge to clip
@@ -95,16 +110,15 @@ keep_outside <- function(x, ...) {
 }
 
 #' Facets whose free axes have their own ticks and limits, unless the user's scale sets them
-#' @param free A list with `x` or `y` for each free axis: every panel's `scale_settings()`.
-#' @param n,columns Whole numbers of panels, and of columns or `NULL`.
+#' @param free A list with `x` or `y` for each free axis: its `scale_settings()`, by title.
+#' @param columns A whole number of columns of panels.
 #' @noRd
-gg_facets <- function(free, n, columns) {
+gg_facets <- function(free, columns) {
   scales <- c("fixed", "free_x", "free_y", "free")[1L + sum(match(names(free), c("x", "y")))]
-  columns <- min(n, columns %||% if (n <= 3L) n else ceiling(sqrt(n)))
   wrap <- function(labels) {
     lapply(labels, function(titles) {
       vapply(strsplit(as.character(titles), "\n"), function(lines) {
-        paste(strwrap(lines, 78 / columns), collapse = "\n")
+        paste(strwrap(lines, 80 / columns), collapse = "\n")
       }, "")
     })
   }
@@ -116,7 +130,7 @@ gg_facets <- function(free, n, columns) {
     scales <- facets$init_scales(layout, ...)
     for (name in intersect(names(scales), names(free))) {
       at <- layout[[paste0("SCALE_", toupper(name))]]
-      Map(set_scale, scales[[name]][at], free[[name]][as.integer(layout$panel)])
+      Map(set_scale, scales[[name]][at], free[[name]][as.character(layout$panel)])
     }
     scales
   })

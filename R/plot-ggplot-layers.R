@@ -12,7 +12,7 @@ gg_layers <- function(m) {
   look <- paste(
     m$kind, m$across, m$kind == "rule" & is.na(m$x), m$place, m$scale, m$alpha, m$cex, m$lwd,
     ifelse(is.na(m$scale), m$col, ""),
-    ifelse(m$by_lty | !m$kind %in% c(line_kinds, "polygon"), "", m$lty),
+    ifelse(m$by_lty | !m$kind %in% line_kinds, m$lty == "blank", m$lty),
     ifelse(m$by_pch | !has_symbol(m), "", m$pch)
   )
   alike <- split(seq_len(nrow(m)), factor(look, unique(look[order(m$layer)])))

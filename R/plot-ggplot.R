@@ -7,7 +7,8 @@
 #' scales, themes and layers.
 #'
 #' * Its `data` is the table of [plotted_data()], and panels are facets on `panel`. Where their axes
-#'   show different things, the facets' titles say what.
+#'   show different things, the facets' titles say what. Add no layer of your own to a facet with a
+#'   logarithmic axis among plain ones: plot that type alone.
 #' * `series` is mapped to `colour`, `linetype` and `shape`, which share a legend: to keep it whole,
 #'   give all three the same title or labels. A band takes the colour of its line.
 #' * Bars and other solid areas map `series` to `fill`.
@@ -66,7 +67,19 @@ as_ggplot <- function(description, user = list()) {
   ggplot2::ggplot(tidy_marks(description), gg_aes(c("x", "y"))) +
     gg_legends(looks, !isFALSE(user[["legend"]])) + gg_layers(axes$marks) + axes$parts +
     do.call(ggplot2::labs, titles, quote = TRUE) +
-    ggplot2::theme(legend.key.width = ggplot2::unit(2, "lines"))
+    gg_theme(length(description$panels) > 1L)
+}
+
+#' Keys that are long enough to show a line type; and if the flag `facets` is set, room for them
+#' @noRd
+gg_theme <- function(facets) {
+  lines <- function(n) ggplot2::unit(n, "lines")
+  c(list(ggplot2::theme(legend.key.width = lines(2))), if (facets) {
+    list(ggplot2::theme(
+      legend.position = "bottom", legend.box = "vertical", legend.spacing.y = lines(0.2),
+      legend.margin = ggplot2::margin(), panel.spacing.x = lines(0.9)
+    ))
+  })
 }
 
 #' A mapping of the aesthetics named in `same` to columns of their names, and of those in the list
@@ -88,14 +101,17 @@ gg_aes <- function(same = NULL, other = list()) {
 map_marks <- function(description, user) {
   m <- description$marks
   solid <- m$kind %in% c("bars", "stack", "tiles") | (m$kind == "polygon" & !m$lty %in% "blank")
-  free <- is.na(m$col) & m$kind != "text"
+  solid <- solid | (m$kind == "band" & m$series %in% m$series[solid])
+  free <- is.na(m$col) & !m$kind %in% c("text", "rule")
   mapped <- !is.na(m$series) & (free | (solid & !is.na(m$key)))
   listed <- mapped & !is.na(m$key)
   if (any(listed)) {
     mapped <- mapped & m$series %in% m$series[listed]
     # One legend serves all panels, so its entries must differ from each other, and from the only
     # series of a panel that has no entry.
-    if (anyDuplicated(unique(m[listed, c("series", "style")])$style)) {
+    entries <- unique(m[listed, c("panel", "series", "style")])
+    merged <- unique(entries[-1L])
+    if (anyDuplicated(merged$style) && nrow(merged) > max(tabulate(entries$panel))) {
       m$style[mapped] <- as.integer(droplevels(m$series[mapped]))
     }
     for (rows in split(which(free), m$panel[free])) {
@@ -131,9 +147,10 @@ series_looks <- function(m) {
   first <- function(name, rows = TRUE) m[[name]][rows][match(series, m$series[rows])]
   lty <- first("lty", m$kind %in% line_kinds)
   lty[is.na(lty)] <- ifelse(first("kind") == "interval", "solid", "blank")[is.na(lty)]
+  symbol <- has_symbol(m) & (m$by_pch | !is.na(m$key))
   data.frame(
     series = droplevels(series), colour = first("col"), linetype = lty,
-    shape = first("pch", has_symbol(m)), linewidth = gg_width(first("lwd"))
+    shape = first("pch", symbol), linewidth = gg_width(first("lwd"))
   )
 }
 

@@ -120,3 +120,10 @@ fit_log_limits <- function(frame, m, user) {
 wrap_names <- function(names, width) {
   chartr("~", " ", strwrap(toString(chartr(" ", "~", names)), width))
 }
+
+#' The number of columns for a description's panels, of which a whole number `fit` on a page
+#' @noRd
+panel_columns <- function(description, fit = length(description$panels)) {
+  n <- length(description$panels)
+  min(n, description$columns %||% if (n <= 3L) n else ceiling(sqrt(fit)))
+}

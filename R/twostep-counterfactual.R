@@ -288,11 +288,14 @@ describe_plot.latentpanel_curve <- function(x, ...) {
   x <- x[order(x$at), ]
   kind <- x$type[1L]
   labels <- c(difference = "Change in mean outcome", level = "Mean outcome", average = "Average")
+  # A column that is set to `at` names the axis. Any other change is spelt out in the title.
+  set <- grepl("^[^=]+ = at$", x$term[1L])
   new_plot(list(new_panel(
     if (kind == "difference") marks("rule", NA, 0),
     marks(if (nrow(x) > 1L) "band" else "interval", x$at, lower = x$conf.low, upper = x$conf.high),
     marks("path", x$at, x$estimate),
-    xlab = "at", ylab = labels[[kind]], main = if (kind != "average") x$term[1L],
+    xlab = if (set) sub(" = at$", "", x$term[1L]) else "Value of \"at\"", ylab = labels[[kind]],
+    main = if (kind != "average" && !set) x$term[1L],
     x_ticks = if (all(x$at == round(x$at))) whole_ticks(x$at)
   )))
 }
