@@ -13,8 +13,8 @@
 #'   * `panel`: a factor, the panel's title.
 #'   * `mark`: what the row is drawn as. A `"path"` is a `"line"` with symbols, a `"guide"` is a
 #'     line in the background, and a `"rule"` crosses the whole panel at `x` or `y`. A `"stack"` is
-#'     a share of a whole. The others are `"points"`, `"interval"`, `"band"`, `"bars"`, `"polygon"`,
-#'     `"tiles"` and `"text"`.
+#'     a unit's share of a group, with a row for each edge of its bar. The others are `"points"`,
+#'     `"interval"`, `"band"`, `"bars"`, `"polygon"`, `"tiles"` and `"text"`.
 #'   * `series`: a factor, the group or quantity that the row belongs to, or `NA`.
 #'   * `x`, `y`: its position.
 #'   * `xmin`, `xmax`, `ymin`, `ymax`: the ends of its interval, band or bar, or `NA`. An estimate

@@ -130,6 +130,8 @@ gg_facets <- function(free, columns) {
     scales <- facets$init_scales(layout, ...)
     for (name in intersect(names(scales), names(free))) {
       at <- layout[[paste0("SCALE_", toupper(name))]]
+      # Flipped coordinates can make the facets share this scale after all.
+      if (anyDuplicated(at)) next
       Map(set_scale, scales[[name]][at], free[[name]][as.character(layout$panel)])
     }
     scales

@@ -7,8 +7,8 @@
 #' scales, themes and layers.
 #'
 #' * Its `data` is the table of [plotted_data()], and panels are facets on `panel`. Where their axes
-#'   show different things, the facets' titles say what. Add no layer of your own to a facet with a
-#'   logarithmic axis among plain ones: plot that type alone.
+#'   show different things, the facets' titles say what. A logarithmic facet among plain ones draws
+#'   base-10 logarithms, so to add layers to it, plot its type alone.
 #' * `series` is mapped to `colour`, `linetype` and `shape`, which share a legend: to keep it whole,
 #'   give all three the same title or labels. A band takes the colour of its line.
 #' * Bars and other solid areas map `series` to `fill`.
