@@ -148,7 +148,9 @@ cdf_bounds_panel <- function(rows, x) {
   steps <- rep(rows$at, each = 2L)[-c(1L, 2L * n)]
   below <- rep(seq_len(n - 1L), each = 2L)
   new_panel(
-    marks("band", steps, NA, rows$lower[below], rows$upper[below + 1L], series = bounds_label(rows)),
+    marks("band", steps, NA, rows$lower[below], rows$upper[below + 1L],
+      series = bounds_label(rows)
+    ),
     marks("line", steps, c(rows$low[below], rows$high[below + 1L]),
       piece = rep(1:2, each = length(steps)), lty = "12", lwd = 1.5,
       series = "Confidence interval", key = if (all(is.na(rows$low))) NA else 2L

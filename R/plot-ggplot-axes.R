@@ -20,7 +20,9 @@ gg_axes <- function(description, m, user) {
   asp <- Filter(is.finite, frames[[1L]][["asp"]])
   names <- c(x = "x", y = "y")
   logs <- lapply(names, function(name) grepl(name, vapply(frames, `[[`, "", "log")))
-  axes <- lapply(names, function(name) Map(gg_axis, frames, name, logs[[name]] & !all(logs[[name]])))
+  axes <- lapply(names, function(name) {
+    Map(gg_axis, frames, name, logs[[name]] & !all(logs[[name]]))
+  })
   limits <- lapply(axes, function(own) vapply(own, `[[`, numeric(2L), "limits"))
   m <- place_marks(log_marks(log_marks(m, "x", logs$x), "y", logs$y))
   m[c("columns", "rows")] <- lapply(limits, function(ends) abs(diff(ends))[m$panel])
