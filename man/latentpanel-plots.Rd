@@ -4,9 +4,11 @@
 \alias{latentpanel-plots}
 \title{Graphical arguments that every plot takes}
 \description{
-All plots use base graphics, with colours that colour-blind readers can tell apart. Line types
+\code{plot()} uses base graphics, with colours that colour-blind readers can tell apart. Line types
 and symbols differ too, so the plots can be printed in grey. The legend has a strip of its own
 above the data. Graphical parameters are left as they were found.
+\link[=latentpanel-autoplot]{autoplot()} makes the same plots with ggplot2, and \code{\link[=plotted_data]{plotted_data()}} gives
+their numbers.
 }
 \details{
 These arguments may be passed through the dots of any \code{plot()} method:
