@@ -29,6 +29,7 @@
 #'   scale_colour_brewer(palette = "Dark2") +
 #'   theme_minimal()
 #' @name latentpanel-autoplot
+#' @usage \method{autoplot}{latentpanel_result}(object, ...)
 #' @exportS3Method ggplot2::autoplot
 autoplot.latentpanel_result <- function(object, ...) { # nolint: object_name_linter.
   asked <- plot(object, ..., .caller = environment())

@@ -5,7 +5,7 @@
 \alias{autoplot.latentpanel_result}
 \title{Plots with ggplot2}
 \usage{
-autoplot.latentpanel_result(object, ...)
+\method{autoplot}{latentpanel_result}(object, ...)
 }
 \arguments{
 \item{object}{A result that has a \code{plot()} method.}

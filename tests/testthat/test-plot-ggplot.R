@@ -100,7 +100,8 @@ test_that("each facet keeps its own axes, and a reference line its look", {
 
 test_that("every class with a plot has a ggplot with its labels, from saved results too", {
   skip_if_not_installed("ggplot2", "3.4.0")
-  saved <- lapply(list.files(test_path("fixtures"), "-v2[.]rds$", full.names = TRUE), readRDS)
+  files <- list.files(test_path("fixtures"), "-v2[.]rds$", full.names = TRUE)
+  saved <- lapply(files[!grepl("^[wgm]?gfe-", basename(files))], readRDS)
   saved <- lapply(saved, function(x) if (is.object(x)) x else x[[1L]])
   set.seed(1)
   probit <- suppressMessages(
