@@ -12,7 +12,7 @@ choices <- function(design, draws, seed) {
     table <- group_selection(fit)
     c(
       truth = drawn$groups, vapply(table[c("icl", "mixture_bic", "bic")], which.min, 0L),
-      selection = !internal$selection_check(fit)$ok,
+      selection = !internal$selection_check(fit)$ok || isFALSE(internal$skewness_check(fit)$ok),
       unit_effects = isFALSE(internal$unit_effects_check(fit)$ok)
     )
   })
