@@ -30,7 +30,7 @@ coverage_study <- function(model, endogeneity, title) {
       fixed = unname(miss[1:5] < errors(fit, "fixed_weights")),
       estimate = unname(c(estimates(fit), quartile(fit))),
       replicate = unname(c(
-        drawn$parameters[1, c(1, 3)], drawn$coefficients[1, ], drawn$mean_weighted[1],
+        drawn$effects[1, ], drawn$coefficients[1, ], drawn$mean_weighted[1],
         drawn$quantiles_weighted[1, 26]
       ))
     )
@@ -48,7 +48,7 @@ coverage_study <- function(model, endogeneity, title) {
       method = "percentile"
     )
     list(
-      Quantity = labels[j], Target = sprintf("%.3f", target[[j]]),
+      Quantity = labels[j], `Large-N value` = sprintf("%.3f", target[[j]]),
       Sandwich = covers(paste0("sandwich", j)), Bootstrap = mc_format(bootstrap, percent = TRUE),
       `Weights as given` = covers(paste0("fixed", j))
     )

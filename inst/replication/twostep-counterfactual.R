@@ -13,7 +13,7 @@ estimators <- list(
   `an effect for each unit, analytic` = list(groups = ~unit, bias = "analytic")
 )
 
-draws <- run_study(200, seed = 440, function() {
+draws <- run_study(300, seed = 440, function() {
   design <- twostep_designs$paper1()
   unlist(lapply(estimators, function(arguments) {
     fit <- do.call(fit_design, c(list(design), arguments))
