@@ -133,10 +133,11 @@ fcm_fit_scores <- function(fit, frozen, by_row) {
 #' @param fit An `fcm_reg` fit.
 #' @inheritParams fcm_sandwich
 #' @param within A logical vector of the units to average over, or `NULL` for all.
+#' @param shares_only A flag: give a column for each group's share instead?
 #' @return A double matrix, units or rows by the terms that vary. A term's column is `NA` if the
 #'   Hessian is singular in a direction that moves it.
 #' @noRd
-fcm_average_influence <- function(fit, frozen, by_row, within = NULL) {
+fcm_average_influence <- function(fit, frozen, by_row, within = NULL, shares_only = FALSE) {
   point <- fcm_fit_point(fit)
   design <- point$design
   sandwich <- fcm_sandwich(point, frozen, by_row)
@@ -147,8 +148,7 @@ fcm_average_influence <- function(fit, frozen, by_row, within = NULL) {
   residuals <- lapply(fitted, function(values) fit$panel$y - (fit$panel$offset %||% 0) - values)
   weight <- unit_weight_shares(fit$panel, within)
   shares <- drop(crossprod(weight, fit$membership))
-  apply(places, 2L, function(at) {
-    slopes <- fit$parameters[at]
+  of_mean <- function(at, slopes = fit$parameters[at]) {
     own <- drop(fit$membership %*% slopes)
     # The derivative of the mean in each distance.
     pull <- weight * fit$membership * outer(own, slopes, "-") / ((design$m - 1) * distance)
@@ -161,7 +161,11 @@ fcm_average_influence <- function(fit, frozen, by_row, within = NULL) {
     c(fcm_gather(direct + moves$first_stage, design, by_row)) -
       drop(sandwich$scores %*% crossprod(sandwich$bread, gradient)) +
       if (any(sandwich$flat[at])) NA else 0
-  })
+  }
+  if (shares_only) {
+    return(apply(diag(length(shares)), 2L, of_mean, at = NULL))
+  }
+  apply(places, 2L, of_mean)
 }
 
 #' Carry derivatives in the distances back to the coefficients and the first stage

@@ -7,6 +7,9 @@
 #' fit the unit in that period as well as the other groups do on average. A new unit's rows
 #' count equally, and with unit effects it needs two of them: otherwise its group is `NA`.
 #'
+#' In a cross-section each row is a new unit. Its group is read from the columns of known `groups`,
+#' or else from a column `.group`, as [augment()][tidy.latentpanel_fit] gives.
+#'
 #' @param object A fit from [gfe()], [wgfe()] or [ggfe()].
 #' @param newdata A data frame with the regressors and the index, or `NULL` for the fitted values.
 #'   Lags are taken within `newdata`.
@@ -24,7 +27,7 @@ predict.latentpanel_grouped <- function(object, newdata = NULL, ...) {
     return(stats::fitted(fit))
   }
   rows <- grouped_newdata(fit, newdata, need = "unit")
-  group <- fit$group[rows$unit]
+  group <- new_row_groups(fit, rows, newdata)
   cell <- if (has_paths(fit)) rows$time else 1L
   effect <- fit$effects[cbind(group, cell)]
   empty <- sum(is.na(effect) & !is.na(group) & !is.na(cell))

@@ -29,3 +29,27 @@ known_membership <- function(fit, newdata, call) {
   group <- match(classes$labels, fit$group_labels)[classes$code]
   group_indicators(group[match(seq_len(table$n), rows)], length(fit$group_labels))
 }
+
+#' The group of each new row, in a fit that assigns each unit to one
+#' @inheritParams known_membership
+#' @param rows A list from `panel_newdata()`.
+#' @return An integer vector.
+#' @noRd
+new_row_groups <- function(fit, rows, newdata, call = parent.frame()) {
+  if (!fit$panel$cross_section) {
+    return(fit$group[rows$unit])
+  }
+  labels <- group_labels(fit)
+  if (groups_are_known(fit)) {
+    return(max.col(known_membership(fit, newdata, call), "first"))
+  }
+  given <- read_table(newdata, "newdata", call)$columns[[".group"]]
+  group <- match(as.character(given %||% if (length(labels) == 1L) labels else NA), labels)
+  if (anyNA(group)) {
+    warn(c(
+      "A new row of a cross-section has no group, so its prediction is {.code NA}.",
+      i = "Give {.arg newdata} a column {.field .group}, as from {.fn group_membership}."
+    ), class = "latentpanel_warning_newdata")
+  }
+  rep_len(group, length(rows$unit))
+}

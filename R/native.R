@@ -4,6 +4,8 @@ process <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
   process$pid <- Sys.getpid()
+  register_marginaleffects()
+  register_texreg()
 }
 
 #' Whether this process was forked from another

@@ -23,7 +23,8 @@ panel_newdata <- function(panel, newdata, outcome = FALSE, need = c("unit", "tim
   recipe <- panel$source$recipe
   terms <- if (outcome) recipe$terms else stats::delete.response(recipe$terms)
   variables <- base::call(
-    "list", attr(terms, "variables"), if (instruments) attr(recipe$instruments$terms, "variables")
+    "list", attr(terms, "predvars") %||% attr(terms, "variables"),
+    if (instruments) attr(recipe$instruments$terms, "variables")
   )
   used <- all.vars(variables)
   for (name in setdiff(intersect(used, names(panel$source$data)), names(table$columns))) {

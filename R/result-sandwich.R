@@ -183,3 +183,16 @@ standard_errors <- function(variance) {
   values <- diag(variance)
   sqrt(ifelse(values < 0, NA_real_, values))
 }
+
+#' A generalised inverse of a positive semi-definite double matrix, whatever the scales of its rows
+#' @param size A double vector: the diagonal, before any projection that left only rounding error.
+#' @noRd
+pseudo_inverse <- function(x, size = diag(x)) {
+  if (length(x) == 0L) {
+    return(x)
+  }
+  scale <- ifelse(size > 0, 1 / sqrt(abs(size)), 0)
+  spectrum <- eigen(x * tcrossprod(scale), symmetric = TRUE)
+  kept <- spectrum$values > 1e-9
+  crossprod(t(scale * spectrum$vectors[, kept, drop = FALSE]) / sqrt(spectrum$values[kept]))
+}

@@ -91,15 +91,6 @@ variance_pieces.cells_factor <- function(design, step, rows = family_rows(design
   )
 }
 
-#' A generalised inverse of a positive semi-definite double matrix, whatever the scales of its rows
-#' @noRd
-pseudo_inverse <- function(x) {
-  scale <- ifelse(diag(x) > 0, 1 / sqrt(abs(diag(x))), 0)
-  spectrum <- eigen(x * tcrossprod(scale), symmetric = TRUE)
-  kept <- spectrum$values > 1e-9
-  crossprod(t(scale * spectrum$vectors[, kept, drop = FALSE]) / sqrt(spectrum$values[kept]))
-}
-
 #' `sum_influence()` for a model with a factor, where `by_effect` is the derivative in the index
 #' @inheritParams sum_influence
 #' @noRd

@@ -72,7 +72,7 @@ predict.gfe_twostep <- function(object, newdata = NULL, type = c("link", "respon
   design <- fit_cell_design(fit)
   changing <- design$n_blocks > 1L || has_factor(fit$settings)
   rows <- panel_newdata(fit$panel, newdata, need = c("unit", if (changing) "time"))
-  group <- fit$group[rows$unit]
+  group <- new_row_groups(fit, rows, newdata)
   cell <- (group - 1L) * design$n_blocks + if (changing) fit$first$block[rows$time] else 1L
   effect <- if (has_factor(fit$settings)) {
     factor_effects(fit$step, group, rows$time)

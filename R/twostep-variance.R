@@ -141,13 +141,21 @@ hessian_variance <- function(fit, clusters) {
   design <- fit_cell_design(fit)
   step <- fit$step
   rows <- family_rows(design, step$index)
-  dispersion <- 1
-  if (has_dispersion(design$family)) {
-    open <- rows$information > 0
-    left <- sum(open) - finite_parameters(step)
-    dispersion <- if (left > 0) sum(rows$score[open]^2 / rows$information[open]) / left else NA
+  bread <- variance_pieces(design, step, rows, "curvature")$bread
+  list(matrix = step_dispersion(design, step, rows) * bread)
+}
+
+#' Pearson's estimate of the dispersion, or 1 for a family without one
+#' @inheritParams group_slopes
+#' @param rows A list from `family_rows()`.
+#' @noRd
+step_dispersion <- function(design, step, rows) {
+  if (!has_dispersion(design$family)) {
+    return(1)
   }
-  list(matrix = dispersion * variance_pieces(design, step, rows, "curvature")$bread)
+  open <- rows$information > 0
+  left <- sum(open) - finite_parameters(step)
+  if (left > 0) sum(rows$score[open]^2 / rows$information[open]) / left else NA
 }
 
 #' The number of finite slopes and effects in a list from `fit_cells()`

@@ -98,8 +98,8 @@ unit, period or factor level that the fit has not seen gives \code{NA}, with one
 
 \section{Memory and conditions}{
 
-A problem that needs more than the machine's memory is refused before it starts. Where R cannot
-tell how much there is, as on Windows, 64 GB is assumed. To set the limit yourself, in bytes, use
+A problem that needs more than the machine's memory, or than the limit of its job or container,
+is refused before it starts. To set the limit yourself, in bytes, use
 \code{options(latentpanel.memory_limit = )}.
 
 Errors, warnings and messages have the classes \code{latentpanel_error}, \code{latentpanel_warning} and

@@ -25,6 +25,10 @@ level that the fit has not seen. To find the groups of new units from their outc
 fit the unit in that period as well as the other groups do on average. A new unit's rows
 count equally, and with unit effects it needs two of them: otherwise its group is \code{NA}.
 }
+\details{
+In a cross-section each row is a new unit. Its group is read from the columns of known \code{groups},
+or else from a column \code{.group}, as \link[=tidy.latentpanel_fit]{augment()} gives.
+}
 \examples{
 fit <- gfe(democracy ~ lag_democracy + lag_income, democracy, c("country", "year"), groups = 3)
 richer <- transform(democracy, lag_income = lag_income + 1)

@@ -2,7 +2,8 @@
 #
 #   Rscript tools/test.R [pattern of file names]
 #
-# With LATENTPANEL_ALL_PEERS=true, a test that is skipped for want of a package is a failure.
+# With LATENTPANEL_ALL_PEERS=true, a test that is skipped for want of a package is a failure,
+# unless tools/excused.R names the package.
 
 pattern <- c(commandArgs(TRUE), "")[1L]
 results <- testthat::test_dir(
@@ -23,7 +24,11 @@ messages <- function(test, kinds) {
 failed <- lengths(lapply(results, messages, c("failure", "error"))) > 0L
 skips <- lapply(results, messages, "skip")
 if (identical(Sys.getenv("LATENTPANEL_ALL_PEERS"), "true")) {
-  lacks_peer <- grepl("cannot be loaded|not installed|[Ii]nstalled .* version", skips)
+  source("tools/excused.R")
+  lacks_peer <- vapply(skips, function(reasons) {
+    named <- vapply(strsplit(reasons, "[^[:alnum:].]+"), function(x) any(x %in% excused), NA)
+    any(grepl("cannot be loaded|not installed|[Ii]nstalled .* version|needs R", reasons[!named]))
+  }, NA)
   if (any(lacks_peer)) {
     writeLines(c("These tests need a package that is missing:", unique(unlist(skips[lacks_peer]))))
   }
