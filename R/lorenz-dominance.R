@@ -96,7 +96,16 @@ comparable_attributes <- function(a, b, call = parent.frame()) {
   if (is_normalised(a) != is_normalised(b)) {
     abort("One map is in shares and the other in amounts.", "latentpanel_error_argument", call)
   }
-  match_attributes(attribute_names(b), attributes, "b", call)
+  in_b <- match_attributes(attribute_names(b), attributes, "b", call)
+  weights <- function(fit) fit[["scales"]]$attribute_weights %||% rep(1, length(attributes))
+  ratios <- weights(a) / weights(b)[in_b]
+  if (max(ratios) > (1 + 1e-8) * min(ratios)) {
+    warn(c(
+      "The maps have different {.arg attribute_weights}, so they would differ on the same data.",
+      i = "Fit both with the same weights."
+    ))
+  }
+  in_b
 }
 
 #' The verdict on two samples as they are

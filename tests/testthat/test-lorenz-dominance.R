@@ -70,3 +70,12 @@ test_that("a shortfall within the discrete method's error is not dominance", {
   expect_identical(same$verdict, "undecided")
   expect_output(print(same), "undecided.*n_ranks")
 })
+
+test_that("maps that weigh the attributes differently are compared with a warning", {
+  set.seed(1)
+  data <- simulate_lorenz(30)
+  fit <- function(formula, weights) lorenz_map(formula, data, attribute_weights = weights)
+  tilted <- fit(~ income + wealth, c(1, 3))
+  expect_warning(lorenz_dominates(tilted, fit(~ income + wealth, NULL)), "attribute_weights")
+  expect_true(expect_silent(lorenz_dominates(tilted, fit(~ wealth + income, c(6, 2)))))
+})
