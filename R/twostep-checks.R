@@ -5,7 +5,8 @@
 fit_checks.gfe_twostep <- function(fit) {
   c(
     list(counts_check(fit), constants_check(fit), distinct_check(fit)), moments_checks(fit),
-    second_step_checks(fit), unit_effects_checks(fit), list(fixed_effects_check(fit))
+    second_step_checks(fit), unit_effects_checks(fit),
+    list(jackknife_noise_check(fit), fixed_effects_check(fit))
   )
 }
 
@@ -149,4 +150,20 @@ second_step_checks <- function(fit) {
     )
   }
   checks
+}
+
+#' Does the jackknife of a user's likelihood add much noise that the default errors leave out?
+#' @noRd
+jackknife_noise_check <- function(fit) {
+  if (is.null(fit$settings$loglik) || !has_halves_variance(fit)) {
+    return(NULL)
+  }
+  errors <- function(type) standard_errors(resolve_vcov(fit, type)$matrix)
+  ratio <- max(1, errors("halves") / errors("cluster"), na.rm = TRUE)
+  new_check(
+    "jackknife_noise", ratio < 1.3, ratio,
+    "The standard errors are too small: the noise in the jackknife's halves alone makes one
+     {format_number(ratio, 2L)} times as large. Use {.fn add_bootstrap}, which forms the groups
+     again, and {.code vcov = \"bootstrap\"}."
+  )
 }

@@ -255,12 +255,18 @@ inform_counterfactual_limits <- function(fit, type) {
        {.code bias = \"jackknife\"}."
     )
   }
-  if (type == "cluster" && !is.null(fit$settings$loglik) && has_halves_variance(fit)) {
+  if (type != "bootstrap" && isFALSE(jackknife_noise_check(fit)$ok)) {
     inform(
-      "The intervals leave out the noise that the jackknife adds, which can be large. To allow for
-       it, use {.code vcov = \"halves\"}."
+      "The intervals take the groups as known, and the jackknife makes them much too short here. Use
+       {.fn add_bootstrap}, and {.code vcov = \"bootstrap\"}."
     )
   }
+}
+
+#' The type of variance (a string, or `NULL` for the fit's own) for a `gfe_twostep` fit's grid `at`
+#' @noRd
+curve_variance <- function(fit, at) {
+  if (!is.null(at) && has_halves_variance(fit)) "halves"
 }
 
 #' Plot a counterfactual curve

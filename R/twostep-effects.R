@@ -20,7 +20,8 @@
 #'
 #' Standard errors are clustered as in the fit, and take the groups as known. By default they allow
 #' for the sampling of units as well as for the error in the slopes and the effects. After the
-#' jackknife, `vcov = "halves"` adds the noise of its halves, which matters in structural models.
+#' jackknife, `vcov = "halves"` adds the noise of its halves, and is the default for a curve. In a
+#' structural model even that can be too small, which the check `"jackknife_noise"` reports.
 #'
 #' `vcov = "bootstrap"` runs the fit's own replicates again and averages the effects in each, which
 #' takes about as long as [add_bootstrap()] did. A matrix, `"hessian"`, and draws that were saved by
@@ -82,7 +83,7 @@ average_effects.gfe_twostep <- function(fit, ..., effect = NULL, at = NULL,
   level <- check_number(level, 0, 1, open = TRUE)
   type <- check_choice(type)
   regressors <- effect_contrasts(fit, effect, at, type)
-  chosen <- choose_vcov(fit, vcov, cluster, data)
+  chosen <- choose_vcov(fit, vcov %||% curve_variance(fit, at), cluster, data)
   parts <- sample_parts(c(fit, list(design = fit_cell_design(fit))), fit$settings)
   average <- effect_averager(parts, environment())
   repeatable <- chosen$type == "bootstrap" && !is.null(fit$bootstrap$seed)

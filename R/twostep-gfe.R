@@ -123,6 +123,8 @@
 #' * `"separation"`: the group slopes that are infinite.
 #' * `"small_group"`: the fewest clusters in a group with slopes of its own. It fails at 1.
 #' * `"jackknife"`: the common slopes that stay uncorrected.
+#' * `"jackknife_noise"`, with `loglik`: the largest ratio of a `"halves"` standard error to the
+#'   clustered one. It fails from 1.3.
 #' * `"iteration"`: the rounds that moved a unit. It fails if there are any without the jackknife.
 #' * `"fixed_effects"`: how far a slope is from that of `groups = ~unit, bias = "analytic"`, with a
 #'   factor if the effects change, in that estimator's standard errors. It fails above 1.5 if the

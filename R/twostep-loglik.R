@@ -120,9 +120,16 @@ solve_cells.cells_loglik <- function(design, group, previous, call) {
   )
   check_finite_loglik(design, state$rows, state$theta, "at the start", call)
   units <- previous$units %||% pmax(abs(unlist(design$start, use.names = FALSE)), 1)
-  if (is.null(previous$alpha) && length(state$theta) > 0L) {
-    state <- place_effects(problem, state, units)
-  }
+  if (is.null(previous$alpha)) state <- place_effects(problem, state, units)
+  climb_custom(problem, state, units, mean(weights))
+}
+
+#' Newton's method in all the parameters
+#' @inheritParams custom_differences
+#' @inheritParams finish_custom
+#' @return The value of `solve_cells()`.
+#' @noRd
+climb_custom <- function(problem, state, units, mean_weight) {
   gain <- Inf
   for (iteration in seq_len(200L)) {
     derivatives <- custom_derivatives(problem, state, units, adapt = gain > 1)
@@ -133,17 +140,17 @@ solve_cells.cells_loglik <- function(design, group, previous, call) {
     state <- moved %||% state
     # A likelihood that is computed by iteration is too rough for the last digits.
     if (gain < 1e-9 || (gain < 1e-4 && (is.null(moved) || moved$halved))) {
-      return(finish_custom(problem, state, units, newton, mean(weights)))
+      return(finish_custom(problem, state, units, newton, mean_weight))
     }
     if (is.null(moved)) break
     state <- run_to_limits(problem, state, newton, units)
   }
   abort(c(
     "The maximisation of {.arg loglik} did not converge, and stopped at
-     {describe_theta(state$theta, design)}.",
+     {describe_theta(state$theta, problem$design)}.",
     i = "Try another {.arg start}. The function must be smooth in the parameters, the same at each
          call, and have a maximum: separation leaves it none."
-  ), class = "latentpanel_error_convergence", call = call)
+  ), class = "latentpanel_error_convergence", call = problem$call)
 }
 
 #' Bring the effects near their maximum at the first `theta`
@@ -154,6 +161,9 @@ solve_cells.cells_loglik <- function(design, group, previous, call) {
 #' @return A state. It is the one given if this fails, since the full steps say better why.
 #' @noRd
 place_effects <- function(problem, state, units) {
+  if (length(state$theta) == 0L) {
+    return(state)
+  }
   theta <- stats::setNames(state$theta, problem$design$terms)
   loglik <- problem$design$loglik
   problem$design$loglik <- function(none, alpha, data) loglik(theta, alpha, data)

@@ -259,6 +259,8 @@ With a factor, it is 1 if that has settled.
 \item \code{"separation"}: the group slopes that are infinite.
 \item \code{"small_group"}: the fewest clusters in a group with slopes of its own. It fails at 1.
 \item \code{"jackknife"}: the common slopes that stay uncorrected.
+\item \code{"jackknife_noise"}, with \code{loglik}: the largest ratio of a \code{"halves"} standard error to the
+clustered one. It fails from 1.3.
 \item \code{"iteration"}: the rounds that moved a unit. It fails if there are any without the jackknife.
 \item \code{"fixed_effects"}: how far a slope is from that of \verb{groups = ~unit, bias = "analytic"}, with a
 factor if the effects change, in that estimator's standard errors. It fails above 1.5 if the

@@ -76,7 +76,8 @@ stays too small in a short panel, by about 15\% with eight periods, and a messag
 
 Standard errors are clustered as in the fit, and take the groups as known. By default they allow
 for the sampling of units as well as for the error in the slopes and the effects. After the
-jackknife, \code{vcov = "halves"} adds the noise of its halves, which matters in structural models.
+jackknife, \code{vcov = "halves"} adds the noise of its halves, and is the default for a curve. In a
+structural model even that can be too small, which the check \code{"jackknife_noise"} reports.
 
 \code{vcov = "bootstrap"} runs the fit's own replicates again and averages the effects in each, which
 takes about as long as \code{\link[=add_bootstrap]{add_bootstrap()}} did. A matrix, \code{"hessian"}, and draws that were saved by

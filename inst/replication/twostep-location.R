@@ -97,8 +97,9 @@ location <- function(theta, alpha, data, ...) {
   choice - theta[["log_sigma"]] - error^2 * (exp(-2 * theta[["log_sigma"]]) / 2)
 }
 
-fit_location <- function(workers, loglik = location, ...) {
-  start <- c(rho = 0.1, cost = 2, log_sigma = -1, a = -1, b = 0)
+guess <- c(rho = 0.1, cost = 2, log_sigma = -1, a = -1, b = 0)
+
+fit_location <- function(workers, loglik = location, start = guess, ...) {
   gfe_twostep(wage ~ in_a, workers, c("worker", "year"),
     moments = ~ ifelse(in_a == 1, wage, NA) + ifelse(in_a == 0, wage, NA),
     loglik = loglik, start = list(theta = start, alpha = c(A = 0, B = 0)),

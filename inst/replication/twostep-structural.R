@@ -1,7 +1,7 @@
 # Figures 4 and 6 of Bonhomme, Lamadon and Manresa (2019): the weight of wages in utility, and the
 # rise in the long-run share of mobile workers in region A when log wages there rise by 0.3.
 #
-#   Rscript twostep-structural.R [--draws=N] [--workers=1] [--from=1] [--to=5]
+#   Rscript twostep-structural.R [--draws=N] [--workers=1] [--from=1] [--to=6]
 
 source(system.file("replication", "harness.R", package = "latentpanel"))
 source(system.file("replication", "twostep-location.R", package = "latentpanel"))
@@ -20,9 +20,11 @@ cases <- list(
   `(b) jackknife` = list(draws = 300, bootstrap = TRUE),
   `(c) iterated once, jackknife` = list(draws = 100, iterate = 1),
   `(d) iterated three times, jackknife` = list(draws = 100, iterate = 3),
-  `(b), if workers know both returns` = list(draws = 100, odds = informed)
+  `(b), if workers know both returns` = list(draws = 100, odds = informed),
+  # About as many as are mobile among the paper's 1,889.
+  `(b), with 240 workers, all mobile` = list(draws = 100, n = 240, known = c(a = 40, b = 0))
 )
-usual <- list(bias = "jackknife", iterate = 0, bootstrap = FALSE, odds = first_move)
+usual <- list(n = 1889, bias = "jackknife", iterate = 0, bootstrap = FALSE, odds = first_move)
 
 resample <- function(workers) {
   rows <- split(seq_len(nrow(workers)), workers$worker)
@@ -32,12 +34,13 @@ resample <- function(workers) {
 }
 
 one_draw <- function(case) {
-  loglik <- function(theta, alpha, data) location(theta, alpha, data, case$odds)
+  loglik <- function(theta, alpha, data) location(c(theta, case$known), alpha, data, case$odds)
+  start <- guess[!names(guess) %in% names(case$known)]
   estimate <- function(workers) {
-    fit_location(workers, loglik, bias = case$bias, iterate = case$iterate)
+    fit_location(workers, loglik, start, bias = case$bias, iterate = case$iterate)
   }
   rise <- function(fit, ...) average_effects(fit, effect = drawn_to_a, at = 0.3, ...)
-  workers <- draw_workers(1889, truth, case$odds)
+  workers <- draw_workers(case$n, replace(truth, names(case$known), case$known), case$odds)
   fit <- estimate(workers)
   found <- rise(fit, vcov = "cluster")
   c(
@@ -56,11 +59,11 @@ print_study(lapply(chosen, function(name) {
   covers <- function(error) {
     if (is.null(error)) "" else percent(mc_mean(abs(draws$rise - true_rise) <= 1.96 * error))
   }
+  warp <- if (case$bootstrap) percent(warp_coverage(draws$rise, draws$again, true_rise)) else ""
   c(
     Estimator = name, Draws = nrow(draws), Groups = sprintf("%.0f", mean(draws$groups)),
     rho = mc_format(mc_mean(draws$rho)), Rise = mc_format(mc_mean(draws$rise)),
     `Its SD` = sprintf("%.3f", sd(draws$rise)), Clustered = covers(draws$cluster),
-    Halves = covers(draws$halves),
-    Bootstrap = if (case$bootstrap) percent(warp_coverage(draws$rise, draws$again, true_rise)) else ""
+    Halves = covers(draws$halves), Bootstrap = warp
   )
 }), sprintf("Location choice: rho is %.2f, and the rise is %.3f", truth[["rho"]], true_rise))

@@ -49,13 +49,38 @@ test_that("a user's likelihood gives the curve of the same family", {
     pnorm(index + at * theta[[1]]) - pnorm(index)
   }
   own <- fit(loglik = probit_loglik, start = probit_start, bias = "jackknife")
-  expect_message(average_effects(own, effect = rise, at = 1), "halves")
-  own <- average_effects(own, effect = rise, at = 1:2, vcov = "halves")
+  # With known groups the halves add next to no noise.
+  expect_true(with(diagnose(own), ok[check == "jackknife_noise"]))
+  own <- expect_silent(average_effects(own, effect = rise, at = 1:2))
   usual <- fit(family = probit_family, bias = "jackknife")
   usual <- average_effects(usual, effect = x1 ~ x1 + at, at = 1:2, vcov = "halves")
   expect_equal(own$estimate, usual$estimate, tolerance = 1e-5)
   # One uses the observed Hessian, and the other the expected.
   expect_equal(own$std.error, usual$std.error, tolerance = 0.05)
+})
+
+test_that("a curve allows for the noise of the jackknife, and says when that is large", {
+  set.seed(1)
+  data <- expand.grid(time = 1:4, unit = 1:200)
+  data$y <- rnorm(800, rnorm(200)[data$unit] * (data$time > 2))
+  loglik <- function(theta, alpha, data) dnorm(data$y, alpha[, 1], exp(theta[[1]]), log = TRUE)
+  fit <- quiet_twostep(
+    y ~ 1, data, groups = ~unit, loglik = loglik, start = list(theta = 0, alpha = 0),
+    bias = "jackknife"
+  )
+  # The estimate is half the log of a sum of squares within units, in the whole and in each half.
+  influence <- function(rows) {
+    squares <- tapply(data$y[rows], data$unit[rows], var)
+    squares / mean(squares) / 2
+  }
+  whole <- influence(TRUE)
+  corrected <- 2 * whole - (influence(data$time <= 2) + influence(data$time > 2)) / 2
+  check <- subset(diagnose(fit), check == "jackknife_noise")
+  expect_equal(check$value, sd(corrected) / sd(whole), tolerance = 1e-4)
+  expect_false(check$ok)
+  shifted <- function(theta, alpha, data, at) theta[[1]] + at + 0 * data$y
+  expect_message(curve <- average_effects(fit, effect = shifted, at = 0), "add_bootstrap")
+  expect_equal(curve$std.error^2, vcov(fit, "halves")[[1]], tolerance = 1e-6)
 })
 
 test_that("a counterfactual that means nothing is refused", {
