@@ -1,7 +1,7 @@
 # Figures 4 and 6 of Bonhomme, Lamadon and Manresa (2019): the weight of wages in utility, and the
 # rise in the long-run share of mobile workers in region A when log wages there rise by 0.3.
 #
-#   Rscript twostep-structural.R [--draws=N] [--workers=1] [--from=1] [--to=6]
+#   Rscript twostep-structural.R [--draws=N] [--workers=1] [--from=1] [--to=7]
 
 source(system.file("replication", "harness.R", package = "latentpanel"))
 source(system.file("replication", "twostep-location.R", package = "latentpanel"))
@@ -15,6 +15,7 @@ informed <- function(theta, returns) {
   c(d, -d) - theta[["cost"]]
 }
 
+all_mobile <- c(a = 40, b = 0)
 cases <- list(
   `(a) two steps` = list(draws = 300, bias = "none"),
   `(b) jackknife` = list(draws = 300, bootstrap = TRUE),
@@ -22,7 +23,8 @@ cases <- list(
   `(d) iterated three times, jackknife` = list(draws = 100, iterate = 3),
   `(b), if workers know both returns` = list(draws = 100, odds = informed),
   # About as many as are mobile among the paper's 1,889.
-  `(b), with 240 workers, all mobile` = list(draws = 100, n = 240, known = c(a = 40, b = 0))
+  `(b), with 240 workers, all mobile` = list(draws = 100, n = 240, known = all_mobile),
+  `(b), with both changes` = list(draws = 100, n = 240, known = all_mobile, odds = informed)
 )
 usual <- list(n = 1889, bias = "jackknife", iterate = 0, bootstrap = FALSE, odds = first_move)
 

@@ -3,9 +3,13 @@
 clean <- input_data()
 
 for_estimators("a stale index gives way to the columns", NULL, function(estimator) {
-  for (package in c("plm", "dplyr")) skip_if_not_installed(package)
-  clean$keep <- clean$t > 1
-  change <- function(data) dplyr::filter(dplyr::arrange(data, x), keep)
+  skip_if_not_installed("plm")
+  # dplyr moves the rows and keeps the attributes, unless plm is new enough to have methods for it.
+  change <- function(data, keep = clean$t > 1) {
+    rows <- intersect(order(clean$x), which(keep))
+    kept <- replace(attributes(data), "row.names", list(seq_along(rows)))
+    `attributes<-`(lapply(unclass(data), `[`, rows), kept)
+  }
   stale <- change(plm::pdata.frame(clean, c("id", "t")))
   fit <- fit_input(estimator, stale, index = NA)
   expect_same_fit(fit, fit_input(estimator, change(clean)))
@@ -13,7 +17,7 @@ for_estimators("a stale index gives way to the columns", NULL, function(estimato
   if ("index" %in% estimator$can) {
     bare <- plm::pdata.frame(clean, c("id", "t"), drop.index = TRUE)
     expect_error(fit_input(estimator, change(bare), index = NA), "stale")
-    expect_error(fit_input(estimator, dplyr::arrange(bare, x), index = NA), "stale")
+    expect_error(fit_input(estimator, change(bare, clean$t > 0), index = NA), "stale")
   }
 })
 
