@@ -7,7 +7,7 @@ for_estimators("a stale index gives way to the columns", NULL, function(estimato
   # dplyr moves the rows and keeps the attributes, unless plm is new enough to have methods for it.
   change <- function(data, keep = clean$t > 1) {
     rows <- intersect(order(clean$x), which(keep))
-    kept <- replace(attributes(data), "row.names", list(seq_along(rows)))
+    kept <- replace(attributes(data), "row.names", list(row.names(data)[rows]))
     `attributes<-`(lapply(unclass(data), `[`, rows), kept)
   }
   stale <- change(plm::pdata.frame(clean, c("id", "t")))
