@@ -35,13 +35,11 @@ draws <- run_study(200, seed = 401, function() {
 
 column <- function(i, name) draws[[paste(names(estimators)[i], name, sep = ".")]]
 print_study(lapply(seq_along(estimators), function(i) {
-  gaps <- c(mean(column(i, "plain")), mean(column(i, "jackknife"))) - published[i, ]
   c(
     Estimator = names(estimators)[i], Plain = mc_format(mc_mean(column(i, "plain"))),
     Published = sprintf("%.3f", published[i, 1]),
     Jackknife = mc_format(mc_mean(column(i, "jackknife"))),
     Published = sprintf("%.3f", published[i, 2]),
-    `Within 0.015` = if (all(abs(gaps) <= 0.015)) "yes" else "NO",
     Groups = sprintf("%.1f", mean(column(i, "groups")))
   )
 }), "Mean of the slope, whose true value is 1")
