@@ -60,3 +60,15 @@ expect_plots <- function(expr) {
   testthat::expect_identical(graphics::par(settings), before)
   testthat::expect_gt(length(grDevices::recordPlot()[[1L]]), 3L)
 }
+
+# Prints an expression's conditions, for a snapshot: testthat's own layout changes with its version.
+aloud <- function(expr) {
+  say <- function(condition) {
+    cat("<", class(condition)[1L], "> ", trimws(conditionMessage(condition)), "\n", sep = "")
+    tryInvokeRestart(if (inherits(condition, "warning")) "muffleWarning" else "muffleMessage")
+  }
+  tryCatch(withCallingHandlers(expr, message = say, warning = say), error = function(error) {
+    say(error)
+    invisible()
+  })
+}

@@ -10,7 +10,7 @@ test_that("a sound fit passes every check, in silence", {
 
 test_that("relaxed and empty sets are said when fitted and when printed", {
   wages <- wage_panel()
-  expect_snapshot(rc_bounds(w ~ lag(w), wages, bounds_index, conditions = "history"))
+  expect_snapshot(aloud(rc_bounds(w ~ lag(w), wages, bounds_index, conditions = "history")))
   expect_warning(
     fit <- rc_bounds(w ~ lag(w), wages, bounds_index, relax = NA),
     class = "latentpanel_warning_empty"

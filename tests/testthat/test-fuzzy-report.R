@@ -53,5 +53,5 @@ test_that("the report and the checks read as they should", {
   fit <- readRDS(test_path("fixtures", "fcm_reg-v1.rds"))
   expect_snapshot(print(summary(fit), digits = 3))
   data <- data.frame(y = sin(1:60) + c(40, numeric(59)), x = cos(3 * 1:60), z = sin(7 * 1:60))
-  expect_snapshot(invisible(seeded_fcm(y ~ x | z, data, groups = 2, varying = NULL)))
+  expect_snapshot(invisible(aloud(seeded_fcm(y ~ x | z, data, groups = 2, varying = NULL))))
 })

@@ -64,14 +64,14 @@ test_that("the reports and the main messages are stable", {
   panel <- transform(rough_panel(2), first = unit == 1)
   expect_snapshot({
     print(summary(gfe(y ~ x1, panel, index, ~group, unit_effects = TRUE)), signif.stars = FALSE)
-    fit <- gfe(y ~ lag(y), panel, index, ~first, unit_effects = TRUE)
+    fit <- aloud(gfe(y ~ lag(y), panel, index, ~first, unit_effects = TRUE))
     diagnose(fit)
     wgfe(y ~ x1, panel, index, ~group)
-    fit <- gfe(y ~ x1, panel, index, ~group, varying = ~x1, cluster = ~group)
+    fit <- aloud(gfe(y ~ x1, panel, index, ~group, varying = ~x1, cluster = ~group))
   })
-  expect_snapshot(error = TRUE, {
-    wgfe(y ~ x1, panel, index, ~first)
-    ggfe(y ~ x1, panel, index, 6)
-    gfe(y ~ x1, panel, NULL, 2:3)
+  expect_snapshot({
+    aloud(wgfe(y ~ x1, panel, index, ~first))
+    aloud(ggfe(y ~ x1, panel, index, 6))
+    aloud(gfe(y ~ x1, panel, NULL, 2:3))
   })
 })

@@ -93,7 +93,7 @@ test_that("what has no meaning is refused", {
   expect_equal(weights(update(map, weights = w)), d$w, ignore_attr = TRUE)
   expect_error(logLik(fcm_reg(y + 5 * group ~ x1, d, index, 2)), "has no likelihood")
   expect_equal(formula(map), ~w, ignore_formula_env = TRUE)
-  expect_snapshot(drop1(gfe(y ~ x1, d, index, ~group)), error = TRUE)
+  expect_snapshot(aloud(drop1(gfe(y ~ x1, d, index, ~group))))
 })
 
 test_that("other packages read these methods rightly", {

@@ -18,7 +18,7 @@ test_that("each caution is given once, and stays with the fit", {
   data <- transform(data, kind = ifelse(region == 0, "few", "many"), late = time > 6)
   failed <- function(formula, ...) {
     compared <- "latentpanel_message_fixed_effects"
-    fit <- suppressMessages(gfe_twostep(formula, data, twostep_index, ...), compared)
+    fit <- aloud(suppressMessages(gfe_twostep(formula, data, twostep_index, ...), compared))
     setdiff(failed_twostep(fit), "fixed_effects")
   }
   expect_snapshot({
