@@ -4,21 +4,11 @@
 #   Rscript tools/check.R <directory> [options of R CMD check]
 
 arguments <- commandArgs(TRUE)
-source("tools/excused.R")
-all_peers <- identical(Sys.getenv("LATENTPANEL_ALL_PEERS"), "true")
-# R CMD check can insist on all of the Suggests or on none, so the rest are insisted on here.
-if (all_peers && length(excused) > 0L) {
-  rscript <- file.path(R.home("bin"), "Rscript")
-  absent <- system2(rscript, c("tools/dependencies.R", "all", "list"), stdout = TRUE)
-  if (length(absent) > 0L || !is.null(attr(absent, "status"))) {
-    stop("The check needs these packages: ", toString(absent), call. = FALSE)
-  }
-}
 setwd(arguments[1L])
 Sys.unsetenv("NOT_CRAN")
 Sys.setenv(
   `_R_CHECK_CRAN_INCOMING_REMOTE_` = "false", `_R_CHECK_SYSTEM_CLOCK_` = "false",
-  `_R_CHECK_FORCE_SUGGESTS_` = tolower(all_peers && length(excused) == 0L)
+  `_R_CHECK_FORCE_SUGGESTS_` = Sys.getenv("LATENTPANEL_ALL_PEERS", "false")
 )
 status <- tools::Rcmd(c("check", "--as-cran", "--no-manual", arguments[-1L], Sys.glob("*.tar.gz")))
 

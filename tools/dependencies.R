@@ -5,7 +5,7 @@
 #
 # "testthat" adds that package, and "all" adds the Suggests and the tools of `make lint`. "user"
 # installs in the user's own library. "list" only prints the names, and "list-needed" only those of
-# the missing packages that they depend on. Those in tools/excused.R are left out.
+# the missing packages that they depend on.
 
 #' The packages in some fields of DESCRIPTION
 #' @param fields A character vector.
@@ -26,14 +26,12 @@ lacking <- function(wanted) {
   Filter(Negate(is_there), names(wanted))
 }
 
-source("tools/excused.R")
 modes <- commandArgs(TRUE)
 wanted <- c(
   declared("Imports"),
   if ("testthat" %in% modes) declared("Suggests")["testthat"],
   if ("all" %in% modes) c(declared("Suggests"), lintr = "3.0", roxygen2 = "7.2", pkgload = "1.3")
 )
-wanted <- wanted[!names(wanted) %in% excused]
 if ("user" %in% modes && file.access(.libPaths()[1L], 2L) != 0L) {
   own <- strsplit(Sys.getenv("R_LIBS_USER"), .Platform$path.sep, fixed = TRUE)[[1L]][1L]
   dir.create(own, recursive = TRUE, showWarnings = FALSE)

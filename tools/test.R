@@ -3,7 +3,7 @@
 #   Rscript tools/test.R [pattern of file names]
 #
 # With LATENTPANEL_ALL_PEERS=true, a test that is skipped for want of a package is a failure,
-# unless tools/excused.R names the package.
+# unless this R is too old to run it.
 
 pattern <- c(commandArgs(TRUE), "")[1L]
 results <- testthat::test_dir(
@@ -24,7 +24,8 @@ messages <- function(test, kinds) {
 failed <- lengths(lapply(results, messages, c("failure", "error"))) > 0L
 skips <- lapply(results, messages, "skip")
 if (identical(Sys.getenv("LATENTPANEL_ALL_PEERS"), "true")) {
-  source("tools/excused.R")
+  # marginaleffects installs on an older R, but uses the `%||%` of base R without declaring it.
+  excused <- if (getRversion() < "4.4.0") "marginaleffects"
   lacks_peer <- vapply(skips, function(reasons) {
     named <- vapply(strsplit(reasons, "[^[:alnum:].]+"), function(x) any(x %in% excused), NA)
     any(grepl("cannot be loaded|not installed|[Ii]nstalled .* version|needs R", reasons[!named]))
